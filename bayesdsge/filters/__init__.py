@@ -1,0 +1,1 @@
+"""Likelihoods of state-space models, from arrays to arrays."""

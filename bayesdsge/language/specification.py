@@ -1,0 +1,82 @@
+"""What a model's text says, with nothing solved or rearranged."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bayesdsge.symbolic.expression import Expr
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`residual` = 0 in expectation. Local definitions are written out, and every variable
+    carries the date at which it is decided."""
+
+    residual: Expr
+    line: int
+    name: str = ""
+
+
+@dataclass(frozen=True)
+class Assignment:
+    name: str
+    value: Expr
+    line: int
+
+
+@dataclass(frozen=True)
+class EstimatedParameter:
+    """A line of `estimated_params`, after its init and bounds blocks. None means not given."""
+
+    name: str  # as the model knows it: a parameter, or sd_*, corr_* or me_*
+    line: int
+    shape: str | None = None  # beta, gamma, normal, inv_gamma1, inv_gamma2, uniform or weibull
+    mean: float | None = None
+    sd: float | None = None
+    third: float | None = None
+    fourth: float | None = None
+    initial: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+
+
+@dataclass(frozen=True)
+class Options:
+    """The options of `estimation` and `stoch_simul` that change the numbers."""
+
+    datafile: Path | None = None
+    first_obs: int = 1
+    nobs: int | None = None
+    presample: int = 0
+    prefilter: bool = False
+    lik_init: int = 1  # 1 stationary, 2 ten times the identity, 3 exact diffuse
+    loglinear: bool = False
+    logdata: bool = False
+    order: int | None = None
+    pruning: bool = False
+
+
+@dataclass(frozen=True)
+class Specification:
+    text: str  # after macro expansion: parsing it alone gives the same model
+    variables: tuple[str, ...]
+    shocks: tuple[str, ...]
+    parameters: tuple[str, ...]
+    equations: tuple[Equation, ...]
+    linear: bool = False
+    # Values of parameters, and of the sd_<shock>, corr_<a>_<b> and me_<variable> that were set.
+    # A correlation, of two shocks or of two measurement errors, names them in declared order.
+    calibration: dict[str, float] = field(default_factory=dict)
+    # The parameters from which each calibrated value was computed, once, when the text was read.
+    calibration_sources: dict[str, frozenset[str]] = field(default_factory=dict)
+    # In order. Each sets a variable, a parameter or a temporary, and may use earlier ones.
+    steady_state_model: tuple[Assignment, ...] = ()
+    initial_values: dict[str, float] = field(default_factory=dict)  # of variables and shocks
+    observables: tuple[str, ...] = ()
+    observation_trends: dict[str, Expr] = field(default_factory=dict)
+    # Observables declared as transformations of other series, which need not be in the model.
+    observable_definitions: dict[str, Expr] = field(default_factory=dict)
+    estimated: tuple[EstimatedParameter, ...] = ()
+    options: Options = Options()
+    tex_names: dict[str, str] = field(default_factory=dict)
+    long_names: dict[str, str] = field(default_factory=dict)
+    notices: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The Model: a specification, compiled and joined to the solvers and filters."""

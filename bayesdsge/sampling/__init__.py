@@ -1,0 +1,1 @@
+"""Mode search, samplers and saved runs."""

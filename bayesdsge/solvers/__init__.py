@@ -1,0 +1,1 @@
+"""Perturbation solutions and their adjoints, from arrays to arrays."""

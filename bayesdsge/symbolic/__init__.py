@@ -1,0 +1,1 @@
+"""Expressions as shared graphs, their derivatives, and the programs that evaluate them."""
