@@ -1,0 +1,105 @@
+"""Cuts the text into statements.
+
+A model file mixes two languages, and only the reader can tell them apart, since that depends on
+the names declared so far. So it peeks at the next word, then asks for a Dynare statement, which
+ends at a semicolon, or for a line of MATLAB.
+"""
+
+import re
+from collections.abc import Iterator
+
+from bayesdsge.language.source import Source, Statement
+
+_COMMENT = r"//[^\n]*|%[^\n]*|/\*"
+_SPACE = re.compile(r"[\s;]*")
+_OPENS_COMMENT = re.compile(_COMMENT)
+_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_DYNARE = re.compile(rf"""{_COMMENT}|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|;""")
+# In MATLAB, a quote straight after an operand is a transpose.
+_MATLAB = re.compile(
+    rf"""{_COMMENT}|(?<![\w)\]}}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|\.\.\.[^\n]*\n?|[][(){{}};,\n]"""
+)
+_END = re.compile(r"end\b(?![ \t]*[-+*/^=(])", re.IGNORECASE)
+_DIRECTIVE = re.compile(r"(?://|%)\s*bayesdsge\s*:", re.IGNORECASE)
+
+
+class Scanner:
+    def __init__(self, source: Source) -> None:
+        self.source, self.text, self.position = source, source.text, 0
+        self.directives: list[Statement] = []  # what follows each `// bayesdsge:`
+
+    def peek(self) -> str | None:
+        """The next statement's first word, or "" if it has none; None at the end of the text."""
+        while True:
+            space = _SPACE.match(self.text, self.position)
+            self.position = space.end() if space else self.position
+            comment = _OPENS_COMMENT.match(self.text, self.position)
+            if not comment:
+                break
+            self.position = self._comment_end(comment)
+        if self.position == len(self.text):
+            return None
+        word = _WORD.match(self.text, self.position)
+        return word[0] if word else ""
+
+    def ahead(self, pattern: str) -> bool:
+        """Whether the text from here on starts with the pattern."""
+        return bool(re.compile(pattern, re.IGNORECASE).match(self.text, self.position))
+
+    def statement(self) -> Statement:
+        """The text up to the next semicolon."""
+        start, pieces = self.position, []
+        while match := _DYNARE.search(self.text, self.position):
+            pieces.append(self.text[self.position : match.start()])
+            if match[0] == ";":
+                self.position = match.end()
+                return Statement(self.source, start, "".join(pieces).rstrip())
+            pieces.append(self._take(match))
+        raise self.source.error("syntax error: this statement has no ';' at its end.", start)
+
+    def block(self, opening: Statement) -> Iterator[Statement]:
+        """The statements up to `end;`."""
+        while self.peek() is not None:
+            if end := _END.match(self.text, self.position):
+                self.position = end.end()
+                return
+            yield self.statement()
+        raise opening.error(f"the {opening.word} block that starts here has no 'end;'.")
+
+    def matlab_line(self) -> list[Statement]:
+        """The MATLAB statements on this line, and on the lines that continue it."""
+        start, pieces, cuts, depth = self.position, [], [-1], 0
+        while match := _MATLAB.search(self.text, self.position):
+            pieces.append(self.text[self.position : match.start()])
+            pieces.append(self._take(match))
+            depth = max(0, depth + (match[0] in "([{") - (match[0] in ")]}"))
+            if match[0] in ";," and depth == 0:
+                cuts.append(match.start() - start)
+            if match[0] == "\n":
+                break
+        else:
+            pieces.append(self.text[self.position :])
+            self.position = len(self.text)
+        line = Statement(self.source, start, "".join(pieces))
+        ends = [*cuts[1:], len(line.text)]
+        parts = (line.part(cut + 1, end) for cut, end in zip(cuts, ends, strict=True))
+        return [part for part in parts if part.text]
+
+    def _take(self, match: re.Match[str]) -> str:
+        """Move past a token and return it; a comment comes back as spaces, to keep positions."""
+        if not match[0].startswith(("/", "%", "...")):
+            self.position = match.end()
+            return match[0]
+        self.position = self._comment_end(match)
+        return re.sub(r"[^\n]", " ", self.text[match.start() : self.position])
+
+    def _comment_end(self, opening: re.Match[str]) -> int:
+        if opening[0] == "/*":
+            end = self.text.find("*/", opening.end())
+            if end < 0:
+                raise self.source.error("this comment is never closed with */.", opening.start())
+            return end + 2
+        if directive := _DIRECTIVE.match(opening[0]):
+            comment = Statement(self.source, opening.start(), opening[0])
+            self.directives.append(comment.part(directive.end()))
+        return opening.end()

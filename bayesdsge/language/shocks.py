@@ -1,0 +1,102 @@
+"""The `shocks` block: the variances and correlations of shocks and measurement errors."""
+
+import math
+from collections.abc import Iterable
+
+from bayesdsge.language.draft import Comovement, Draft, Value
+from bayesdsge.language.source import Statement
+from bayesdsge.language.syntax import split_names, split_options
+from bayesdsge.language.values import required_value
+
+_FORMS = "var e; stderr 0.1;  var e = 0.01;  var e, u = 0.002;  corr e, u = 0.5;"
+
+
+def read_shocks(draft: Draft, opening: Statement, body: Iterable[Statement]) -> None:
+    for option, place in split_options(opening)[0].items():
+        if option != "overwrite":
+            raise place.error(f"the option '{option}' of shocks is not supported.")
+        draft.deviations.clear()
+        draft.comovements.clear()
+    correlations = []
+    statements = iter(body)
+    for statement in statements:
+        keyword, rest = statement.word.lower(), statement.after_word()
+        if keyword not in ("var", "corr"):
+            raise statement.error(f"syntax error: a shocks block holds these forms:  {_FORMS}")
+        equals = rest.text.find("=")
+        names = split_names(rest if equals < 0 else rest.part(0, equals))
+        if keyword == "var" and equals < 0 and len(names) == 1:
+            _read_deviation(draft, names[0], next(statements, statement))
+        elif keyword == "var" and len(names) == 1:
+            name = draft.require(names[0], "shock", "variable")
+            variance = _finite(draft, rest.part(equals + 1))
+            if variance.number < 0:
+                raise statement.error(f"the variance of '{name}' is negative: {variance.number:g}.")
+            draft.deviations[name] = Value(math.sqrt(variance.number), variance.sources)
+        elif equals < 0 or len(names) != 2:
+            raise statement.error(f"syntax error: a shocks block holds these forms:  {_FORMS}")
+        else:
+            pair, value = read_pair(draft, *names), _finite(draft, rest.part(equals + 1))
+            if keyword == "var":
+                draft.comovements[pair] = Comovement(value, statement)
+            else:
+                correlations.append((pair, value, statement))
+    # As in Dynare, a correlation becomes a covariance with the variances at its block's end.
+    for pair, value, statement in correlations:
+        if abs(value.number) > 1:
+            raise statement.error(f"a correlation lies between -1 and 1, not at {value.number:g}.")
+        covariance = Value(value.number * _scale(draft, pair), value.sources)
+        draft.comovements[pair] = Comovement(covariance, statement, value)
+
+
+def _read_deviation(draft: Draft, name: Statement, statement: Statement) -> None:
+    if statement.word.lower() == "periods":
+        raise statement.error(
+            "deterministic shocks (periods and values) are not supported: they belong to perfect "
+            f"foresight simulations. Give '{name.text}' a stderr instead."
+        )
+    if statement.word.lower() != "stderr":
+        raise name.error(f"syntax error: 'stderr VALUE;' has to follow 'var {name.text};'.")
+    value = _finite(draft, statement.after_word())
+    # Dynare squares it, so that its sign is lost.
+    deviation = Value(abs(value.number), value.sources)
+    draft.deviations[draft.require(name, "shock", "variable")] = deviation
+
+
+def read_pair(draft: Draft, first: Statement, second: Statement) -> tuple[str, str]:
+    """Two shocks, or two variables, in their declared order."""
+    one = draft.require(first, "shock", "variable")
+    other = draft.require(second, draft.kinds[one])
+    if one == other:
+        raise second.error(f"'{one}' is paired with itself. Name two different ones.")
+    return draft.in_declared_order(one, other)
+
+
+def _finite(draft: Draft, expression: Statement) -> Value:
+    value = required_value(draft, expression)
+    if not math.isfinite(value.number):
+        raise expression.error(f"the value works out as {value.number}, not a real number.")
+    return value
+
+
+def _scale(draft: Draft, pair: tuple[str, str]) -> float:
+    return math.prod(draft.deviations.get(name, Value(0.0)).number for name in pair)
+
+
+def shock_calibration(draft: Draft) -> dict[str, Value]:
+    """The values of sd_*, me_* and corr_*."""
+    values = {draft.deviation_name(name): value for name, value in draft.deviations.items()}
+    for pair, comovement in draft.comovements.items():
+        name, scale = "corr_{}_{}".format(*pair), _scale(draft, pair)
+        covariance, given = comovement.covariance, comovement.correlation
+        if given is not None and (scale == 0 or given.number * scale == covariance.number):
+            values[name] = given
+        elif abs(covariance.number) > scale * (1 + 1e-12):
+            raise comovement.statement.error(
+                f"the covariance of '{pair[0]}' and '{pair[1]}', {covariance.number:g}, exceeds "
+                f"the product of their standard deviations, {scale:g}."
+            )
+        else:
+            correlation = min(1.0, max(-1.0, covariance.number / scale)) if scale else 0.0
+            values[name] = Value(correlation, covariance.sources)
+    return values
