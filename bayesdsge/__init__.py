@@ -20,6 +20,13 @@ _HOMES = {
     "ReliabilityWarning": "errors",
     "SamplingError": "errors",
     "SolutionError": "errors",
+    "beta_prior": "graph.priors",
+    "gamma_prior": "graph.priors",
+    "inverse_gamma_prior": "graph.priors",
+    "normal_prior": "graph.priors",
+    "Model": "model.model",
+    "Solution": "model.solution",
+    "load_model": "model.loading",
 }
 _SUBPACKAGES = ("classical", "data", "models", "priors")
 

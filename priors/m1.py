@@ -1,0 +1,35 @@
+"""Amisano and Tristani's priors for M1. The paper gives the moments, and the families are ours."""
+
+import pymc as pm
+
+import bayesdsge as bd
+
+
+def priors() -> None:
+    # Preferences and price setting
+    bd.gamma_prior("gam", 2, 0.707, shift=1)
+    pm.Beta("h", mu=0.7, sigma=0.138)
+    pm.Gamma("phi", mu=4, sigma=2)
+    bd.gamma_prior("theta", 8, 2.646, shift=1)
+    pm.Beta("zeta", mu=0.6, sigma=0.147)
+    pm.Beta("iota", mu=0.667, sigma=0.178)
+
+    # Policy rule
+    pm.Gamma("psi_pi", mu=0.5, sigma=0.092)
+    pm.Gamma("psi_y", mu=0.05, sigma=0.035)
+    pm.Beta("rho_i", mu=0.8, sigma=0.1)
+
+    # Taxes, technology and the inflation target
+    pm.Beta("rho_tau", mu=0.5, sigma=0.151)
+    pm.Beta("rho_a", mu=0.9, sigma=0.09)
+    pm.Beta("rho_pi", mu=0.9, sigma=0.09)
+    pm.Gamma("tau_bar", mu=0.4, sigma=0.283)
+    bd.gamma_prior("pi_bar", 1.005, 0.003, shift=1)
+
+    # Shocks and measurement errors
+    pm.Gamma("sd_e_tau", mu=0.04, sigma=0.013)
+    pm.Gamma("sd_e_a", mu=0.003, sigma=0.001)
+    pm.Gamma("sd_e_pi", mu=0.001, sigma=0.001)
+    pm.Gamma("sd_e_i", mu=0.001, sigma=0.0003)
+    for observable in ("pie", "i", "y_obs"):
+        pm.Gamma(f"me_{observable}", mu=0.01, sigma=0.014)
