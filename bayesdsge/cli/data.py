@@ -1,0 +1,30 @@
+"""Print a data file as it was understood, as CSV."""
+
+import argparse
+import sys
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="delimited text, .xlsx, .xls, .mat or .m")
+    parser.add_argument("--columns", nargs="+", metavar="NAME", help="read only these series")
+    parser.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
+    parser.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if in doubt"
+    )
+    parser.add_argument("--encoding", metavar="NAME", help="a text file's code page, as cp1250")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from bayesdsge.data import read_data
+
+    frame = read_data(
+        arguments.file,
+        arguments.columns,
+        sheet=arguments.sheet,
+        decimal=arguments.decimal,
+        encoding=arguments.encoding,
+    )
+    # Without dates, a row of empty cells would not read back as a period.
+    dated = frame.index.name == "date"
+    frame.to_csv(sys.stdout, index=dated, na_rep="" if dated else "NaN", lineterminator="\n")
+    return 0
