@@ -1,0 +1,132 @@
+// Smets and Wouters (2007), "Shocks and frictions in US business cycles", American Economic
+// Review 97(3). Variables are percent deviations from the balanced growth path, and those ending
+// in _f belong to the economy with flexible prices and wages and no mark-up shocks.
+// The disturbances are scaled as in the paper's estimates: each enters its main equation with
+// coefficient one. Capital accumulates as in the printed equation 8; the authors' program leaves
+// the factor 1 + discount out of its disturbance.
+
+var y c inv q ks k z rk mc l w pie r
+    y_f c_f inv_f q_f ks_f k_f z_f rk_f l_f w_f rr_f
+    a b g mu_inv m markup_p markup_w news_p news_w
+    dy dc dinve dw labobs pinfobs robs;
+
+varexo e_a e_b e_g e_inv e_m e_p e_w;
+
+parameters delta lambda_w g_y curvature_p curvature_w
+    phi_inv sigma_c h xi_w sigma_l xi_p iota_w iota_p psi phi_p
+    r_pi rho r_y r_dy pi_bar discount_rate l_bar gamma_bar alpha
+    rho_a rho_b rho_g rho_inv rho_m rho_p rho_w ma_p ma_w rho_ga;
+
+// Fixed in the paper
+delta = 0.025; lambda_w = 1.5; g_y = 0.18; curvature_p = 10; curvature_w = 10;
+
+// The posterior mode, Tables 1A and 1B
+phi_inv = 5.48; sigma_c = 1.39; h = 0.71; xi_w = 0.73; sigma_l = 1.92; xi_p = 0.65;
+iota_w = 0.59; iota_p = 0.22; psi = 0.54; phi_p = 1.61;
+r_pi = 2.03; rho = 0.81; r_y = 0.08; r_dy = 0.22;
+pi_bar = 0.81; discount_rate = 0.16; l_bar = -0.1; gamma_bar = 0.43; alpha = 0.19;
+rho_a = 0.95; rho_b = 0.18; rho_g = 0.97; rho_inv = 0.71; rho_m = 0.12; rho_p = 0.90; rho_w = 0.97;
+ma_p = 0.74; ma_w = 0.88; rho_ga = 0.52;
+
+model(linear);
+// The balanced growth path
+# growth = 1 + gamma_bar/100;
+# discount = growth^(1 - sigma_c)/(1 + discount_rate/100);
+# real_rate = growth/discount;
+# rental = real_rate - (1 - delta);
+# i_k = 1 - (1 - delta)/growth;
+# k_y = alpha/rental;   // fixed costs absorb the profits, so capital earns the share alpha
+# i_y = i_k*growth*k_y;
+# c_y = 1 - g_y - i_y;
+# wl_c = (1 - alpha)/(lambda_w*c_y);
+
+// Coefficients
+# habit = h/growth;
+# c1 = habit/(1 + habit);
+# c2 = (sigma_c - 1)*wl_c/(sigma_c*(1 + habit));
+# c3 = (1 - habit)/(sigma_c*(1 + habit));
+# i1 = 1/(1 + discount);
+# i2 = i1/(growth^2*phi_inv);
+# q1 = (1 - delta)/real_rate;
+# z1 = (1 - psi)/psi;
+# slope_p = (1 - discount*xi_p)*(1 - xi_p)/(xi_p*((phi_p - 1)*curvature_p + 1));
+# slope_w = (1 - discount*xi_w)*(1 - xi_w)/(xi_w*((lambda_w - 1)*curvature_w + 1));
+
+[name='resources']
+y = c_y*c + i_y*inv + rental*k_y*z + g;
+[name='consumption']
+c = c1*c(-1) + (1 - c1)*c(+1) + c2*(l - l(+1)) - c3*(r - pie(+1)) + b;
+[name='investment']
+inv = i1*inv(-1) + (1 - i1)*inv(+1) + i2*q + mu_inv;
+[name='value of capital']
+q = q1*q(+1) + (1 - q1)*rk(+1) - (r - pie(+1)) + b/c3;
+[name='production']
+y = phi_p*(alpha*ks + (1 - alpha)*l + a);
+[name='capital services']
+ks = k(-1) + z;
+[name='utilisation']
+z = z1*rk;
+[name='capital']
+k = (1 - i_k)*k(-1) + i_k*(inv + mu_inv/i2);
+[name='marginal cost']
+mc = w - alpha*(ks - l) - a;
+[name='prices']
+pie = (iota_p*pie(-1) + discount*pie(+1) + slope_p*mc)/(1 + discount*iota_p) + markup_p;
+[name='rental rate']
+rk = w - (ks - l);
+[name='wages']
+w = i1*(w(-1) + discount*(w(+1) + pie(+1)) - (1 + discount*iota_w)*pie + iota_w*pie(-1)
+    - slope_w*(w - sigma_l*l - (c - habit*c(-1))/(1 - habit))) + markup_w;
+[name='policy rule']
+r = rho*r(-1) + (1 - rho)*(r_pi*pie + r_y*(y - y_f)) + r_dy*(y - y_f - y(-1) + y_f(-1)) + m;
+
+// With flexible prices and wages
+y_f = c_y*c_f + i_y*inv_f + rental*k_y*z_f + g;
+c_f = c1*c_f(-1) + (1 - c1)*c_f(+1) + c2*(l_f - l_f(+1)) - c3*rr_f + b;
+inv_f = i1*inv_f(-1) + (1 - i1)*inv_f(+1) + i2*q_f + mu_inv;
+q_f = q1*q_f(+1) + (1 - q1)*rk_f(+1) - rr_f + b/c3;
+y_f = phi_p*(alpha*ks_f + (1 - alpha)*l_f + a);
+ks_f = k_f(-1) + z_f;
+z_f = z1*rk_f;
+k_f = (1 - i_k)*k_f(-1) + i_k*(inv_f + mu_inv/i2);
+w_f = alpha*(ks_f - l_f) + a;
+rk_f = w_f - (ks_f - l_f);
+w_f = sigma_l*l_f + (c_f - habit*c_f(-1))/(1 - habit);
+
+// Productivity, the risk premium, spending, investment, policy, and the two ARMA(1, 1) mark-ups
+a = rho_a*a(-1) + e_a;
+b = rho_b*b(-1) + e_b;
+g = rho_g*g(-1) + e_g + rho_ga*e_a;
+mu_inv = rho_inv*mu_inv(-1) + e_inv;
+m = rho_m*m(-1) + e_m;
+markup_p = rho_p*markup_p(-1) + news_p - ma_p*news_p(-1);
+markup_w = rho_w*markup_w(-1) + news_w - ma_w*news_w(-1);
+news_p = e_p;
+news_w = e_w;
+
+// Observables, named as in the authors' data file
+dy = y - y(-1) + gamma_bar;
+dc = c - c(-1) + gamma_bar;
+dinve = inv - inv(-1) + gamma_bar;
+dw = w - w(-1) + gamma_bar;
+labobs = l + l_bar;
+pinfobs = pie + pi_bar;
+robs = r + 100*((1 + pi_bar/100)*real_rate - 1);
+end;
+
+steady_state_model;
+y = 0; c = 0; inv = 0; q = 0; ks = 0; k = 0; z = 0; rk = 0; mc = 0; l = 0; w = 0; pie = 0; r = 0;
+y_f = 0; c_f = 0; inv_f = 0; q_f = 0; ks_f = 0; k_f = 0; z_f = 0; rk_f = 0; l_f = 0; w_f = 0; rr_f = 0;
+a = 0; b = 0; g = 0; mu_inv = 0; m = 0; markup_p = 0; markup_w = 0; news_p = 0; news_w = 0;
+dy = gamma_bar; dc = gamma_bar; dinve = gamma_bar; dw = gamma_bar;
+labobs = l_bar;
+pinfobs = pi_bar;
+robs = 100*((1 + pi_bar/100)*(1 + discount_rate/100)*(1 + gamma_bar/100)^sigma_c - 1);
+end;
+
+varobs dy dc dinve dw labobs pinfobs robs;
+
+shocks;
+var e_a; stderr 0.45; var e_b; stderr 0.24; var e_g; stderr 0.52; var e_inv; stderr 0.45;
+var e_m; stderr 0.24; var e_p; stderr 0.14; var e_w; stderr 0.24;
+end;
