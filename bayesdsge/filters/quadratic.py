@@ -1,0 +1,90 @@
+"""The quadratic state-space model that the second-order filters share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdsge.numerics.compiler import inline, kernel
+from bayesdsge.numerics.dense import Floats, Ints, zeros
+from bayesdsge.numerics.lanes import get_row, set_row
+
+
+class QuadraticSystem(NamedTuple):
+    """The observables stacked above the states x, given z = (x(t-1), u(t)):
+
+        [y(t); x(t)] = constant + linear z + curvature (z ⊗ z)/2 + [measurement error; 0].
+
+    Everything is a deviation from the steady state. The shocks u, the errors and the state
+    before the first period are independent normals with mean zero.
+    """
+
+    constant: Floats  # a column
+    linear: Floats
+    curvature: Floats
+    shock_covariance: Floats
+    error_covariance: Floats
+    initial_covariance: Floats
+
+
+def pruned(system: QuadraticSystem) -> QuadraticSystem:
+    """The system of Kim, Kim, Schaumburg and Sims, which cannot explode.
+
+    Its state is (x, first-order part of x), and only the second half enters the squares.
+    """
+    (m, nz), ns = system.linear.shape, len(system.initial_covariance)
+    linear = np.zeros((m + ns, ns + nz))
+    linear[:m, :ns], linear[:m, 2 * ns :] = system.linear[:, :ns], system.linear[:, ns:]
+    linear[m:, ns:] = system.linear[m - ns :]
+    curvature = np.zeros((m + ns, ns + nz, ns + nz))
+    curvature[:m, ns:, ns:] = system.curvature.reshape(m, nz, nz)
+    return system._replace(
+        constant=np.vstack([system.constant, np.zeros((ns, 1))]),
+        linear=linear,
+        curvature=curvature.reshape(m + ns, -1),
+        initial_covariance=np.tile(system.initial_covariance, (2, 2)),
+    )
+
+
+@kernel
+def polynomial(system: QuadraticSystem) -> tuple[Floats, Ints]:
+    """Each row's coefficients on (1, z, products), and the pairs in z whose products matter."""
+    m, nz = system.linear.shape
+    coefficients, pairs = zeros(m, 1 + nz + nz * nz), np.zeros((nz * nz, 2), np.int64)
+    count = 0
+    for i in range(nz):
+        for j in range(i, nz):
+            used = False
+            for row in range(m):
+                value = system.curvature[row, i * nz + j]
+                coefficients[row, 1 + nz + count] = 0.5 * value if i == j else value
+                used |= value != 0.0
+            pairs[count, 0], pairs[count, 1] = i, j
+            count += used
+    for row in range(m):
+        coefficients[row, 0] = system.constant[row, 0]
+        for i in range(nz):
+            coefficients[row, 1 + i] = system.linear[row, i]
+    return coefficients[:, : 1 + nz + count], pairs[:count]
+
+
+@inline
+def fill_products(terms: Floats, pairs: Ints) -> None:
+    """Complete a block of particles' (1, z, products), given its first two parts."""
+    first = len(terms) - len(pairs)
+    for k in range(len(pairs)):
+        set_row(terms, first + k, get_row(terms, 1 + pairs[k, 0]) * get_row(terms, 1 + pairs[k, 1]))
+
+
+@kernel
+def tangent(system: QuadraticSystem, z: Floats, values: Floats, slopes: Floats) -> None:
+    """The values (a row) and slopes, at the row `z`, of as many leading rows as `slopes` has."""
+    rows, nz = slopes.shape
+    for row in range(rows):
+        value = system.constant[row, 0]
+        for i in range(nz):
+            bend = 0.0
+            for j in range(nz):
+                bend += system.curvature[row, i * nz + j] * z[0, j]
+            slopes[row, i] = system.linear[row, i] + bend
+            value += (system.linear[row, i] + 0.5 * bend) * z[0, i]
+        values[0, row] = value

@@ -1,0 +1,96 @@
+"""The Gaussian surrogate: a Kalman-type filter on the quadratic model.
+
+For a normal z with mean m and covariance P, a quadratic with Hessian H has an exact best linear
+fit: its tangent at m, raised by tr(H P)/2, with residual covariance tr(H P H P)/2. Each period
+the observables are fitted about the prior of z, and again about each of two updates. The last fit
+takes in the states too, and a Kalman step follows. The result is smooth in the parameters and
+exact for a linear model, but otherwise only an approximation.
+"""
+
+import math
+
+import numpy as np
+
+from bayesdsge.filters.kalman import absorb, factor_rows
+from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.dense import (
+    Floats,
+    add,
+    add_product,
+    assign,
+    copy,
+    multiply,
+    zeros,
+)
+
+RELINEARISATIONS = 2
+
+
+@kernel
+def surrogate_filter(system: QuadraticSystem, observed: Floats, terms: Floats) -> bool:
+    """Fill `terms` with each period's approximate log-likelihood. False if the filter fails."""
+    (periods, p), (m, nz) = observed.shape, system.linear.shape
+    ns = m - p
+    # Rows past the last curved one, such as exogenous processes, skip the costly products.
+    curved = p
+    for row in range(p, m):
+        for k in range(nz * nz):
+            curved = row + 1 if system.curvature[row, k] != 0.0 else curved
+    hessians = system.curvature.reshape(m * nz, nz)
+    # Column (row, i) holds row i of that row's Hessian, so that one product serves them all.
+    across, linear = copy(hessians.T), system.linear.reshape(1, m * nz)
+    prior_mean, prior, mean, covariance = zeros(1, nz), zeros(nz, nz), zeros(1, nz), zeros(nz, nz)
+    spread, mirrored = zeros(m * nz, nz), zeros(nz * nz, m)
+    flat_slopes, bends, transposed = zeros(1, m * nz), zeros(1, m * nz), zeros(nz, m)
+    slopes, flat_spread = flat_slopes.reshape(m, nz), spread.reshape(m, nz * nz)
+    stack, forecast, surprises = zeros(m, m + nz), zeros(1, m + nz), zeros(periods, p)
+    assign(system.initial_covariance, prior)
+    assign(system.shock_covariance, prior[ns:, ns:])
+    for t in range(periods):
+        assign(prior_mean, mean)
+        assign(prior, covariance)
+        for attempt in range(RELINEARISATIONS + 1):
+            last = attempt == RELINEARISATIONS
+            rows, bent = (m, curved) if last else (p, p)
+            multiply(mean, across[:, : bent * nz], bends)
+            multiply(hessians[: bent * nz], covariance, spread)
+            for row in range(rows):
+                value, first = system.constant[row, 0], np.uint64(row * nz)
+                for i in range(np.uint64(nz)):
+                    slope, bend = linear[0, first + i], bends[0, first + i]
+                    value += slope * prior_mean[0, i] + bend * (prior_mean[0, i] - 0.5 * mean[0, i])
+                    value += 0.5 * spread[first + i, i]
+                    transposed[i, row] = slopes[row, i] = slope + bend
+                forecast[0, row] = value
+            for row in range(np.uint64(bent)):
+                for i in range(np.uint64(nz)):
+                    for j in range(np.uint64(nz)):
+                        mirrored[j * np.uint64(nz) + i, row] = spread[row * np.uint64(nz) + i, j]
+            # The stack's covariance, and to its right that with z.
+            own, with_z = stack[:rows, :rows], stack[:rows, rows : rows + nz]
+            multiply(slopes[:rows], prior, with_z)
+            multiply(with_z, transposed[:, :rows], own)
+            add_product(0.5, flat_spread[:bent], mirrored[:, :bent], own)
+            add(1.0, system.error_covariance, own)
+            top = stack[:p, : rows if last else rows + nz]
+            constant = factor_rows(top, observed, t)
+            if not last:
+                assign(prior_mean, forecast[:, p:])
+            distance = absorb(top, observed, t, forecast[:, : top.shape[1]], surprises)
+            gain = top[:, p:]
+            if last:
+                terms[t] = constant - 0.5 * distance
+                assign(forecast[:, p:m], prior_mean)
+                # Left alone, rounding makes the covariance drift from symmetry.
+                for i in range(ns):
+                    for j in range(i + 1):
+                        prior[i, j] = prior[j, i] = stack[p + i, p + j]
+                add_product(-1.0, gain.T, gain, prior)
+            else:
+                assign(forecast[:, p : p + nz], mean)
+                assign(prior, covariance)
+                add_product(-1.0, gain.T, gain, covariance)
+        if not math.isfinite(terms[t]):
+            return False
+    return True

@@ -1,0 +1,80 @@
+"""A compiled model as one array of integers, which a kernel takes in no time at all.
+
+The array is a sequence of sections, after a table of where each starts.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bayesdsge.numerics.compiler import inline
+from bayesdsge.numerics.dense import Floats, Ints
+
+# Sections of the main image.
+SIZES, STATES, FORWARDS, OBSERVED, STARTS, STATIC, LINEARISE = range(7)
+# Sections of the images that only gradients, and only the second order, need.
+LINEARISE_ADJOINT, STATIC_ADJOINT = range(2)
+HESSIAN_ENTRIES, HESSIAN = range(2)
+
+
+class Sizes(NamedTuple):
+    variables: int  # auxiliary ones included
+    shocks: int
+    states: int
+    forwards: int
+    observed: int
+    unknowns: int  # steady-state values without a closed form
+    equations: int  # as declared
+    lik_init: int
+    prefilter: int
+    most_stable: int
+
+
+class Linearisation(NamedTuple):
+    """Views of the results of the LINEARISE program, which lie in `flat` in this order."""
+
+    flat: Floats
+    steady_state: Floats  # a row
+    jacobian: Floats
+    shock_covariance: Floats
+    error_covariance: Floats
+    trends: Floats  # a row, for the observables
+    lowest_sd: Floats  # one by one
+
+
+def pack(sections: Sequence[ArrayLike]) -> Ints:
+    arrays = [np.asarray(section, dtype=np.int64).ravel() for section in sections]
+    starts = np.cumsum([len(arrays) + 1, *map(len, arrays)])
+    return np.concatenate([starts, *arrays]).astype(np.int64)
+
+
+@inline
+def section(image: Ints, index: int) -> Ints:
+    return image[image[index] : image[index + 1]]
+
+
+@inline
+def sizes_of(image: Ints) -> Sizes:
+    s = section(image, SIZES)
+    return Sizes(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9])
+
+
+@inline
+def empty_linearisation(sizes: Sizes) -> Linearisation:
+    n, ne, p = sizes.variables, sizes.shocks, sizes.observed
+    columns = n + sizes.forwards + sizes.states + ne
+    shocks = n + n * columns
+    errors = shocks + ne * ne
+    trends = errors + p * p
+    flat = np.zeros(trends + p + 1)
+    return Linearisation(
+        flat,
+        flat[:n].reshape(1, n),
+        flat[n:shocks].reshape(n, columns),
+        flat[shocks:errors].reshape(ne, ne),
+        flat[errors:trends].reshape(p, p),
+        flat[trends : trends + p].reshape(1, p),
+        flat[trends + p :].reshape(1, 1),
+    )

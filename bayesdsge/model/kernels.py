@@ -1,0 +1,264 @@
+"""From parameters to solution and to likelihood, each in one call with no Python in between."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdsge.filters.kalman import Record, kalman_filter
+from bayesdsge.filters.kalman_adjoint import kalman_adjoint
+from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.model.image import (
+    FORWARDS,
+    HESSIAN,
+    HESSIAN_ENTRIES,
+    LINEARISE,
+    LINEARISE_ADJOINT,
+    OBSERVED,
+    STATES,
+    Linearisation,
+    empty_linearisation,
+    section,
+    sizes_of,
+)
+from bayesdsge.model.steady_state import find_steady_state, steady_state_adjoint
+from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.dense import (
+    Floats,
+    Ints,
+    add,
+    add_product,
+    add_row,
+    assign,
+    copy,
+    covariance_factor,
+    largest,
+    multiply,
+    product,
+    take_rows,
+    zeros,
+)
+from bayesdsge.numerics.status import (
+    BAD_COVARIANCE,
+    FINE,
+    NO_STEADY_STATE,
+    NOT_DIFFERENTIABLE,
+    SINGULAR_FORECAST,
+    UNIT_ROOT,
+)
+from bayesdsge.solvers.first_order import first_order_adjoint, solve_first_order
+from bayesdsge.solvers.second_order import solve_second_order
+from bayesdsge.solvers.stein import solve_stein
+from bayesdsge.symbolic.program import run_program
+
+WIDE_VARIANCE = 10.0  # of the first forecast under Dynare's lik_init=2
+
+
+class FirstOrder(NamedTuple):
+    """A first-order solution. Past a failure, as `status` tells, its parts mean nothing."""
+
+    status: int
+    point: Floats
+    linearisation: Linearisation  # each row of its Jacobian is scaled to a largest entry of one
+    row_scales: Floats
+    rule: Floats  # every variable on (states(t-1), shocks(t))
+
+
+class StateSpace(NamedTuple):
+    """The observables stacked above the states; see `filters.kalman`."""
+
+    status: int
+    rows: Ints  # the variable in each row of the stack
+    loading: Floats
+    impact: Floats  # of the shocks
+    noise: Floats
+    state_covariance: Floats  # stationary
+    first_covariance: Floats
+
+
+@kernel
+def first_order(image: Ints, parameters: Floats) -> FirstOrder:
+    sizes = sizes_of(image)
+    found, point = find_steady_state(image, parameters)
+    linearisation, scales = empty_linearisation(sizes), np.zeros(sizes.variables)
+    run_program(section(image, LINEARISE), point, linearisation.flat)
+    jacobian = linearisation.jacobian
+    status = FINE if found and largest(linearisation.steady_state) < math.inf else NO_STEADY_STATE
+    for i in range(sizes.variables):
+        size = largest(jacobian[i : i + 1])
+        scales[i] = 1.0 / size if size > 0.0 else 1.0
+        for j in range(jacobian.shape[1]):
+            jacobian[i, j] *= scales[i]
+        if status == FINE and size == math.inf:
+            status = NOT_DIFFERENTIABLE
+    if status == FINE and not (
+        0.0 <= linearisation.lowest_sd[0, 0] < math.inf
+        and covariance_factor(linearisation.shock_covariance)[0]
+        and covariance_factor(linearisation.error_covariance)[0]
+    ):
+        status = BAD_COVARIANCE
+    if status != FINE:
+        return FirstOrder(status, point, linearisation, scales, jacobian)
+    states, forwards = section(image, STATES), section(image, FORWARDS)
+    status, rule = solve_first_order(jacobian, states, forwards, sizes.most_stable != 0)
+    return FirstOrder(status, point, linearisation, scales, rule)
+
+
+@kernel
+def state_space(image: Ints, solution: FirstOrder) -> StateSpace:
+    sizes, linearisation = sizes_of(image), solution.linearisation
+    p, ns = sizes.observed, sizes.states
+    rows = np.zeros(p + ns, np.int64)
+    for i in range(p + ns):
+        rows[i] = section(image, OBSERVED)[i] if i < p else section(image, STATES)[i - p]
+    stack = take_rows(solution.rule, rows)
+    loading, impact = copy(stack[:, :ns]), copy(stack[:, ns:])
+    noise = product(product(impact, linearisation.shock_covariance), copy(impact.T))
+    add(1.0, linearisation.error_covariance, noise)
+    if sizes.lik_init != 1:
+        first = zeros(p + ns, p + ns)
+        for i in range(p + ns):
+            for j in range(p + ns):
+                first[i, j] = WIDE_VARIANCE if rows[i] == rows[j] else 0.0
+        add(1.0, linearisation.error_covariance, first)
+        return StateSpace(FINE, rows, loading, impact, noise, zeros(ns, ns), first)
+    stationary, covariance = solve_stein(loading[p:], copy(noise[p:, p:]), copy(loading[p:].T))
+    first = copy(noise)
+    add_product(1.0, product(loading, covariance), copy(loading.T), first)
+    return StateSpace(
+        FINE if stationary else UNIT_ROOT, rows, loading, impact, noise, covariance, first
+    )
+
+
+@kernel
+def deviations(image: Ints, linearisation: Linearisation, data: Floats) -> Floats:
+    """The data less the model's mean. The last column of `data` is the time of the trends."""
+    observed, demeaned = section(image, OBSERVED), sizes_of(image).prefilter != 0
+    result = zeros(len(data), len(observed))
+    for i in range(len(observed)):
+        mean = 0.0 if demeaned else linearisation.steady_state[0, observed[i]]
+        for t in range(len(data)):
+            result[t, i] = data[t, i] - mean - linearisation.trends[0, i] * data[t, -1]
+    return result
+
+
+@kernel
+def _filter(
+    image: Ints, solution: FirstOrder, data: Floats, terms: Floats, keep: bool
+) -> tuple[int, StateSpace, Record]:
+    system = state_space(image, solution)
+    observed = deviations(image, solution.linearisation, data[: len(data) * (system.status == FINE)])
+    regular, record = kalman_filter(
+        system.loading, system.noise, system.first_covariance, observed, terms, keep
+    )
+    for t in range(len(observed)):
+        regular &= math.isfinite(terms[t])
+    return (system.status if regular else SINGULAR_FORECAST), system, record
+
+
+@kernel
+def kalman_terms(image: Ints, parameters: Floats, data: Floats, terms: Floats) -> int:
+    """Fill `terms` with each period's log-likelihood, if the status returned is FINE."""
+    solution = first_order(image, parameters)
+    if solution.status != FINE:
+        return solution.status
+    return _filter(image, solution, data, terms, np.bool_(False))[0]
+
+
+@kernel
+def kalman_gradient(
+    image: Ints,
+    adjoint_image: Ints,
+    parameters: Floats,
+    data: Floats,
+    weights: Floats,
+    terms: Floats,
+    gradient: Floats,
+) -> int:
+    """Like `kalman_terms`, and fill `gradient` with that of the terms' weighted sum."""
+    solution = first_order(image, parameters)
+    if solution.status != FINE:
+        return solution.status
+    status, system, record = _filter(image, solution, data, terms, np.bool_(True))
+    if status != FINE:
+        return status
+    sizes, linearisation, loading = sizes_of(image), solution.linearisation, system.loading
+    p, ns = sizes.observed, sizes.states
+    on = empty_linearisation(sizes)
+    on_loading, on_noise, on_first, on_observed = kalman_adjoint(loading, record, weights)
+    for i in range(p):
+        for t in range(len(data)):
+            on.trends[0, i] -= on_observed[t, i] * data[t, -1]
+            on.steady_state[0, system.rows[i]] -= 0.0 if sizes.prefilter else on_observed[t, i]
+    assign(on_noise[:p, :p], on.error_covariance)
+    add(1.0, on_first[:p, :p], on.error_covariance)
+    if sizes.lik_init == 1:
+        # The stationary covariance is itself a forecast's, so its multiplier joins the first's.
+        direct = product(loading.T, product(on_first, loading))
+        add(1.0, solve_stein(copy(loading[p:].T), direct, loading[p:])[1], on_first[p:, p:])
+        add_product(2.0, product(on_first, loading), system.state_covariance, on_loading)
+        add(1.0, on_first, on_noise)
+    on_stack, half = zeros(p + ns, ns + sizes.shocks), product(on_noise, system.impact)
+    assign(on_loading, on_stack)
+    add_product(2.0, half, linearisation.shock_covariance, on_stack[:, ns:])
+    multiply(system.impact.T, half, on.shock_covariance)
+    on_rule = zeros(sizes.variables, ns + sizes.shocks)
+    for i in range(p + ns):
+        add_row(1.0, on_stack, i, on_rule, system.rows[i])
+    states, forwards = section(image, STATES), section(image, FORWARDS)
+    on_scaled = first_order_adjoint(linearisation.jacobian, states, forwards, solution.rule, on_rule)
+    for i in range(sizes.variables):
+        add_row(solution.row_scales[i], on_scaled, i, on.jacobian, i)
+
+    count = len(solution.point)
+    inputs, on_point = zeros(1, count + len(on.flat)), np.zeros(count)
+    assign(solution.point.reshape(1, count), inputs)
+    assign(on.flat.reshape(1, len(on.flat)), inputs[:, count:])
+    run_program(section(adjoint_image, LINEARISE_ADJOINT), inputs[0], on_point)
+    if sizes.unknowns > 0:
+        steady_state_adjoint(image, adjoint_image, solution.point, on_point)
+    for i in range(len(gradient)):
+        gradient[i] = on_point[i]
+    return FINE
+
+
+@kernel
+def second_order(image: Ints, hessian_image: Ints, solution: FirstOrder) -> tuple[int, Floats, Floats]:
+    """The status, the curvature and the risk term, given a first-order solution."""
+    entries = section(hessian_image, HESSIAN_ENTRIES)
+    entries = entries.reshape(len(entries) // 3, 3)
+    values = np.zeros(len(entries))
+    run_program(section(hessian_image, HESSIAN), solution.point, values)
+    for k in range(len(values)):
+        values[k] *= solution.row_scales[entries[k, 0]]
+        if not math.isfinite(values[k]):
+            return NOT_DIFFERENTIABLE, solution.rule, solution.rule
+    jacobian, covariance = solution.linearisation.jacobian, solution.linearisation.shock_covariance
+    states, forwards = section(image, STATES), section(image, FORWARDS)
+    return solve_second_order(jacobian, entries, values, states, forwards, solution.rule, covariance)
+
+
+@kernel
+def quadratic_system(
+    image: Ints, hessian_image: Ints, parameters: Floats, data: Floats
+) -> tuple[int, QuadraticSystem, Floats]:
+    """The status, the second-order state-space model, and the data as deviations."""
+    solution = first_order(image, parameters)
+    status, none = solution.status, zeros(0, 0)
+    if status == FINE:
+        system = state_space(image, solution)
+        status, curvature, risk = second_order(image, hessian_image, solution)
+        status = status if system.status == FINE else system.status
+    if status != FINE:
+        return status, QuadraticSystem(none, none, none, none, none, none), none
+    constant, linearisation = zeros(len(system.rows), 1), solution.linearisation
+    add(0.5, take_rows(risk, system.rows), constant)
+    quadratic = QuadraticSystem(
+        constant,
+        take_rows(solution.rule, system.rows),
+        take_rows(curvature, system.rows),
+        linearisation.shock_covariance,
+        linearisation.error_covariance,
+        system.state_covariance,
+    )
+    return FINE, quadratic, deviations(image, linearisation, data)

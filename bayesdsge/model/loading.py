@@ -1,0 +1,52 @@
+"""Models from files, and the bundled models with their data."""
+
+from importlib import import_module, resources, util
+from pathlib import Path
+from types import ModuleType
+
+import pandas as pd
+
+from bayesdsge.data import read_data
+from bayesdsge.errors import DataError, ModelError, suggestion
+from bayesdsge.language import read_model_file
+from bayesdsge.model.model import Model
+
+
+def bundled_models() -> dict[str, Path]:
+    folder = Path(str(resources.files("bayesdsge.models")))
+    return {path.stem: path for path in sorted(folder.glob("*.mod"))}
+
+
+def load_model(source: str | Path, *, indeterminacy: str = "reject") -> Model:
+    """A bundled model by its name, such as "m1", or the model in a file."""
+    bundled = bundled_models()
+    path = bundled.get(source, Path(source)) if isinstance(source, str) else source
+    if isinstance(source, str) and ";" in source:
+        raise ModelError("load_model takes a name or a path. For a model's text, call Model(text).")
+    if not path.is_file():
+        nearby = [str(file) for file in path.parent.glob("*.mod")]
+        raise ModelError(
+            f"There is no model file or bundled model '{source}'."
+            f"{suggestion(str(source), [*bundled, *nearby])} Bundled: {', '.join(bundled)}."
+        )
+    return Model(read_model_file(path), name=path.stem, indeterminacy=indeterminacy)
+
+
+def companion(package: str, source: str | Path) -> ModuleType | None:
+    """The module in `bayesdsge.models` or `bayesdsge.priors` that goes with a bundled model."""
+    name = f"bayesdsge.{package}.{source}"
+    return import_module(name) if source in bundled_models() and util.find_spec(name) else None
+
+
+def load_observables(source: str | Path, model: Model, data: str | Path | None) -> pd.DataFrame:
+    """The data for the model that `load_model(source)` gave: made by a bundled model's own
+    recipe, or else read from the file given or from the model's `datafile`."""
+    recipe = companion("models", source)
+    if recipe is not None:
+        return recipe.observables(data)
+    file = data or model.specification.options.datafile
+    if file is None:
+        raise DataError(f"'{model.name}' names no datafile. Give its data with --data FILE.")
+    table = read_data(file, columns=model.observables or None)
+    table.attrs["source"] = f"From {Path(file).name}."
+    return table

@@ -1,0 +1,227 @@
+"""The Model: equations as text, ready to solve and to confront with data."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdsge.errors import ModelError, ReliabilityWarning, SolutionError
+from bayesdsge.language import Specification, parse
+from bayesdsge.model.compiled import CompiledModel
+from bayesdsge.model.derivatives import Derivatives
+from bayesdsge.model.failures import explain
+from bayesdsge.model.likelihood import PARTICLE_FILTERS, Likelihood, Method, require_choice
+from bayesdsge.model.observations import Snapshot
+from bayesdsge.model.parameters import Parameters
+from bayesdsge.model.solution import Solution
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.status import FILTER_LOST, FINE, UNIT_ROOT
+
+Params = Mapping[str, float] | None
+Seed = int | np.random.Generator | None
+
+_KALMAN = Method()
+
+
+@dataclass(frozen=True)
+class FilterResult:
+    """A particle filter's run.
+
+    `periods` has each period's `log_likelihood`, the paper's `neff` (the sum of squared weights:
+    one over the number of particles at best, one at worst) and its inverse, `effective_particles`.
+    """
+
+    log_likelihood: float
+    periods: pd.DataFrame = field(repr=False)
+
+
+class Model:
+    """A DSGE model, from text in Dynare's notation.
+
+    Parameters
+    ----------
+    text
+        The contents of a model file. `load_model` reads a file or a bundled model.
+    name
+        What tables and figures call the model.
+    indeterminacy
+        "reject", or "msv" to take the solution on the smallest roots where there are many.
+
+    Attributes
+    ----------
+    variables, shocks, states, observables : tuple of str
+    parameters : tuple of str
+        The declared ones, then sd_<shock>, corr_<shock>_<shock> and me_<variable>.
+    """
+
+    def __init__(
+        self, text: str | Specification, *, name: str = "model", indeterminacy: str = "reject"
+    ) -> None:
+        if not isinstance(text, str | Specification):
+            raise ModelError("Model takes a model's text. For a file, call load_model(path).")
+        require_choice("indeterminacy", indeterminacy, ("reject", "msv"))
+        self.specification = specification = parse(text) if isinstance(text, str) else text
+        self.name, self.indeterminacy = name, indeterminacy
+        self._derivatives, self._parameters = Derivatives(specification), Parameters(specification)
+        dynamics = self._derivatives.dynamics
+        self.variables, self.shocks = specification.variables, specification.shocks
+        self.states = tuple(dynamics.variables[i] for i in dynamics.states)
+        self.observables, self.parameters = specification.observables, self._parameters.names
+        self._compiled: dict[tuple[str, ...], CompiledModel] = {}
+        self._latest: tuple[Snapshot, Likelihood] | None = None
+
+    @property
+    def calibration(self) -> pd.Series:
+        """Each parameter's value in the text; NaN where it has none."""
+        return pd.Series(self._parameters.vector(), index=list(self.parameters))
+
+    def solve(self, params: Params = None, order: int = 1, *, pruning: bool | None = None) -> Solution:
+        """The steady state and decision rules, with `params` in place of calibrated values.
+
+        Raises a SolutionError that explains, unless there is a unique stable solution.
+        `pruning` applies to whatever is simulated from a second-order solution.
+        """
+        method = Method.of(self, order, pruning=pruning)
+        return Solution.at(self, self._parameters.vector(params), order, method.pruning)
+
+    def log_likelihood(
+        self,
+        data: Any,
+        params: Params = None,
+        order: int = 1,
+        *,
+        filter: str = "guided",
+        particles: int | None = None,
+        seed: Seed = None,
+        engine: str = "native",
+        pruning: bool | None = None,
+    ) -> float:
+        """The log-likelihood; minus infinity where `solve` would raise an error.
+
+        Parameters
+        ----------
+        data
+            A DataFrame or a data file. NaN marks a missing value.
+        params
+            Values in place of the calibrated ones.
+        order
+            1 for the Kalman filter. The remaining arguments apply at 2.
+        filter
+            The "guided" or the "bootstrap" particle filter, or the Gaussian "surrogate".
+        particles
+            By default 2,000 for the guided filter and 20,000 for the bootstrap filter.
+        engine
+            "particles" runs that library's filter in place of the compiled one.
+        pruning
+            By default as in the model's text, and otherwise off.
+        """
+        method = _KALMAN
+        if (order, filter, particles, engine) != (1, "guided", None, "native"):
+            method = Method.of(self, order, filter, particles, engine, pruning)
+        if method.noisy:
+            return self._run_filter(data, params, method, seed).log_likelihood
+        likelihood, vector = self._prepare(data, params)
+        if order == 2:
+            likelihood.require_feasible(vector, method)
+        status, terms = likelihood.terms(vector, method)
+        if status == FINE:
+            return float(terms.dot(likelihood.weights))
+        likelihood.require_feasible(vector, method)
+        if status == UNIT_ROOT:
+            warnings.warn(explain(status, likelihood.compiled, vector), ReliabilityWarning, 2)
+        return -math.inf
+
+    def particle_filter(
+        self,
+        data: Any,
+        params: Params = None,
+        *,
+        filter: str = "guided",
+        particles: int | None = None,
+        seed: Seed = None,
+        engine: str = "native",
+        pruning: bool | None = None,
+    ) -> FilterResult:
+        """The second-order `log_likelihood`, with the filter's efficiency period by period."""
+        require_choice("filter", filter, tuple(PARTICLE_FILTERS))
+        return self._run_filter(data, params, Method.of(self, 2, filter, particles, engine, pruning), seed)
+
+    def feynman_kac(
+        self,
+        data: Any,
+        params: Params = None,
+        *,
+        filter: str = "guided",
+        seed: Seed = None,
+        pruning: bool | None = None,
+    ) -> Any:
+        """The second-order model as a `particles.FeynmanKac`, for `particles.SMC(fk=...)`.
+
+        A particle is a row of `states`, less their steady state, and last its log weight.
+        """
+        from bayesdsge.filters.feynman_kac import MODELS
+
+        require_choice("filter", filter, tuple(MODELS))
+        method = Method.of(self, 2, filter, pruning=pruning)
+        likelihood, vector = self._prepare(data, params)
+        likelihood.require_feasible(vector, method)
+        status, system, observed = likelihood.quadratic(vector, method.pruning)
+        if status != FINE:
+            raise SolutionError(explain(status, likelihood.compiled, vector))
+        return MODELS[filter](system, observed, np.random.default_rng(seed))
+
+    def compiled(self, observables: tuple[str, ...] = ()) -> CompiledModel:
+        """The kernels' view of the model. For the package's own use."""
+        if observables not in self._compiled:
+            self._compiled[observables] = CompiledModel(
+                self._derivatives, self._parameters, observables, self.indeterminacy == "msv"
+            )
+        return self._compiled[observables]
+
+    def _prepare(self, data: Any, params: Params) -> tuple[Likelihood, Floats]:
+        # Checking a table takes far longer than filtering it, and loops pass the same one.
+        latest = self._latest
+        if latest is None or not latest[0].matches(data):
+            latest = self._latest = Snapshot(data), Likelihood(self, data)
+        return latest[1], latest[1].compiled.require_values(self._parameters.vector(params))
+
+    def _run_filter(self, data: Any, params: Params, method: Method, seed: Seed) -> FilterResult:
+        likelihood, vector = self._prepare(data, params)
+        likelihood.require_feasible(vector, method)
+        status, run = likelihood.particle_run(vector, method, np.random.default_rng(seed))
+        columns = {"log_likelihood": run.terms, "neff": run.neff, "effective_particles": 1 / run.neff}
+        periods = pd.DataFrame(columns, index=likelihood.sample.index)
+        if status in (FINE, FILTER_LOST) and run.neff.max() > 0.5:
+            remedy = ", the guided filter" if method.filter == "bootstrap" else ""
+            warnings.warn(
+                f"The {method.filter} filter collapsed at {periods['neff'].idxmax()}, so this "
+                f"log-likelihood is unreliable. Try more particles{remedy} or larger measurement "
+                "errors.",
+                ReliabilityWarning,
+                stacklevel=3,
+            )
+        return FilterResult(float(run.terms.sum()), periods)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restore_model, (self.specification.text, self.name, self.indeterminacy)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Model {self.name}: {len(self.variables)} variables, {len(self.states)} states, "
+            f"{len(self.shocks)} shocks, {len(self.specification.parameters)} parameters>"
+        )
+
+
+@lru_cache(maxsize=16)
+def restore_model(text: str, name: str, indeterminacy: str) -> Model:
+    """A model from its stored form. A worker that is sent one many times compiles it once."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the user saw the text's notices when first loading it
+        return Model(text, name=name, indeterminacy=indeterminacy)

@@ -1,0 +1,67 @@
+"""From a user's table to the sample that a model's likelihood sees."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdsge.data import read_data
+from bayesdsge.errors import DataError, suggestion
+from bayesdsge.language.specification import Specification
+
+
+def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The observables' columns, before and after first_obs, nobs and logdata."""
+    source = read_data(data, columns=specification.observables or None)
+    source = source.rename(columns=lambda name: _variable(name, specification.variables))
+    if source.columns.has_duplicates:
+        raise DataError("Two columns of the data stand for the same variable. Keep one.")
+    options = specification.options
+    stop = len(source) if options.nobs is None else options.first_obs - 1 + options.nobs
+    if not options.first_obs - 1 + options.presample < stop <= len(source):
+        raise DataError(
+            f"The data have {len(source)} rows, too few for first_obs={options.first_obs}, "
+            f"nobs={options.nobs or 'all'} and presample={options.presample}."
+        )
+    sample = source.iloc[options.first_obs - 1 : stop]
+    for name, column in sample.items():
+        bad = np.isinf(column) | (options.logdata & (column <= 0))
+        if bad.any():
+            needed = "positive for logdata" if options.logdata else "finite"
+            raise DataError(
+                f"'{name}' is {column[bad].iloc[0]} at {column.index[bad][0]}, and must be "
+                f"{needed}. Correct the value, or leave it empty."
+            )
+        if column.isna().all():
+            raise DataError(f"The series '{name}' has no values in the sample. Do not observe it.")
+    return source, np.log(sample) if options.logdata else sample
+
+
+def _variable(column: str, variables: tuple[str, ...]) -> str:
+    if column in variables:
+        return column
+    matches = [name for name in variables if name.lower() == column.lower()]
+    if len(matches) != 1:
+        raise DataError(
+            f"The data's column {column!r} is not a variable of the model."
+            f"{suggestion(column, variables)} Rename or drop it, or list the observables in the "
+            "model with varobs."
+        )
+    return matches[0]
+
+
+class Snapshot:
+    """Tells quickly whether a table is still the one seen before. A file never is."""
+
+    def __init__(self, data: Any) -> None:
+        self.table = data.copy() if isinstance(data, pd.DataFrame) else None
+        self.bits = None
+        if self.table is not None and (data.dtypes == np.float64).all():
+            self.index, self.columns, self.bits = data.index, data.columns, data.values.tobytes()
+
+    def matches(self, data: Any) -> bool:
+        if self.table is None or not isinstance(data, pd.DataFrame):
+            return False
+        if self.bits is not None and data.index is self.index and data.columns is self.columns:
+            return bool(data.values.tobytes() == self.bits)
+        return bool(self.table.equals(data))

@@ -1,0 +1,273 @@
+"""Dense algebra for small matrices, where a call into BLAS costs more than the arithmetic.
+
+Kernels use these in place of numpy's array expressions, which numba is slow to compile.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bayesdsge.numerics.compiler import inline, kernel
+from bayesdsge.numerics.lanes import (
+    FLOAT,
+    address_of,
+    load,
+    load_first,
+    peek,
+    poke,
+    spread,
+    store,
+    store_first,
+)
+from bayesdsge.numerics.lapack import lapack
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+
+
+@kernel
+def zeros(rows: int, columns: int) -> Floats:
+    return np.zeros((rows, columns))
+
+
+@kernel
+def _product(
+    sizes: tuple[int, int, int],
+    a: tuple[int, int, int],
+    b: tuple[int, int, int],
+    out: tuple[int, int, int],
+    factor: float,
+    accumulate: bool,
+) -> None:
+    """Four rows by eight columns at a time. A matrix is its address and its two strides."""
+    rows, inner, columns = sizes
+    for column in range(0, columns, 8):
+        count = columns - column
+        for row in range(0, rows, 4):
+            last = min(3, rows - 1 - row)
+            # Rows past the end repeat the last one, and are not stored.
+            a0 = a[0] + row * a[1]
+            a1, a2, a3 = a0 + min(1, last) * a[1], a0 + min(2, last) * a[1], a0 + last * a[1]
+            sum0 = sum1 = sum2 = sum3 = spread(0.0, 8)
+            source, offset = b[0] + column * FLOAT, 0
+            for _ in range(inner):
+                strip = load_first(source, count, 8)
+                sum0 += peek(a0 + offset) * strip
+                sum1 += peek(a1 + offset) * strip
+                sum2 += peek(a2 + offset) * strip
+                sum3 += peek(a3 + offset) * strip
+                source += b[1]
+                offset += a[2]
+            target = out[0] + row * out[1] + column * FLOAT
+            for _ in range(last + 1):
+                result = factor * sum0
+                if accumulate:
+                    result += load_first(target, count, 8)
+                if count >= 8:
+                    store(target, result)
+                else:
+                    store_first(target, count, result)
+                sum0, sum1, sum2 = sum1, sum2, sum3
+                target += out[1]
+
+
+@inline
+def _place(matrix: Floats) -> tuple[int, int, int]:
+    return address_of(matrix), matrix.strides[0], matrix.strides[1]
+
+
+@inline
+def multiply(a: Floats, b: Floats, out: Floats) -> None:
+    """out = a b. The rows of `b` and `out` must be contiguous; `a` may be any view."""
+    sizes = (a.shape[0], a.shape[1], b.shape[1])
+    _product(sizes, _place(a), _place(b), _place(out), 1.0, np.bool_(False))
+
+
+@inline
+def add_product(factor: float, a: Floats, b: Floats, out: Floats) -> None:
+    """out += factor a b, for matrices as in `multiply`."""
+    sizes = (a.shape[0], a.shape[1], b.shape[1])
+    _product(sizes, _place(a), _place(b), _place(out), factor, np.bool_(True))
+
+
+@inline
+def product(a: Floats, b: Floats) -> Floats:
+    out = zeros(a.shape[0], b.shape[1])
+    multiply(a, b, out)
+    return out
+
+
+@kernel
+def add_strip(factor: float, source: int, target: int, count: int) -> None:
+    """Add `factor` times the `count` floats at one address to those at another."""
+    while count >= 4:
+        store(target, load(target, 4) + factor * load(source, 4))
+        source, target, count = source + 4 * FLOAT, target + 4 * FLOAT, count - 4
+    # Written out, since LLVM would wrap a loop in the machinery for long ones.
+    if count > 0:
+        poke(target, peek(target) + factor * peek(source))
+    if count > 1:
+        poke(target + FLOAT, peek(target + FLOAT) + factor * peek(source + FLOAT))
+    if count > 2:
+        poke(target + 2 * FLOAT, peek(target + 2 * FLOAT) + factor * peek(source + 2 * FLOAT))
+
+
+@inline
+def add_row(factor: float, source: Floats, i: int, target: Floats, j: int) -> None:
+    """target[j] += factor source[i], for contiguous rows."""
+    start, end = address_of(source) + i * source.strides[0], address_of(target)
+    add_strip(factor, start, end + j * target.strides[0], target.shape[1])
+
+
+@kernel
+def _transfer(
+    shape: tuple[int, int],
+    source: tuple[int, int, int],
+    target: tuple[int, int, int],
+    factor: float,
+    accumulate: bool,
+) -> None:
+    for i in range(shape[0]):
+        start, end, count = source[0] + i * source[1], target[0] + i * target[1], shape[1]
+        while count >= 4 and source[2] == FLOAT and target[2] == FLOAT:
+            strip = factor * load(start, 4)
+            store(end, strip + load(end, 4) if accumulate else strip)
+            start, end, count = start + 4 * FLOAT, end + 4 * FLOAT, count - 4
+        for _ in range(count):
+            value = factor * peek(start)
+            poke(end, value + peek(end) if accumulate else value)
+            start, end = start + source[2], end + target[2]
+
+
+@inline
+def assign(source: Floats, target: Floats) -> None:
+    """target[:] = source, for any two views."""
+    _transfer(source.shape, _place(source), _place(target), 1.0, np.bool_(False))
+
+
+@inline
+def add(factor: float, source: Floats, target: Floats) -> None:
+    """target += factor source, for any two views."""
+    _transfer(source.shape, _place(source), _place(target), factor, np.bool_(True))
+
+
+@inline
+def copy(source: Floats) -> Floats:
+    """A contiguous copy of any view."""
+    target = zeros(source.shape[0], source.shape[1])
+    assign(source, target)
+    return target
+
+
+@kernel
+def take_rows(source: Floats, rows: Ints) -> Floats:
+    target = zeros(len(rows), source.shape[1])
+    for i in range(len(rows)):
+        add_row(1.0, source, rows[i], target, i)
+    return target
+
+
+@kernel
+def largest(matrix: Floats) -> float:
+    """The largest absolute entry; infinity if one is NaN."""
+    result = 0.0
+    for i in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            size = abs(matrix[i, j])
+            if not size <= result:
+                result = math.inf if math.isnan(size) else size
+    return result
+
+
+@kernel
+def triangulate(matrix: Floats, columns: int) -> bool:
+    """Clear the first `columns` below the diagonal by row operations. False if they are
+    linearly dependent."""
+    rows, width = matrix.shape
+    start = address_of(matrix)
+    for j in range(columns):
+        pivot, scale = j, 0.0
+        for i in range(rows):
+            scale = max(scale, abs(matrix[i, j]))
+            if i > j and abs(matrix[i, j]) > abs(matrix[pivot, j]):
+                pivot = i
+        if not abs(matrix[pivot, j]) > 1e-14 * scale:
+            return False
+        if pivot != j:
+            for k in range(j, width):
+                matrix[j, k], matrix[pivot, k] = matrix[pivot, k], matrix[j, k]
+        inverse, tail = -1.0 / matrix[j, j], start + (j + 1) * FLOAT
+        for i in range(j + 1, rows):
+            if matrix[i, j] != 0.0:  # most are zero in a model's Jacobian
+                source, target = tail + j * width * FLOAT, tail + i * width * FLOAT
+                add_strip(matrix[i, j] * inverse, source, target, width - j - 1)
+                matrix[i, j] = 0.0
+    return True
+
+
+@kernel
+def solve_in_place(system: Floats) -> bool:
+    """Given [a b] with `a` square, replace b by the x with a x = b. False if `a` is singular."""
+    n, width = system.shape
+    if not triangulate(system, n):
+        return False
+    start = address_of(system) + n * FLOAT
+    for i in range(n - 1, -1, -1):
+        target = start + i * width * FLOAT
+        for k in range(i + 1, n):
+            if system[i, k] != 0.0:
+                add_strip(-system[i, k], start + k * width * FLOAT, target, width - n)
+        inverse = 1.0 / system[i, i]
+        for k in range(n, width):
+            system[i, k] *= inverse
+    return True
+
+
+@inline
+def solve(a: Floats, b: Floats) -> tuple[bool, Floats]:
+    """Whether `a` is regular, and the x with a x = b."""
+    n = len(a)
+    system = zeros(n, n + b.shape[1])
+    assign(a, system[:, :n])
+    assign(b, system[:, n:])
+    return solve_in_place(system), copy(system[:, n:])
+
+
+@kernel
+def least_squares(a: Floats, b: Floats) -> Floats:
+    """The shortest column x that minimises |a x - b|."""
+    rows, columns = a.shape
+    if rows == columns:
+        regular, x = solve(a, b)
+        if regular:
+            return x
+    size = max(rows, columns)
+    transposed, x, work = copy(a.T), zeros(size, 1), zeros(64 * size + 64, 1)
+    assign(b, x)
+    order, report = np.zeros(columns, np.int32), np.zeros(1, np.int32)
+    problem = (rows, columns, 1, transposed, rows, x, size)
+    lapack("dgelsy", problem + (order, 1e-13, report, work, len(work), report))
+    return copy(x[:columns])
+
+
+@kernel
+def covariance_factor(covariance: Floats) -> tuple[bool, Floats]:
+    """Whether the matrix is positive semidefinite, and a lower triangular L with L L' equal
+    to it. A variable that the earlier ones determine gets a column of zeros."""
+    n = len(covariance)
+    factor = zeros(n, n)
+    valid = True
+    for j in range(n):
+        for i in range(j, n):
+            rest = covariance[i, j]
+            for k in range(j):
+                rest -= factor[i, k] * factor[j, k]
+            if i == j:
+                valid &= rest >= -1e-9 * covariance[j, j]
+                factor[j, j] = math.sqrt(rest) if rest > 1e-13 * covariance[j, j] else 0.0
+            elif factor[j, j] > 0.0:
+                factor[i, j] = rest / factor[j, j]
+            else:
+                valid &= rest * rest <= 1e-9 * covariance[i, i] * covariance[j, j]
+    return valid, factor

@@ -1,0 +1,192 @@
+"""Short vectors of floats that live in the processor's registers, for use inside kernels.
+
+LLVM vectorises a loop only when it is long, and keeps no sums in registers across an outer loop.
+Our loops are short and nested, so the hot ones say what they mean: `load` several neighbouring
+floats, combine them with + - * /, and `store` them. LLVM maps that to any processor.
+Addresses are in bytes, and the caller keeps the array alive.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+FLOAT = 8  # bytes
+BLOCK = 16  # particles in a row of a block
+
+_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+
+
+class Lanes(types.Type):
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Lanes{width}")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.width))
+
+
+def _spread(builder: Any, value: Any, width: int) -> Any:
+    if isinstance(value.type, ir.VectorType):
+        return value
+    empty = ir.Constant(ir.VectorType(value.type, width), ir.Undefined)
+    first = builder.insert_element(empty, value, _INT32(0))
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INT32, width), None))
+
+
+def _define_arithmetic(functions: tuple[Any, ...], instruction: str) -> None:
+    def result_type(a: Any, b: Any) -> Any:
+        lanes = [t for t in (a, b) if isinstance(t, Lanes)]
+        return lanes[0] if lanes and {a, b} <= {lanes[0], types.float64} else None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b = (_spread(builder, arg, signature.return_type.width) for arg in args)
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    for function in functions:
+        type_callable(function)(lambda context: result_type)
+        for operands in ((Lanes, Lanes), (Lanes, types.Float), (types.Float, Lanes)):
+            lower_builtin(function, *operands)(lower)
+
+
+_define_arithmetic((operator.add, operator.iadd), "fadd")
+_define_arithmetic((operator.sub, operator.isub), "fsub")
+_define_arithmetic((operator.mul, operator.imul), "fmul")
+_define_arithmetic((operator.truediv, operator.itruediv), "fdiv")
+
+
+def _literal_intrinsic(definition: Callable[..., Any]) -> Any:
+    return intrinsic(prefer_literal=True)(definition)
+
+
+def _pointer(builder: Any, address: Any, width: int) -> Any:
+    return builder.inttoptr(address, ir.VectorType(_DOUBLE, width).as_pointer())
+
+
+def _first(builder: Any, count: Any, width: int) -> Any:
+    positions = ir.Constant(ir.VectorType(_INT64, width), list(range(width)))
+    return builder.icmp_signed("<", positions, _spread(builder, count, width))
+
+
+def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+
+@intrinsic
+def address_of(typing: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.ptrtoint(context.make_array(array)(context, builder, args[0]).data, _INT64)
+
+    return types.int64(array), generate
+
+
+@intrinsic
+def peek(typing: Any, address: Any) -> Any:
+    """The float at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(builder.inttoptr(args[0], _DOUBLE.as_pointer()))
+
+    return types.float64(types.int64), generate
+
+
+@intrinsic
+def poke(typing: Any, address: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[1], builder.inttoptr(args[0], _DOUBLE.as_pointer()))
+
+    return types.void(types.int64, types.float64), generate
+
+
+@_literal_intrinsic
+def spread(typing: Any, value: Any, width: Any) -> Any:
+    """`width` copies of a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _spread(builder, args[0], width.literal_value)
+
+    return Lanes(width.literal_value)(types.float64, width), generate
+
+
+@_literal_intrinsic
+def load(typing: Any, address: Any, width: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(builder, args[0], width.literal_value), align=FLOAT)
+
+    return Lanes(width.literal_value)(types.int64, width), generate
+
+
+@intrinsic
+def store(typing: Any, address: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[1], _pointer(builder, args[0], lanes.width), align=FLOAT)
+
+    return types.void(types.int64, lanes), generate
+
+
+@_literal_intrinsic
+def load_first(typing: Any, address: Any, count: Any, width: Any) -> Any:
+    """Like `load`, but lanes from `count` on are zero, and their memory is not touched."""
+    size = width.literal_value
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zeros = ir.Constant(ir.VectorType(_DOUBLE, size), None)
+        operands = [_pointer(builder, args[0], size), _INT32(FLOAT), _first(builder, args[1], size)]
+        return _call(builder, f"llvm.masked.load.v{size}f64.p0", zeros.type, [*operands, zeros])
+
+    return Lanes(size)(types.int64, types.int64, width), generate
+
+
+@intrinsic
+def store_first(typing: Any, address: Any, count: Any, lanes: Any) -> Any:
+    size = lanes.width
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        operands = [_pointer(builder, args[0], size), _INT32(FLOAT), _first(builder, args[1], size)]
+        _call(builder, f"llvm.masked.store.v{size}f64.p0", ir.VoidType(), [args[2], *operands])
+
+    return types.void(types.int64, types.int64, lanes), generate
+
+
+def _row_pointer(context: Any, builder: Any, block_type: Any, block: Any, row: Any) -> Any:
+    data = context.make_array(block_type)(context, builder, block).data
+    start = builder.gep(data, [builder.mul(row, _INT64(BLOCK))])
+    return builder.bitcast(start, ir.VectorType(_DOUBLE, BLOCK).as_pointer())
+
+
+@intrinsic
+def get_row(typing: Any, block: Any, row: Any) -> Any:
+    """A row of a contiguous array with `BLOCK` columns."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, block, *args), align=FLOAT)
+
+    return Lanes(BLOCK)(block, types.int64), generate
+
+
+@intrinsic
+def set_row(typing: Any, block: Any, row: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _row_pointer(context, builder, block, *args[:2]), align=FLOAT)
+
+    return types.void(block, types.int64, lanes), generate
+
+
+@intrinsic
+def any_above(typing: Any, lanes: Any, limit: Any) -> Any:
+    """Whether some lane exceeds the limit. A NaN does not."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        above = builder.fcmp_ordered(">", args[0], _spread(builder, args[1], lanes.width))
+        bits = builder.bitcast(above, ir.IntType(lanes.width))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(lanes, types.float64), generate
