@@ -1,51 +1,163 @@
 """Closes a draft: the checks that need the whole file, then the specification."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
-from bayesdsge.language.draft import Draft, Value
-from bayesdsge.language.equations import read_observable_definitions
+from bayesdsge.errors import ModelError
+from bayesdsge.language import rewriting
+from bayesdsge.language.definitions import read_observable_definitions
+from bayesdsge.language.draft import Calibration, Draft, Unknown, Value
+from bayesdsge.language.matlab import check_steady_state_file
 from bayesdsge.language.shocks import shock_calibration
-from bayesdsge.language.source import Statement
-from bayesdsge.language.specification import Equation, Specification
-from bayesdsge.symbolic.expression import Expr, substitute, symbol
+from bayesdsge.language.source import Origin, Statement
+from bayesdsge.language.specification import Equation, EstimatedParameter, Specification
+from bayesdsge.symbolic.expression import leaves
 
 
 def assemble(draft: Draft, text: str, directives: list[Statement]) -> Specification:
-    equations = draft.equations
-    if draft.predetermined:
-        equations = _rewritten(
-            equations,
-            lambda leaf: (
-                symbol(leaf.name, leaf.shift - 1)
-                if leaf.op == "symbol" and leaf.name in draft.predetermined
-                else leaf
-            ),
+    block = draft.model_block
+    if block is None:
+        where = draft.path.name if draft.path else "The text"
+        raise ModelError(
+            f"{where} has no model block. Put the equations between 'model;' and 'end;'."
         )
-    values = {**draft.parameter_values, **shock_calibration(draft)}
-    known = {name: value for name, value in values.items() if isinstance(value, Value)}
-    return Specification(
+    check_steady_state_file(draft, block)
+    calibration = draft.settled or draft.current
+    equations, added = rewriting.plain_equations(draft, block)
+    _check_counts(draft, block, equations, len(added))
+
+    initial = _initial_values(draft, calibration)
+    constants = {name: initial.pop(name, 0.0) for name in draft.names("deterministic shock")}
+    if constants:
+        draft.notice(block, f"varexo_det ({', '.join(constants)}) stays at its initval, or zero.")
+    equations = rewriting.with_constants(equations, constants)
+    exogenous = {name: initial.get(name, 0.0) for name in draft.names("shock")} | constants
+    assignments = rewriting.steady_state_assignments(draft, added, exogenous, block.line)
+
+    values = _calibrated_values(draft, calibration)
+    estimated = _estimated(draft, calibration, values)
+    numbers = _first_guesses(draft, estimated) | {n: value.number for n, value in values.items()}
+    known = dict.fromkeys(draft.names("variable"), 0.0) | numbers | exogenous | initial
+    specification = Specification(
         text=text,
-        variables=draft.names("variable"),
+        variables=(*draft.names("variable"), *added),
         shocks=draft.names("shock"),
         parameters=draft.names("parameter"),
         equations=tuple(equations),
-        linear=draft.linear,
-        calibration={name: value.number for name, value in known.items()},
-        calibration_sources={n: value.sources for n, value in known.items() if value.sources},
-        steady_state_model=tuple(draft.steady_state_model),
-        initial_values={
-            n: v.number for n, v in draft.initial_values.items() if isinstance(v, Value)
-        },
+        linear=draft.linear and not draft.in_logs,
+        calibration=numbers,
+        calibration_sources={n: value.sources for n, value in values.items() if value.sources},
+        steady_state_model=assignments,
+        initial_values=initial | rewriting.starting_values(added, known),
         observables=tuple(draft.observables),
         observation_trends=draft.observation_trends,
         observable_definitions=read_observable_definitions(draft, directives),
+        estimated=estimated,
+        options=draft.options,
         tex_names=draft.tex_names,
         long_names=draft.long_names,
-        notices=tuple(draft.notices),
+        notices=(*_skipped_notice(draft), *dict.fromkeys(draft.notices)),
+        auxiliary_variables=tuple(added),
+    )
+    _check_needed_values(specification, calibration)
+    return specification
+
+
+def _check_counts(draft: Draft, block: Statement, equations: list[Equation], added: int) -> None:
+    variables, count = draft.names("variable"), len(equations) - added
+    used = {leaf.name for leaf in leaves(equation.residual for equation in equations)}
+    absent = [name for name in variables if name not in used]
+    if count != len(variables) or not variables:
+        if absent:
+            advice = f"These appear in no equation: {', '.join(absent[:20])}."
+        elif count < len(variables):
+            advice = "Is an equation missing, or the ';' between two, or is a shock listed in var?"
+        else:
+            advice = "Is an equation redundant, or a variable declared as a parameter or a shock?"
+        raise block.error(
+            f"the model has {count} equation{'s' * (count != 1)} for {len(variables)} "
+            f"variable{'s' * (len(variables) != 1)}, and needs one for each. {advice}"
+        )
+    if absent:
+        raise draft.declarations[absent[0]].error(
+            f"the variable '{absent[0]}' appears in no equation, so nothing determines it."
+        )
+
+
+def _initial_values(draft: Draft, calibration: Calibration) -> dict[str, float]:
+    solved = {assignment.name for assignment in draft.steady_state_model}
+    numbers = {}
+    for name, value in calibration.initial_values.items():
+        if isinstance(value, Value):
+            numbers[name] = value.number
+        elif name not in solved:
+            message = f"'{name}' gets no initial value: {value.reason}"
+            raise value.statement.error(message, value.position)
+    return numbers
+
+
+def _calibrated_values(draft: Draft, calibration: Calibration) -> dict[str, Value]:
+    values = {n: value for n, value in calibration.parameters.items() if isinstance(value, Value)}
+    return shock_calibration(draft, calibration) | values
+
+
+def _estimated(
+    draft: Draft, calibration: Calibration, values: dict[str, Value]
+) -> tuple[EstimatedParameter, ...]:
+    for pair, comovement in calibration.comovements.items():
+        fixed = comovement.correlation is None and comovement.covariance.number != 0
+        if fixed and "corr_{}_{}".format(*pair) not in draft.estimated:
+            for name in pair:
+                if draft.deviation_name(name) in draft.estimated:
+                    raise comovement.statement.error(
+                        f"holding a covariance fixed while the stderr of '{name}' is estimated is "
+                        f"not supported. Fix the correlation:  corr {pair[0]}, {pair[1]} = VALUE;"
+                    )
+    return tuple(
+        replace(entry, initial=values[entry.name].number)
+        if draft.start_from_calibration and entry.initial is None and entry.name in values
+        else entry
+        for entry in draft.estimated.values()
     )
 
 
-def _rewritten(equations: list[Equation], change: Callable[[Expr], Expr]) -> list[Equation]:
-    residuals = substitute([equation.residual for equation in equations], change)
-    return [replace(e, residual=r) for e, r in zip(equations, residuals, strict=True)]
+def _first_guesses(draft: Draft, estimated: tuple[EstimatedParameter, ...]) -> dict[str, float]:
+    """Where estimation would start, for what the file estimates without calibrating it."""
+    # To a stoch_simul, a shock that no shocks block mentions is switched off.
+    simulated_first = draft.settled_by is not draft.estimation
+    guesses = {}
+    for entry in estimated:
+        guess = entry.mean if entry.initial is None else entry.initial
+        if guess is None and entry.third is not None and entry.fourth is not None:
+            guess = (entry.third + entry.fourth) / 2
+        wanted = entry.name in draft.kinds or not simulated_first
+        if wanted and guess is not None and abs(guess) < float("inf"):
+            guesses[entry.name] = guess
+    return guesses
+
+
+def _check_needed_values(specification: Specification, calibration: Calibration) -> None:
+    """A value that could not be computed matters only if something uses it."""
+    needed, assigned = [], set()
+    for assignment in specification.steady_state_model:
+        needed += [leaf.name for leaf in leaves([assignment.value]) if leaf.name not in assigned]
+        assigned.add(assignment.name)
+    roots = [equation.residual for equation in specification.equations]
+    roots += specification.observation_trends.values()
+    needed += [leaf.name for leaf in leaves(roots) if leaf.name not in assigned]
+    for name in needed:
+        value = calibration.parameters.get(name)
+        if isinstance(value, Unknown) and name not in specification.calibration:
+            message = f"the parameter '{name}' gets no value: {value.reason}"
+            raise value.statement.error(message, value.position)
+
+
+def _skipped_notice(draft: Draft) -> list[str]:
+    items = [f"{what} ({_places(origins)})" for what, origins in draft.skipped.items()]
+    return [f"Skipped: {'; '.join(items)}."] if items else []
+
+
+def _places(origins: list[Origin]) -> str:
+    lines = [str(origin.line) for origin in dict.fromkeys(origins)]
+    if len(lines) == 1:
+        return f"line {lines[0]}"
+    return f"lines {', '.join(lines[:6])}" + (f" and {len(lines) - 6} more" if lines[6:] else "")

@@ -2,17 +2,24 @@
 
 import re
 
-from lark import Tree
-
-from bayesdsge.language.draft import Draft, Kind
+from bayesdsge.language.draft import Draft, Kind, Trend
+from bayesdsge.language.equations import ModelScope
 from bayesdsge.language.source import Statement
-from bayesdsge.language.syntax import parse_tree, split_names, split_options
+from bayesdsge.language.syntax import parse_tree, read_tags, split_names, split_options
+from bayesdsge.language.values import right_side
 
 KINDS: dict[str, Kind] = {
     "var": "variable",
     "varexo": "shock",
     "varexo_det": "deterministic shock",
     "parameters": "parameter",
+    "trend_var": "trend",
+    "log_trend_var": "trend",
+}
+_OPTIONS = {
+    "var": ("log", "deflator", "log_deflator"),
+    "trend_var": ("growth_factor",),
+    "log_trend_var": ("log_growth_factor",),
 }
 # Among the names of a declaration, one of these means that the statement has run on.
 _RESERVED = {*KINDS, "model", "end", "varobs", "shocks", "initval", "predetermined_variables"}
@@ -21,15 +28,10 @@ _RESERVED = {*KINDS, "model", "end", "varobs", "shocks", "initval", "predetermin
 def read_declaration(draft: Draft, statement: Statement) -> None:
     kind = KINDS[statement.word.lower()]
     options, names = split_options(statement)
-    for option, place in options.items():
-        if (option, kind) != ("log", "variable"):
-            raise place.error(
-                f"the option '{option}' of {statement.word} is not supported. "
-                "Write the model in stationary variables."
-            )
+    trend = _read_trend(draft, statement, options)
     if not names.text:
         return  # as a macro loop over nothing leaves it
-    if equals := re.match(r"[^($=]*?(\w+)\s*=", names.text[:10_000]):
+    if equals := re.match(r"[^($=]*?\b(\w++)\s*=", names.text):
         raise names.error(
             f"syntax error: a ';' is missing before '{equals[1]}'. Declare names first, and give "
             "values in statements of their own.",
@@ -42,13 +44,27 @@ def read_declaration(draft: Draft, statement: Statement) -> None:
             draft.tex_names[name] = tex[1:-1]
         if attributes is not None and "long_name" in (tags := read_tags(attributes)):
             draft.long_names[name] = tags["long_name"]
-        if options:
+        if "log" in options and name not in draft.in_logs:
             draft.in_logs.append(name)
+        if trend:
+            (draft.growth if kind == "trend" else draft.deflators)[name] = trend
+
+
+def _read_trend(draft: Draft, statement: Statement, options: dict[str, Statement]) -> Trend | None:
+    keyword, trend = statement.word.lower(), None
+    for option, place in options.items():
+        if option not in _OPTIONS.get(keyword, ()):
+            raise place.error(f"the option '{option}' of {keyword} is not supported.")
+        if option != "log":
+            trend = Trend(ModelScope(right_side(place), draft).read(), option.startswith("log_"))
+    if KINDS[keyword] == "trend" and trend is None:
+        raise statement.error(f"{keyword} needs the option {_OPTIONS[keyword][0]}.")
+    return trend
 
 
 def _declare(draft: Draft, place: Statement, kind: Kind) -> str:
     name = place.text
-    if name.lower() in _RESERVED and name.islower():
+    if name in _RESERVED:
         raise place.error(f"syntax error: a ';' is missing before '{name}'.")
     if draft.kinds.setdefault(name, kind) != kind:
         raise place.error(
@@ -57,12 +73,6 @@ def _declare(draft: Draft, place: Statement, kind: Kind) -> str:
         )
     draft.declarations.setdefault(name, place)
     return name
-
-
-def read_tags(tree: Tree) -> dict[str, str]:
-    """The pairs in `(long_name='...')` or `[name='...']`."""
-    pairs = (tag.children for tag in tree.children)
-    return {key.lower(): (value or "").strip("'\"") for key, value in pairs}
 
 
 def read_predetermined(draft: Draft, statement: Statement) -> None:
@@ -77,3 +87,8 @@ def read_observables(draft: Draft, statement: Statement) -> None:
         if draft.require(name, "variable") in draft.observables:
             raise name.error(f"'{name.text}' is listed twice in varobs.")
         draft.observables.append(name.text)
+
+
+def read_local_names(draft: Draft, statement: Statement) -> None:
+    """`model_local_variable` only gives TeX names to what '#' will define."""
+    parse_tree(statement.after_word(), "declaration")

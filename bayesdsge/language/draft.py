@@ -1,15 +1,16 @@
 """What has been learnt from the statements read so far."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
 from bayesdsge.errors import suggestion
-from bayesdsge.language.source import Statement
+from bayesdsge.language.source import Origin, Statement
 from bayesdsge.language.specification import Assignment, Equation, EstimatedParameter, Options
 from bayesdsge.symbolic.expression import Expr
 
-Kind = Literal["variable", "shock", "parameter", "deterministic shock"]
+Kind = Literal["variable", "shock", "parameter", "deterministic shock", "trend"]
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,29 @@ class Comovement:
 
 
 @dataclass
+class Calibration:
+    """The numbers in force at one point of the file."""
+
+    parameters: dict[str, Value | Unknown] = field(default_factory=dict)
+    # MATLAB's own variables: helper constants, and copies of the parameters.
+    workspace: dict[str, Value | Unknown] = field(default_factory=dict)
+    initial_values: dict[str, Value | Unknown] = field(default_factory=dict)
+    deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors
+    comovements: dict[tuple[str, str], Comovement] = field(default_factory=dict)
+
+    def copy(self) -> "Calibration":
+        return Calibration(**{name: dict(table) for name, table in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A trend's growth factor or a variable's deflator, which multiplies, or in logs adds."""
+
+    expression: Expr
+    in_logs: bool
+
+
+@dataclass
 class Draft:
     path: Path | None
     kinds: dict[str, Kind] = field(default_factory=dict)
@@ -47,6 +71,8 @@ class Draft:
     long_names: dict[str, str] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
     in_logs: list[str] = field(default_factory=list)  # declared with var(log)
+    growth: dict[str, Trend] = field(default_factory=dict)
+    deflators: dict[str, Trend] = field(default_factory=dict)
 
     model_block: Statement | None = None
     linear: bool = False
@@ -57,24 +83,34 @@ class Draft:
     auxiliaries: dict[str, Equation] = field(default_factory=dict)  # `residual` is what it equals
     steady_state_model: list[Assignment] = field(default_factory=list)
 
-    # Dynare keeps parameters apart from MATLAB's variables, which hold copies and helpers.
-    parameter_values: dict[str, Value | Unknown] = field(default_factory=dict)
-    workspace: dict[str, Value | Unknown] = field(default_factory=dict)
-    initial_values: dict[str, Value | Unknown] = field(default_factory=dict)
-    deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors
-    comovements: dict[tuple[str, str], Comovement] = field(default_factory=dict)
-    # The first stoch_simul or estimation. Later changes to the values above do not count.
+    current: Calibration = field(default_factory=Calibration)
+    # The first stoch_simul or estimation, and the values then. Later changes do not count.
     settled_by: Statement | None = None
+    settled: Calibration | None = None
+    vectors: dict[str, list[Value]] = field(default_factory=dict)  # MATLAB's
+    unseen_code: Statement | None = None  # the last MATLAB that may have set any variable
 
     observables: list[str] = field(default_factory=list)
     observation_trends: dict[str, Expr] = field(default_factory=dict)
     estimated: dict[str, EstimatedParameter] = field(default_factory=dict)
     start_from_calibration: bool = False
     options: Options = Options()
+    matlab_options: dict[str, Statement] = field(default_factory=dict)  # options_.NAME = VALUE
     estimation: Statement | None = None
 
-    skipped: list[tuple[str, Statement]] = field(default_factory=list)  # what, and where
+    skipped: dict[str, list[Origin]] = field(default_factory=dict)  # what, and where
     notices: list[str] = field(default_factory=list)
+
+    def skip(self, what: str, statement: Statement) -> None:
+        self.skipped.setdefault(what, []).append(statement.origin)
+
+    def notice(self, statement: Statement, text: str) -> None:
+        self.notices.append(f"{statement.origin}: {text}")
+
+    def beside(self, name: str) -> Path | None:
+        """The file of this name in the model's folder, if there is one."""
+        path = self.path.parent / name if self.path else None
+        return path if path and os.path.isfile(path) else None
 
     def names(self, *kinds: Kind) -> tuple[str, ...]:
         return tuple(name for name, kind in self.kinds.items() if kind in kinds)

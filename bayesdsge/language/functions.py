@@ -6,6 +6,8 @@ from functools import partial
 
 from bayesdsge.symbolic.expression import ONE, ZERO, Expr, apply
 
+CONSTANTS = {"inf": math.inf, "nan": math.nan}
+
 OPERATORS: dict[str, Callable[[Expr, Expr], Expr]] = {
     "+": partial(apply, "add"),
     "-": partial(apply, "sub"),

@@ -1,46 +1,213 @@
 """Takes a model's statements in order, and hands each to the module that understands it."""
 
+import re
+from collections.abc import Callable, Iterable
+from difflib import get_close_matches
 from pathlib import Path
 
-from bayesdsge.language import declarations, equations, shocks, values
+from bayesdsge.errors import ModelError
+from bayesdsge.language import (
+    commands,
+    control,
+    declarations,
+    definitions,
+    equations,
+    estimated,
+    keywords,
+    matlab,
+    shocks,
+    values,
+)
 from bayesdsge.language.assembly import assemble
-from bayesdsge.language.draft import Draft
+from bayesdsge.language.draft import Draft, Unknown
+from bayesdsge.language.macros import expand
 from bayesdsge.language.scanner import Scanner
-from bayesdsge.language.source import Origin, Source, read_text, split_lines
+from bayesdsge.language.source import Statement, read_text
 from bayesdsge.language.specification import Specification
+from bayesdsge.language.syntax import split_options
 
-_STATEMENTS = {
+BlockReader = Callable[[Draft, Statement, Iterable[Statement]], None]
+
+# These count wherever they stand, as Dynare's preprocessor deals with them before MATLAB starts.
+_DECLARATIONS = {
     **dict.fromkeys(declarations.KINDS, declarations.read_declaration),
     "predetermined_variables": declarations.read_predetermined,
+    "model_local_variable": declarations.read_local_names,
     "varobs": declarations.read_observables,
+    "unit_root_vars": commands.read_unit_root_vars,
 }
-_BLOCKS = {
+_MODEL_BLOCKS: dict[str, BlockReader] = {
     "model": equations.read_model,
-    "steady_state_model": equations.read_steady_state_model,
-    "observation_trends": equations.read_observation_trends,
+    "steady_state_model": definitions.read_steady_state_model,
+}
+# These count up to the first stoch_simul or estimation.
+_CALIBRATION_BLOCKS: dict[str, BlockReader] = {
     "initval": values.read_initial_values,
+    "endval": values.read_initial_values,
     "shocks": shocks.read_shocks,
 }
+# These count up to the first estimation.
+_ESTIMATION_BLOCKS: dict[str, BlockReader] = {
+    "observation_trends": definitions.read_observation_trends,
+    "estimated_params": estimated.read_estimated,
+    "estimated_params_init": estimated.read_initial,
+    "estimated_params_bounds": estimated.read_bounds,
+    "estimated_params_remove": estimated.read_removals,
+}
+_BLOCKS = _MODEL_BLOCKS | _CALIBRATION_BLOCKS | _ESTIMATION_BLOCKS
+_COMMANDS = {"stoch_simul": commands.read_stoch_simul, "estimation": commands.read_estimation}
+_READ = (*_DECLARATIONS, *_BLOCKS, *_COMMANDS)
+_REFUSALS = keywords.REFUSED | keywords.REFUSED_EXPERIMENTS | keywords.REFUSED_IN_ESTIMATION
+_KEYWORDS = {*_READ, *_REFUSALS, *keywords.SKIPPED_COMMANDS, *keywords.SKIPPED_BLOCKS, "verbatim"}
+_LATE = "changes to the calibration after the first stoch_simul or estimation"
 
 
 def read_model_file(path: str | Path) -> Specification:
-    """Read a model file."""
+    """Read a Dynare model file, in any of the usual encodings. See `parse`."""
     return parse(read_text(Path(path)), Path(path))
 
 
 def parse(text: str, path: Path | None = None) -> Specification:
-    """Read a model's text."""
-    lines = split_lines(text)
-    source = Source(lines, [Origin(path.name if path else "", n + 1) for n in range(len(lines))])
+    """Read a model written in Dynare's language.
+
+    Parameters
+    ----------
+    text : str
+        The model. Nothing in it is ever executed.
+    path : Path, optional
+        The file that it came from. Messages name it, and included files and data are sought
+        beside it.
+
+    Raises
+    ------
+    ModelError
+        With the line at fault, for a mistake or for anything unsupported that changes the answer.
+    """
+    source = expand(text, path)
     draft, scanner = Draft(path), Scanner(source)
-    while (word := scanner.peek()) is not None:
-        statement = scanner.statement()
-        if word in draft.kinds:
-            values.read_assignment(draft, statement)
-        elif word in _STATEMENTS:
-            _STATEMENTS[word](draft, statement)
-        elif word in _BLOCKS:
-            _BLOCKS[word](draft, statement, scanner.block(statement))
-        else:
-            raise statement.error(f"'{word}' is not supported.")
+    _Reader(draft, scanner).run()
     return assemble(draft, source.text, scanner.directives)
+
+
+class _Reader:
+    def __init__(self, draft: Draft, scanner: Scanner) -> None:
+        self.draft, self.scanner, self.flow = draft, scanner, control.ControlFlow(draft)
+        self.in_verbatim = False
+        self.matlab_line_end = -1  # to Dynare, a line that starts as MATLAB is all MATLAB
+
+    def run(self) -> None:
+        draft, scanner = self.draft, self.scanner
+        while (word := scanner.peek()) is not None:
+            assigns = scanner.ahead(r"\w+\s*(=(?!=)|\.)")
+            is_parameter = draft.kinds.get(word) == "parameter"
+            if self.in_verbatim and scanner.ahead(r"end[ \t]*;"):
+                scanner.statement()
+                self.in_verbatim = False
+            elif self.in_verbatim:
+                self._matlab()
+            elif scanner.ahead(r"(\w+|\[[^]\n]*\])(\([\w\s,]*\))?(\.\w+)?\.(prior|subsamples)\b"):
+                raise scanner.matlab_statement().error(
+                    "priors written as NAME.prior(...) are not supported. Use estimated_params."
+                )
+            elif word.lower() in _KEYWORDS and not assigns:
+                self._keyword(word.lower(), scanner.statement())
+            elif word not in draft.kinds or scanner.position < self.matlab_line_end:
+                self._matlab()
+            elif draft.settled is None or (is_parameter and assigns):
+                self._assignment(scanner.statement())
+            else:
+                self._matlab()
+        self.flow.finish()
+
+    def _assignment(self, statement: Statement) -> None:
+        draft = self.draft
+        if self.flow.passed_over:
+            return
+        if draft.settled is None:
+            values.read_assignment(draft, statement)
+            return
+        # It may still feed a prior, but a mistake in it is no reason to refuse the model.
+        draft.skip(_LATE, statement)
+        try:
+            values.read_assignment(draft, statement)
+        except ModelError:
+            unknown = Unknown(statement, "this assignment cannot be worked out.")
+            draft.current.parameters[statement.word] = unknown
+
+    def _keyword(self, word: str, statement: Statement) -> None:
+        draft = self.draft
+        is_block = word in _BLOCKS or word in keywords.SKIPPED_BLOCKS | keywords.REFUSED_BLOCKS
+        if is_block or word in keywords.SKIPPED_COMMANDS:
+            _check_ends(statement, is_block)
+        body = self.scanner.block(statement) if is_block else iter(())
+        if word == "verbatim":
+            self.in_verbatim = True
+        elif word in _DECLARATIONS:
+            _DECLARATIONS[word](draft, statement)
+        elif self._counts(word):
+            if word in _REFUSALS:
+                raise statement.error(f"{word} is not supported: {_REFUSALS[word]}.")
+            if word in _BLOCKS:
+                _BLOCKS[word](draft, statement, body)
+            else:
+                self._command(word, statement)
+        else:
+            late = word in _CALIBRATION_BLOCKS and draft.settled is not None
+            draft.skip(_LATE if late else word, statement)
+            for _ in body:
+                pass
+
+    def _counts(self, word: str) -> bool:
+        """Whether the command or block bears on our results, where it stands."""
+        if word in _MODEL_BLOCKS or word in keywords.REFUSED:
+            return True
+        if self.flow.passed_over:
+            return False
+        if word in (*_CALIBRATION_BLOCKS, *keywords.REFUSED_EXPERIMENTS, "stoch_simul"):
+            return self.draft.settled is None
+        if word in (*_ESTIMATION_BLOCKS, *keywords.REFUSED_IN_ESTIMATION, "estimation"):
+            return self.draft.estimation is None
+        return False
+
+    def _command(self, word: str, statement: Statement) -> None:
+        draft = self.draft
+        _COMMANDS[word](draft, statement)
+        if draft.settled is None:
+            self.flow.settle()
+            draft.settled, draft.settled_by = draft.current.copy(), statement
+
+    def _matlab(self) -> None:
+        draft, scanner = self.draft, self.scanner
+        statement = scanner.matlab_statement()
+        if statement.offset > self.matlab_line_end:
+            line_end = scanner.text.find("\n", statement.offset)
+            self.matlab_line_end = len(scanner.text) if line_end < 0 else line_end
+        if statement.word in control.KEYWORDS:
+            self.flow.follow(statement)
+        elif not self.flow.passed_over:
+            if not self.in_verbatim:
+                _check_spelling(draft, statement)
+            if matlab.follow(draft, statement):
+                return
+        draft.skip("MATLAB code", statement)
+
+
+def _check_ends(statement: Statement, is_block: bool) -> None:
+    """A command without its semicolon would swallow the next statement unnoticed."""
+    rest = split_options(statement)[1]
+    swallowed = rest.word.lower() in _READ or re.match(r"\w+\s*=(?!=)", rest.text)
+    if rest.text and (is_block or swallowed):
+        raise statement.error(
+            f"syntax error: a ';' is missing after {statement.word}.", len(statement.word)
+        )
+
+
+def _check_spelling(draft: Draft, statement: Statement) -> None:
+    """A misspelt keyword would pass for MATLAB, and be skipped."""
+    word = statement.word
+    looks_like_command = re.fullmatch(r"\w{4,30}(\s[^=]*|\s*\(.*)?", statement.text, re.DOTALL)
+    if not looks_like_command or re.search(r"\)\s*=", statement.text) or draft.estimation:
+        return
+    near = get_close_matches(word.lower(), _READ, n=1, cutoff=0.85)
+    if near and word not in draft.current.workspace and not draft.beside(f"{word}.m"):
+        raise statement.error(f"unknown command '{word}'. Did you mean '{near[0]}'?")

@@ -2,7 +2,7 @@
 
 A model file mixes two languages, and only the reader can tell them apart, since that depends on
 the names declared so far. So it peeks at the next word, then asks for a Dynare statement, which
-ends at a semicolon, or for a line of MATLAB.
+ends at a semicolon, or for a MATLAB one, which also ends with its line.
 """
 
 import re
@@ -66,24 +66,20 @@ class Scanner:
             yield self.statement()
         raise opening.error(f"the {opening.word} block that starts here has no 'end;'.")
 
-    def matlab_line(self) -> list[Statement]:
-        """The MATLAB statements on this line, and on the lines that continue it."""
-        start, pieces, cuts, depth = self.position, [], [-1], 0
+    def matlab_statement(self) -> Statement:
+        """The text up to the end of the line, or to a comma or semicolon outside brackets."""
+        start, pieces, depth = self.position, [], 0
         while match := _MATLAB.search(self.text, self.position):
             pieces.append(self.text[self.position : match.start()])
-            pieces.append(self._take(match))
-            depth = max(0, depth + (match[0] in "([{") - (match[0] in ")]}"))
-            if match[0] in ";," and depth == 0:
-                cuts.append(match.start() - start)
-            if match[0] == "\n":
+            if match[0] == "\n" or (match[0] in ";," and depth <= 0):
+                self.position = match.end()
                 break
+            pieces.append(self._take(match))
+            depth += (match[0] in "([{") - (match[0] in ")]}")
         else:
             pieces.append(self.text[self.position :])
             self.position = len(self.text)
-        line = Statement(self.source, start, "".join(pieces))
-        ends = [*cuts[1:], len(line.text)]
-        parts = (line.part(cut + 1, end) for cut, end in zip(cuts, ends, strict=True))
-        return [part for part in parts if part.text]
+        return Statement(self.source, start, "".join(pieces).rstrip())
 
     def _take(self, match: re.Match[str]) -> str:
         """Move past a token and return it; a comment comes back as spaces, to keep positions."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from bayesdsge.language.draft import Comovement, Draft, Value
+from bayesdsge.language.draft import Calibration, Comovement, Draft, Value
 from bayesdsge.language.source import Statement
 from bayesdsge.language.syntax import split_names, split_options
 from bayesdsge.language.values import required_value
@@ -15,8 +15,8 @@ def read_shocks(draft: Draft, opening: Statement, body: Iterable[Statement]) -> 
     for option, place in split_options(opening)[0].items():
         if option != "overwrite":
             raise place.error(f"the option '{option}' of shocks is not supported.")
-        draft.deviations.clear()
-        draft.comovements.clear()
+        draft.current.deviations.clear()
+        draft.current.comovements.clear()
     correlations = []
     statements = iter(body)
     for statement in statements:
@@ -32,21 +32,21 @@ def read_shocks(draft: Draft, opening: Statement, body: Iterable[Statement]) -> 
             variance = _finite(draft, rest.part(equals + 1))
             if variance.number < 0:
                 raise statement.error(f"the variance of '{name}' is negative: {variance.number:g}.")
-            draft.deviations[name] = Value(math.sqrt(variance.number), variance.sources)
+            draft.current.deviations[name] = Value(math.sqrt(variance.number), variance.sources)
         elif equals < 0 or len(names) != 2:
             raise statement.error(f"syntax error: a shocks block holds these forms:  {_FORMS}")
         else:
             pair, value = read_pair(draft, *names), _finite(draft, rest.part(equals + 1))
             if keyword == "var":
-                draft.comovements[pair] = Comovement(value, statement)
+                draft.current.comovements[pair] = Comovement(value, statement)
             else:
                 correlations.append((pair, value, statement))
     # As in Dynare, a correlation becomes a covariance with the variances at its block's end.
     for pair, value, statement in correlations:
         if abs(value.number) > 1:
             raise statement.error(f"a correlation lies between -1 and 1, not at {value.number:g}.")
-        covariance = Value(value.number * _scale(draft, pair), value.sources)
-        draft.comovements[pair] = Comovement(covariance, statement, value)
+        covariance = Value(value.number * _scale(draft.current, pair), value.sources)
+        draft.current.comovements[pair] = Comovement(covariance, statement, value)
 
 
 def _read_deviation(draft: Draft, name: Statement, statement: Statement) -> None:
@@ -60,7 +60,7 @@ def _read_deviation(draft: Draft, name: Statement, statement: Statement) -> None
     value = _finite(draft, statement.after_word())
     # Dynare squares it, so that its sign is lost.
     deviation = Value(abs(value.number), value.sources)
-    draft.deviations[draft.require(name, "shock", "variable")] = deviation
+    draft.current.deviations[draft.require(name, "shock", "variable")] = deviation
 
 
 def read_pair(draft: Draft, first: Statement, second: Statement) -> tuple[str, str]:
@@ -79,15 +79,15 @@ def _finite(draft: Draft, expression: Statement) -> Value:
     return value
 
 
-def _scale(draft: Draft, pair: tuple[str, str]) -> float:
-    return math.prod(draft.deviations.get(name, Value(0.0)).number for name in pair)
+def _scale(calibration: Calibration, pair: tuple[str, str]) -> float:
+    return math.prod(calibration.deviations.get(name, Value(0.0)).number for name in pair)
 
 
-def shock_calibration(draft: Draft) -> dict[str, Value]:
+def shock_calibration(draft: Draft, calibration: Calibration) -> dict[str, Value]:
     """The values of sd_*, me_* and corr_*."""
-    values = {draft.deviation_name(name): value for name, value in draft.deviations.items()}
-    for pair, comovement in draft.comovements.items():
-        name, scale = "corr_{}_{}".format(*pair), _scale(draft, pair)
+    values = {draft.deviation_name(name): value for name, value in calibration.deviations.items()}
+    for pair, comovement in calibration.comovements.items():
+        name, scale = "corr_{}_{}".format(*pair), _scale(calibration, pair)
         covariance, given = comovement.covariance, comovement.correlation
         if given is not None and (scale == 0 or given.number * scale == covariance.number):
             values[name] = given

@@ -51,8 +51,11 @@ class Options:
     lik_init: int = 1  # 1 stationary, 2 ten times the identity, 3 exact diffuse
     loglinear: bool = False
     logdata: bool = False
-    order: int | None = None
+    order: int | None = None  # of `estimation` if there is one, else of `stoch_simul`
     pruning: bool = False
+    simulation_order: int | None = None  # of the first `stoch_simul`, which may ask for 3
+    xls_sheet: str | None = None
+    xls_range: str | None = None  # such as "B2:D200", names first
 
 
 @dataclass(frozen=True)
@@ -80,3 +83,5 @@ class Specification:
     tex_names: dict[str, str] = field(default_factory=dict)
     long_names: dict[str, str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()
+    # Those of `variables` that the text does not declare: they stand for EXPECTATION or var(log).
+    auxiliary_variables: tuple[str, ...] = ()

@@ -33,6 +33,12 @@ def parse_tree(statement: Statement, rule: str) -> Tree:
         raise _token_error(statement, error.token) from None
 
 
+def read_tags(tree: Tree) -> dict[str, str]:
+    """The pairs in `(long_name='...')` or `[name='...']`."""
+    pairs = (tag.children for tag in tree.children)
+    return {key.lower(): (value or "").strip("'\"") for key, value in pairs}
+
+
 def split_at_commas(statement: Statement) -> list[Statement]:
     """The parts between the commas that lie outside all brackets and quotes."""
     cuts, depth = [-1], 0

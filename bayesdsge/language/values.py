@@ -50,22 +50,31 @@ class _ValueScope(Scope):
 
     def _held_by(self, name: Token) -> Value | Unknown:
         draft, kind = self.draft, self.draft.kinds.get(name)
-        if name in draft.workspace and (kind is None or self.in_matlab):
-            return draft.workspace[name]
+        if name in draft.current.workspace and (kind is None or self.in_matlab):
+            return draft.current.workspace[name]
         if kind == "parameter":
             missing = self._unknown(name, f"'{name}' has no value yet. Give it one further up.")
-            return draft.parameter_values.get(name, missing)
+            return draft.current.parameters.get(name, missing)
         if kind is not None and not self.in_matlab:
-            return draft.initial_values.get(name, Value(0.0))
+            return draft.current.initial_values.get(name, Value(0.0))
         if name in _MATLAB_CONSTANTS:
             return Value(_MATLAB_CONSTANTS[name])
         if name.lower() in ("inf", "nan"):
             return Value(float(name))
-        advice = suggestion(name, [*draft.kinds, *draft.workspace])
+        advice = suggestion(name, [*draft.kinds, *draft.current.workspace])
+        if code := draft.unseen_code:
+            advice = (
+                f" It may come from '{code.word}' ({code.origin}), but MATLAB is not run: write "
+                f"the number in its place.{advice}"
+            )
         return self._unknown(name, f"unknown name '{name}'.{advice}")
 
     def call(self, name: Token, arguments: Arguments) -> Expr:
-        is_number = name in self.draft.kinds or name in self.draft.workspace
+        vector, index = self.draft.vectors.get(name, []), arguments[0][0].value
+        if sum(map(len, arguments)) == 1 and index.is_integer() and 1 <= index <= len(vector):
+            self.sources |= vector[int(index) - 1].sources
+            return constant(vector[int(index) - 1].number)
+        is_number = name in self.draft.kinds or name in self.draft.current.workspace
         if name.lower() in FUNCTIONS and not is_number:
             return super().call(name, arguments)
         if name in _MATLAB_FUNCTIONS and not is_number and len(arguments) == 1:
@@ -114,7 +123,7 @@ def set_parameter(draft: Draft, name: str, value: Value | Unknown, place: Statem
         value = Unknown(place, f"the value works out as {value.number}, not a real number.")
     elif isinstance(value, Value):
         value = Value(value.number, value.sources - {name})
-    draft.parameter_values[name] = value
+    draft.current.parameters[name] = value
 
 
 def read_assignment(draft: Draft, statement: Statement) -> None:
@@ -126,16 +135,18 @@ def read_assignment(draft: Draft, statement: Statement) -> None:
             "Equations belong in the model block, and starting values in initval."
         )
     set_parameter(draft, name, try_value(draft, expression), expression)
-    draft.workspace[name] = draft.parameter_values[name]
+    draft.current.workspace[name] = draft.current.parameters[name]
 
 
 def read_initial_values(draft: Draft, opening: Statement, body: Iterable[Statement]) -> None:
     """`initval` or `endval`: Dynare starts its search for the steady state from the later one."""
-    split_options(opening)
+    for option, place in split_options(opening)[0].items():
+        if option != "all_values_required":
+            raise place.error(f"the option '{option}' of {opening.word} is not supported.")
     for statement in body:
         name = draft.require(statement, "variable", "shock", "deterministic shock")
         expression = right_side(statement)
         value = try_value(draft, expression)
         if isinstance(value, Value) and not math.isfinite(value.number):
             value = Unknown(expression, f"the value works out as {value.number}.")
-        draft.initial_values[name] = value
+        draft.current.initial_values[name] = value

@@ -1,0 +1,133 @@
+"""`stoch_simul` and `estimation`: the options that change the numbers."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from bayesdsge.errors import suggestion
+from bayesdsge.language.draft import Draft
+from bayesdsge.language.keywords import HARMLESS_OPTIONS, HARMLESS_PREFIXES, REFUSED_OPTIONS
+from bayesdsge.language.source import Statement
+from bayesdsge.language.syntax import split_options
+from bayesdsge.language.values import required_value, right_side
+
+_SWITCHES = ("prefilter", "loglinear", "logdata", "pruning")
+_LEAST = {"first_obs": 1, "nobs": 1, "presample": 0, "lik_init": 1, "order": 1}
+_TEXTS = ("datafile", "xls_sheet", "xls_range")
+_FILTER_CHOICES = ("diffuse_filter", "kalman_algo")
+READ_OPTIONS = (*_SWITCHES, *_LEAST, *_TEXTS, *_FILTER_CHOICES, "prior_trunc")
+_DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")
+
+
+def read_stoch_simul(draft: Draft, statement: Statement) -> None:
+    changes = _read_options(draft, statement)
+    order = changes.get("order")
+    if order is not None and order > 2:
+        draft.notice(
+            statement,
+            f"stoch_simul asks for order={order}, which is not supported: the model can be solved "
+            "and estimated at order 1 or 2 only.",
+        )
+    draft.options = replace(draft.options, **changes, simulation_order=order)
+
+
+def read_estimation(draft: Draft, statement: Statement) -> None:
+    # As in Dynare, the options of earlier commands stay in force, except for the order.
+    draft.matlab_options.pop("order", None)
+    inherited = None if draft.options.order is None else 1
+    changes = {"order": inherited, **_read_options(draft, statement)}
+    if (changes["order"] or 1) > 2:
+        raise statement.error(
+            f"estimation at order={changes['order']} is not supported. Use order=1 or order=2."
+        )
+    draft.options = replace(draft.options, **changes)
+    draft.estimation = statement
+    if draft.path and (file := draft.beside(f"{draft.path.stem}_prior_restrictions.m")):
+        raise statement.error(
+            f"Dynare would restrict the prior with {file.name}, which is not supported. Move that "
+            "file away, and state the restriction with pm.Potential in a priors file."
+        )
+
+
+def read_unit_root_vars(draft: Draft, statement: Statement) -> None:
+    """The old way to ask for the diffuse filter."""
+    draft.options = replace(draft.options, lik_init=3)
+
+
+def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
+    options, rest = split_options(statement)
+    if not re.fullmatch(r"[\w\s,]*", rest.text):
+        raise rest.error(f"syntax error: is the ';' of {statement.word} missing before this?")
+    changes: dict[str, Any] = {}
+    diffuse = None
+    for name, option in (draft.matlab_options | options).items():
+        if name in _SWITCHES:
+            changes[name] = _is_on(draft, option)
+        elif name in _LEAST:
+            changes[name] = _whole_number(draft, option, _LEAST[name])
+        elif name in _TEXTS:
+            changes[name] = right_side(option).text.strip("'\"")
+        elif name == "diffuse_filter":
+            diffuse = option if _is_on(draft, option) else diffuse
+        elif name == "kalman_algo":
+            diffuse = option if _whole_number(draft, option, 0) > 2 else diffuse
+        else:
+            _pass_over(draft, statement, option)
+        if name == "lik_init" and changes[name] > 3:
+            raise option.error(f"lik_init={changes[name]} is not supported. Use 1, 2 or 3.")
+    if diffuse and changes.get("lik_init") == 2:
+        raise diffuse.error(f"{diffuse.word} contradicts lik_init=2. Remove one of them.")
+    if diffuse:
+        changes["lik_init"] = 3
+    if "datafile" in changes:
+        changes["datafile"] = _data_path(draft, changes["datafile"])
+    draft.matlab_options.clear()
+    return changes
+
+
+def _pass_over(draft: Draft, command: Statement, option: Statement) -> None:
+    name = option.word.lower()
+    if name == "prior_trunc":
+        if required_value(draft, right_side(option)).number > 1e-6:
+            raise option.error(
+                "a prior_trunc that cuts off real probability is not supported. Put bounds in "
+                "estimated_params instead."
+            )
+    elif name in REFUSED_OPTIONS:
+        raise option.error(f"the option '{option.word}' is not supported: {REFUSED_OPTIONS[name]}.")
+    elif name not in HARMLESS_OPTIONS and not name.startswith(HARMLESS_PREFIXES):
+        advice = suggestion(name, [*READ_OPTIONS, *HARMLESS_OPTIONS]) or " Remove it."
+        raise option.error(f"unknown option '{option.word}' of {command.word}.{advice}")
+    draft.skip(f"the other options of {command.word.lower()}", command)
+
+
+def _is_on(draft: Draft, option: Statement) -> bool:
+    return option.text == option.word or _whole_number(draft, option, 0) > 0
+
+
+def _whole_number(draft: Draft, option: Statement, least: int) -> int:
+    value = right_side(option)
+    if value.text.startswith("["):
+        if not re.fullmatch(r"\[\s*\d+\s*\]", value.text):
+            raise option.error(
+                f"several values of {option.word} (recursive or rolling estimation) are not "
+                "supported. Give one."
+            )
+        value = value.part(1, -1)
+    if re.fullmatch(r"\d+[QMYAqmya]\d*", value.text):
+        raise value.error(f"a date for {option.word} is not supported. Give the row's number.")
+    number = required_value(draft, value).number
+    if not (number.is_integer() and least <= number < 2**31):
+        raise value.error(f"{option.word} is a whole number, {least} or more, not {number:g}.")
+    return int(number)
+
+
+def _data_path(draft: Draft, name: str) -> Path:
+    """Dynare lets the suffix be left out. A missing file is an error only when it is needed."""
+    path = (draft.path.parent if draft.path else Path()) / name.replace("\\", "/")
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        return path
+    candidates = (Path(f"{path}{suffix}") for suffix in (*_DATA_SUFFIXES, ""))
+    return next(filter(os.path.isfile, candidates), path)
