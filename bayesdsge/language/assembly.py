@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from bayesdsge.errors import ModelError
 from bayesdsge.language import rewriting
+from bayesdsge.language.clashes import settle_name_clashes
 from bayesdsge.language.definitions import read_observable_definitions
 from bayesdsge.language.draft import Calibration, Draft, Unknown, Value
 from bayesdsge.language.matlab import check_steady_state_file
@@ -59,7 +60,7 @@ def assemble(draft: Draft, text: str, directives: list[Statement]) -> Specificat
         auxiliary_variables=tuple(added),
     )
     _check_needed_values(specification, calibration)
-    return specification
+    return settle_name_clashes(draft, specification)
 
 
 def _check_counts(draft: Draft, block: Statement, equations: list[Equation], added: int) -> None:
@@ -105,7 +106,7 @@ def _estimated(
 ) -> tuple[EstimatedParameter, ...]:
     for pair, comovement in calibration.comovements.items():
         fixed = comovement.correlation is None and comovement.covariance.number != 0
-        if fixed and "corr_{}_{}".format(*pair) not in draft.estimated:
+        if fixed and draft.correlation_name(pair) not in draft.estimated:
             for name in pair:
                 if draft.deviation_name(name) in draft.estimated:
                     raise comovement.statement.error(

@@ -11,7 +11,7 @@ from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.functions import CONSTANTS, FUNCTIONS
 from bayesdsge.language.source import Statement
 from bayesdsge.language.specification import Assignment
-from bayesdsge.language.syntax import parse_tree
+from bayesdsge.language.syntax import NAME, parse_tree
 from bayesdsge.symbolic.expression import Expr, constant, symbol
 
 
@@ -42,17 +42,38 @@ class _TimelessScope(Scope):
 def read_steady_state_model(draft: Draft, opening: Statement, body: Iterable[Statement]) -> None:
     known = {*draft.kinds, *(assignment.name for assignment in draft.steady_state_model)}
     for statement in body:
-        if statement.text.startswith("["):
-            raise statement.error(
-                "steady_state_model calls a MATLAB function here, which is not supported. Leave "
-                "its results out of the block: they are then found numerically, from initval."
-            )
+        if _calls_matlab(draft, statement, known):
+            continue
         name, value = parse_tree(statement, "assignment").children
         if draft.kinds.get(name) in ("shock", "deterministic shock"):
             raise statement.error(f"'{name}' is a shock: set its steady state in initval.")
         expression = _TimelessScope(statement, draft, known).build(value)
         draft.steady_state_model.append(Assignment(str(name), expression, statement.line))
         known.add(str(name))
+
+
+def _calls_matlab(draft: Draft, statement: Statement, known: set[str]) -> bool:
+    """Whether a helper function, usually a solver, gives variables that we can find ourselves."""
+    call = re.fullmatch(
+        rf"({NAME}|\[[\w\s,]*\])\s*=\s*({NAME})\s*\(.*\)", statement.text, re.DOTALL
+    )
+    if not call or call[2] in known or call[2].lower() in FUNCTIONS:
+        return False
+    if not (call[1].startswith("[") or draft.beside(f"{call[2]}.m")):
+        return False  # more likely a misspelt function
+    results = re.findall(NAME, call[1])
+    for name in results:
+        if draft.kinds.get(name) != "variable":
+            raise statement.error(
+                f"'{name}' comes from the MATLAB function {call[2]}, which is not supported. Give "
+                "a formula for it. Variables left out of the block are found numerically.",
+                call.start(2),
+            )
+    draft.steady_state_model[:] = [a for a in draft.steady_state_model if a.name not in results]
+    draft.notice(
+        statement, f"{call[2]} is not run: {', '.join(results)} will be found numerically instead."
+    )
+    return True
 
 
 def read_observation_trends(draft: Draft, opening: Statement, body: Iterable[Statement]) -> None:

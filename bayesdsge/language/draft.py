@@ -132,4 +132,11 @@ class Draft:
         return (second, first) if swap else (first, second)
 
     def deviation_name(self, name: str) -> str:
-        return f"sd_{name}" if self.kinds[name] == "shock" else f"me_{name}"
+        return self._apart(f"sd_{name}" if self.kinds[name] == "shock" else f"me_{name}")
+
+    def correlation_name(self, pair: tuple[str, str]) -> str:
+        return self._apart("corr_{}_{}".format(*pair))
+
+    def _apart(self, name: str) -> str:
+        """Keep clear of a declared name. `assembly` joins the two again if they mean the same."""
+        return f"{name}_" if name in self.kinds else name

@@ -37,6 +37,21 @@ def read_estimated(draft: Draft, opening: Statement, body: Iterable[Statement]) 
         shape = _SHAPES[fields[at].text.lower()] if has_prior else None
         entry = EstimatedParameter(name, statement.line, shape, mean, sd, third, fourth, initial)
         draft.estimated[name] = _bounded(entry, lower, upper, statement)
+        _notice_surprises(draft, entry, statement)
+
+
+def _notice_surprises(draft: Draft, entry: EstimatedParameter, statement: Statement) -> None:
+    """Where Dynare does not do what the line seems to say, and we follow Dynare."""
+    shape, name = entry.shape or "", entry.name
+    if shape.startswith("inv_gamma") and entry.third:
+        text = f"the inverse gamma of '{name}' has the given mean before its shift, not after."
+    elif shape == "normal" and (entry.third, entry.fourth) != (None, None):
+        text = f"a third or fourth number does not truncate the normal of '{name}'. Bounds do."
+    elif shape not in ("beta", "uniform") and entry.fourth not in (None, math.inf):
+        text = f"a fourth number has no effect on the prior of '{name}'. An upper bound has."
+    else:
+        return
+    draft.notice(statement, f"as in Dynare 5, {text}")
 
 
 def read_initial(draft: Draft, opening: Statement, body: Iterable[Statement]) -> None:
@@ -87,7 +102,7 @@ def _read_name(draft: Draft, statement: Statement) -> tuple[str, list[Statement]
         if name.word and name.word != name.text:
             raise name.after_word().error(f"syntax error: expected a comma after '{name.word}'.")
     if keyword == "corr":
-        return "corr_{}_{}".format(*read_pair(draft, *names)), fields
+        return draft.correlation_name(read_pair(draft, *names)), fields
     if keyword == "stderr":
         return draft.deviation_name(draft.require(names[0], "shock", "variable")), fields
     if draft.kinds.get(first.word) in ("shock", "variable"):

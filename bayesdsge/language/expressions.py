@@ -27,7 +27,9 @@ class Scope:
     def call(self, name: Token, arguments: Arguments) -> Expr:
         """The meaning of a name followed by parentheses."""
         if name.lower() not in FUNCTIONS:
-            raise self.error(f"unknown function '{name}'.{suggestion(name, FUNCTIONS)}", name)
+            advice = suggestion(name, FUNCTIONS)
+            message = f"unknown function '{name}': external functions are not supported.{advice}"
+            raise self.error(message, name)
         function, counts = FUNCTIONS[name.lower()]
         if len(arguments) > 1:
             raise self.error(f"an operator is missing after {name}(...).", name)

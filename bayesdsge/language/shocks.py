@@ -87,7 +87,7 @@ def shock_calibration(draft: Draft, calibration: Calibration) -> dict[str, Value
     """The values of sd_*, me_* and corr_*."""
     values = {draft.deviation_name(name): value for name, value in calibration.deviations.items()}
     for pair, comovement in calibration.comovements.items():
-        name, scale = "corr_{}_{}".format(*pair), _scale(calibration, pair)
+        name, scale = draft.correlation_name(pair), _scale(calibration, pair)
         covariance, given = comovement.covariance, comovement.correlation
         if given is not None and (scale == 0 or given.number * scale == covariance.number):
             values[name] = given

@@ -85,3 +85,9 @@ class Specification:
     notices: tuple[str, ...] = ()
     # Those of `variables` that the text does not declare: they stand for EXPECTATION or var(log).
     auxiliary_variables: tuple[str, ...] = ()
+    # The sd_*, me_* and corr_* names that a declared parameter bears with another meaning.
+    taken_names: frozenset[str] = frozenset()
+
+    def implicit(self, name: str) -> str:
+        """What the model calls the quantity sd_<shock>, me_<variable> or corr_<a>_<b>."""
+        return f"{name}_" if name in self.taken_names else name

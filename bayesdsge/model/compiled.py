@@ -74,8 +74,8 @@ class CompiledModel:
         specification, width = derivatives.specification, len(derivatives.columns)
         outputs = dict(enumerate(derivatives.steady_state))
         outputs |= {n + i * width + j: slope for (i, j), slope in derivatives.jacobian.items()}
-        sds = [symbol(f"sd_{name}") for name in specification.shocks]
-        sds += [symbol(f"me_{name}") for name in self.observables]
+        sds = [symbol(specification.implicit(f"sd_{name}")) for name in specification.shocks]
+        sds += [symbol(specification.implicit(f"me_{name}")) for name in self.observables]
         shocks = self.parameters.covariance(specification.shocks, "sd")
         errors = self.parameters.covariance(self.observables, "me")
         rest = [

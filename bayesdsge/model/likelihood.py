@@ -189,7 +189,11 @@ class Likelihood:
     def require_feasible(self, parameters: Floats, method: Method) -> None:
         """Refuse what would fail at every parameter point with these zeros. NaN marks a
         parameter that will vary."""
-        index, specification = self.compiled.parameters.index, self.model.specification
+        specification = self.model.specification
+
+        def index(name: str) -> int:
+            return self.compiled.parameters.index(specification.implicit(name))
+
         if method.order == 2 and specification.options.lik_init != 1:
             raise ModelError(
                 "The second-order filters start from the stationary distribution. Remove "

@@ -14,22 +14,23 @@ from bayesdsge.symbolic.expression import ZERO, Expr, symbol
 
 class Parameters:
     def __init__(self, specification: Specification) -> None:
-        calibration = specification.calibration
+        calibration, self._named = specification.calibration, specification.implicit
         mentioned = {*calibration, *(entry.name for entry in specification.estimated)}
         pairs = list(combinations(specification.shocks, 2))
         if any(name.startswith("corr_") for name in mentioned):
             errors = combinations(specification.variables, 2)
-            pairs += [(a, b) for a, b in errors if f"corr_{a}_{b}" in mentioned]
+            pairs += [(a, b) for a, b in errors if self._named(f"corr_{a}_{b}") in mentioned]
         implicit = [
             *(f"sd_{shock}" for shock in specification.shocks),
             *(f"corr_{a}_{b}" for a, b in pairs),
             *(f"me_{variable}" for variable in specification.variables),
         ]
-        # A declared parameter may bear such a name, and is then that very quantity.
+        # A declared parameter of such a name is that very quantity, unless it has taken the name.
+        implicit = [*map(self._named, implicit)]
         self.names = tuple(dict.fromkeys([*specification.parameters, *implicit]))
         self.position = {name: i for i, name in enumerate(self.names)}
         for a, b in pairs:
-            self.position.setdefault(f"corr_{b}_{a}", self.position[f"corr_{a}_{b}"])
+            self.position.setdefault(f"corr_{b}_{a}", self.position[self._named(f"corr_{a}_{b}")])
         defaults = dict.fromkeys(implicit, 0.0) | calibration
         self.calibration = np.array([defaults.get(name, math.nan) for name in self.names])
 
@@ -59,10 +60,10 @@ class Parameters:
         """The covariance of shocks (prefix "sd") or of measurement errors (prefix "me")."""
 
         def entry(a: str, b: str) -> Expr:
-            scale = symbol(f"{prefix}_{a}") * symbol(f"{prefix}_{b}")
+            scale = symbol(self._named(f"{prefix}_{a}")) * symbol(self._named(f"{prefix}_{b}"))
             if a == b:
                 return scale
-            position = self.position.get(f"corr_{a}_{b}")
+            position = self.position.get(self._named(f"corr_{a}_{b}"))
             return ZERO if position is None else symbol(self.names[position]) * scale
 
         return [[entry(a, b) for b in names] for a in names]
