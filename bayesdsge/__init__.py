@@ -24,6 +24,8 @@ _HOMES = {
     "gamma_prior": "graph.priors",
     "inverse_gamma_prior": "graph.priors",
     "normal_prior": "graph.priors",
+    "uniform_prior": "graph.priors",
+    "weibull_prior": "graph.priors",
     "Model": "model.model",
     "Solution": "model.solution",
     "load_model": "model.loading",
