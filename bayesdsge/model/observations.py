@@ -11,7 +11,7 @@ from bayesdsge.language.specification import Specification
 
 
 def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The observables' columns, before and after first_obs, nobs and logdata."""
+    """The observables' columns, before and after first_obs, nobs and loglinear."""
     source = read_data(data, columns=specification.observables or None)
     source = source.rename(columns=lambda name: _variable(name, specification.variables))
     if source.columns.has_duplicates:
@@ -24,17 +24,18 @@ def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFra
             f"nobs={options.nobs or 'all'} and presample={options.presample}."
         )
     sample = source.iloc[options.first_obs - 1 : stop]
+    take_logs = options.loglinear and not options.logdata  # logdata: they are in logs already
     for name, column in sample.items():
-        bad = np.isinf(column) | (options.logdata & (column <= 0))
+        bad = np.isinf(column) | (take_logs & (column <= 0))
         if bad.any():
-            needed = "positive for logdata" if options.logdata else "finite"
+            needed = "positive for loglinear without logdata" if take_logs else "finite"
             raise DataError(
                 f"'{name}' is {column[bad].iloc[0]} at {column.index[bad][0]}, and must be "
                 f"{needed}. Correct the value, or leave it empty."
             )
         if column.isna().all():
             raise DataError(f"The series '{name}' has no values in the sample. Do not observe it.")
-    return source, np.log(sample) if options.logdata else sample
+    return source, np.log(sample) if take_logs else sample
 
 
 def _variable(column: str, variables: tuple[str, ...]) -> str:
