@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import inline, kernel
+from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import (
     Floats,
     Ints,
@@ -43,7 +43,7 @@ class Record(NamedTuple):
     factors: Floats  # the p Cholesky rows of each step, stacked
 
 
-@inline
+@lean_kernel
 def factor_rows(rows: Floats, observed: Floats, t: int) -> float:
     """Turn the first p rows of a covariance into Cholesky rows, with zeros for the series that
     are missing in period t. Returns the observed series' log density at their mean, or NaN."""
@@ -65,7 +65,7 @@ def factor_rows(rows: Floats, observed: Floats, t: int) -> float:
     return constant + math.log(volume)
 
 
-@inline
+@lean_kernel
 def absorb(rows: Floats, observed: Floats, t: int, forecast: Floats, surprises: Floats) -> float:
     """Update the stack's mean, a row, with period t. Returns the sum of squared surprises."""
     total = 0.0

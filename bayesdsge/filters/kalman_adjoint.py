@@ -10,7 +10,7 @@ Periods that share a settled gain add their weights to the step that computed it
 """
 
 from bayesdsge.filters.kalman import Record
-from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import (
     Floats,
     add,
@@ -22,7 +22,7 @@ from bayesdsge.numerics.dense import (
 )
 
 
-@kernel
+@lean_kernel
 def _invert(factors: Floats, step: int, out: Floats) -> None:
     """With the step's Cholesky rows [U W], write [U⁻¹ -K']. Missing series give zeros."""
     p, m = out.shape

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import inline, kernel
+from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
 from bayesdsge.numerics.lanes import BLOCK
 
@@ -49,7 +49,7 @@ def gather(states: Floats, ancestors: Ints, start: int, terms: Floats) -> None:
             terms[np.uint64(1 + i), np.uint64(lane)] = states[np.uint64(i), parent]
 
 
-@kernel
+@lean_kernel
 def keep_block(run: FilterRun, t: int, start: int, terms: Floats, ancestors: Ints) -> None:
     for lane in range(min(BLOCK, run.inputs.shape[2] - start)):
         run.ancestors[t, start + lane] = ancestors[start + lane]
@@ -57,7 +57,7 @@ def keep_block(run: FilterRun, t: int, start: int, terms: Floats, ancestors: Int
             run.inputs[t, i, start + lane] = terms[1 + i, lane]
 
 
-@kernel
+@lean_kernel
 def reweight(run: FilterRun, t: int, constant: float, weights: Floats, particles: int) -> bool:
     """Normalise the weights and record the period. False if no particle has any.
 
@@ -89,7 +89,7 @@ def reweight(run: FilterRun, t: int, constant: float, weights: Floats, particles
     return True
 
 
-@kernel
+@lean_kernel
 def resample(weights: Floats, particles: int, uniform: float, ancestors: Ints) -> None:
     """Systematic resampling on the normalised weights[0]; `ancestors` has a spare last entry.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdsge.numerics.compiler import inline
+from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints
 
 # Sections of the main image.
@@ -50,18 +50,18 @@ def pack(sections: Sequence[ArrayLike]) -> Ints:
     return np.concatenate([starts, *arrays]).astype(np.int64)
 
 
-@inline
+@kernel
 def section(image: Ints, index: int) -> Ints:
     return image[image[index] : image[index + 1]]
 
 
-@inline
+@lean_kernel
 def sizes_of(image: Ints) -> Sizes:
-    s = section(image, SIZES)
+    s = image[image[SIZES] :]
     return Sizes(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9])
 
 
-@inline
+@kernel
 def empty_linearisation(sizes: Sizes) -> Linearisation:
     n, ne, p = sizes.variables, sizes.shocks, sizes.observed
     columns = n + sizes.forwards + sizes.states + ne

@@ -162,7 +162,7 @@ def kalman_terms(image: Ints, parameters: Floats, data: Floats, terms: Floats) -
     solution = first_order(image, parameters)
     if solution.status != FINE:
         return solution.status
-    return _filter(image, solution, data, terms, np.bool_(False))[0]
+    return _filter(image, solution, data, terms, False)[0]
 
 
 @kernel
@@ -179,7 +179,7 @@ def kalman_gradient(
     solution = first_order(image, parameters)
     if solution.status != FINE:
         return solution.status
-    status, system, record = _filter(image, solution, data, terms, np.bool_(True))
+    status, system, record = _filter(image, solution, data, terms, True)
     if status != FINE:
         return status
     sizes, linearisation, loading = sizes_of(image), solution.linearisation, system.loading

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from bayesdsge.model.image import STARTS, STATIC, STATIC_ADJOINT, section, sizes_of
-from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, assign, copy, least_squares, zeros
 from bayesdsge.symbolic.program import run_program
 
@@ -30,7 +30,7 @@ def static_table(image: Ints, point: Floats) -> Floats:
     return table
 
 
-@kernel
+@lean_kernel
 def _miss(table: Floats, reference: Floats) -> float:
     total = 0.0
     for i in range(len(table)):

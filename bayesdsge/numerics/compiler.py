@@ -15,30 +15,44 @@ from numba.core import event
 from numba.extending import register_jitable
 from platformdirs import user_cache_dir
 
+from bayesdsge.numerics.linking import called_by_address
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^from bayesdsge\.([\w.]+) import (\w*)", re.MULTILINE)
 # Division by zero gives infinities, as in numpy. Fused multiply-adds are the only liberty taken.
-_OPTIONS = {"cache": True, "error_model": "numpy", "fastmath": {"contract"}}
+_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` at its first call."""
-    with _cache_folder(function):
-        return cast(Function, numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile `function` at its first call, from Python or from another kernel."""
+    return _compile(function, allocates=True)
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that neither allocates, returns an array nor raises. It then counts no references
+    to arrays, which in a loop over small views costs more than the arithmetic."""
+    return _compile(function, allocates=False)
 
 
 def inline(function: Function) -> Function:
-    """Like `kernel`, for a thin wrapper that only kernels call: it dissolves into its callers."""
+    """Like `lean_kernel`, for a few lines that dissolve into the kernels that call them."""
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
-    return cast(Function, register_jitable(error_model="numpy", **bare)(function))
+    return cast(Function, register_jitable(_nrt=False, **bare, **_ARITHMETIC)(function))
+
+
+def _compile(function: Function, allocates: bool) -> Function:
+    options = {"cache": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": allocates}
+    with _cache_folder(function):
+        dispatcher = numba.njit(**options, **_ARITHMETIC)(function)
+    return cast(Function, called_by_address(dispatcher, may_raise=allocates))
 
 
 def callback(signature: Any, function: Callable[..., Any]) -> Any:
     """Compile `function` now, for calls from machine code."""
     with _cache_folder(function):
-        return numba.cfunc(signature, **_OPTIONS)(function)
+        return numba.cfunc(signature, cache=True, **_ARITHMETIC)(function)
 
 
 @contextmanager
@@ -66,24 +80,29 @@ def _digest(source: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-class _CompilationNotice(event.Listener):
-    """Explains the pause, once, when a kernel is not in the cache."""
+class _Compilations(event.Listener):
+    """Explains the pause, once, when a kernel is not in the cache. Meanwhile it also turns off
+    LLVM's loop vectoriser, which is slow to run and only burdens short loops; see `lanes`."""
 
     def __init__(self) -> None:
-        self.given = "BAYESDSGE_WORKER" in os.environ
+        self.explained = "BAYESDSGE_WORKER" in os.environ
+        self.settings: list[int] = []
 
     def on_start(self, compilation: Any) -> None:
-        module = compilation.data["dispatcher"].py_func.__module__ or ""
-        if not self.given and module.startswith("bayesdsge."):
-            self.given = True
-            print(
-                "bayesdsge is compiling its numerical kernels. This takes up to a minute, "
-                "once: they are kept for every later run and model.",
-                file=sys.stderr,
-            )
+        self.settings.append(numba.config.LOOP_VECTORIZE)
+        if (compilation.data["dispatcher"].py_func.__module__ or "").startswith("bayesdsge."):
+            numba.config.LOOP_VECTORIZE = 0
+            if not self.explained:
+                self.explained = True
+                print(
+                    "bayesdsge is compiling its numerical kernels. This takes about a minute, "
+                    "once: they are kept for every later run and model.",
+                    file=sys.stderr,
+                )
 
     def on_end(self, compilation: Any) -> None:
-        pass
+        if self.settings:
+            numba.config.LOOP_VECTORIZE = self.settings.pop()
 
 
-event.register("numba:compile", _CompilationNotice())
+event.register("numba:compile", _Compilations())

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdsge.numerics.compiler import inline, kernel
+from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.lanes import (
     FLOAT,
     address_of,
@@ -31,7 +31,7 @@ def zeros(rows: int, columns: int) -> Floats:
     return np.zeros((rows, columns))
 
 
-@kernel
+@lean_kernel
 def _product(
     sizes: tuple[int, int, int],
     a: tuple[int, int, int],
@@ -81,24 +81,24 @@ def _place(matrix: Floats) -> tuple[int, int, int]:
 def multiply(a: Floats, b: Floats, out: Floats) -> None:
     """out = a b. The rows of `b` and `out` must be contiguous; `a` may be any view."""
     sizes = (a.shape[0], a.shape[1], b.shape[1])
-    _product(sizes, _place(a), _place(b), _place(out), 1.0, np.bool_(False))
+    _product(sizes, _place(a), _place(b), _place(out), 1.0, False)
 
 
 @inline
 def add_product(factor: float, a: Floats, b: Floats, out: Floats) -> None:
     """out += factor a b, for matrices as in `multiply`."""
     sizes = (a.shape[0], a.shape[1], b.shape[1])
-    _product(sizes, _place(a), _place(b), _place(out), factor, np.bool_(True))
+    _product(sizes, _place(a), _place(b), _place(out), factor, True)
 
 
-@inline
+@kernel
 def product(a: Floats, b: Floats) -> Floats:
     out = zeros(a.shape[0], b.shape[1])
     multiply(a, b, out)
     return out
 
 
-@kernel
+@inline
 def add_strip(factor: float, source: int, target: int, count: int) -> None:
     """Add `factor` times the `count` floats at one address to those at another."""
     while count >= 4:
@@ -120,7 +120,7 @@ def add_row(factor: float, source: Floats, i: int, target: Floats, j: int) -> No
     add_strip(factor, start, end + j * target.strides[0], target.shape[1])
 
 
-@kernel
+@lean_kernel
 def _transfer(
     shape: tuple[int, int],
     source: tuple[int, int, int],
@@ -143,16 +143,16 @@ def _transfer(
 @inline
 def assign(source: Floats, target: Floats) -> None:
     """target[:] = source, for any two views."""
-    _transfer(source.shape, _place(source), _place(target), 1.0, np.bool_(False))
+    _transfer(source.shape, _place(source), _place(target), 1.0, False)
 
 
 @inline
 def add(factor: float, source: Floats, target: Floats) -> None:
     """target += factor source, for any two views."""
-    _transfer(source.shape, _place(source), _place(target), factor, np.bool_(True))
+    _transfer(source.shape, _place(source), _place(target), factor, True)
 
 
-@inline
+@kernel
 def copy(source: Floats) -> Floats:
     """A contiguous copy of any view."""
     target = zeros(source.shape[0], source.shape[1])
@@ -168,7 +168,7 @@ def take_rows(source: Floats, rows: Ints) -> Floats:
     return target
 
 
-@kernel
+@lean_kernel
 def largest(matrix: Floats) -> float:
     """The largest absolute entry; infinity if one is NaN."""
     result = 0.0
@@ -180,7 +180,7 @@ def largest(matrix: Floats) -> float:
     return result
 
 
-@kernel
+@lean_kernel
 def triangulate(matrix: Floats, columns: int) -> bool:
     """Clear the first `columns` below the diagonal by row operations. False if they are
     linearly dependent."""
@@ -206,7 +206,7 @@ def triangulate(matrix: Floats, columns: int) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def solve_in_place(system: Floats) -> bool:
     """Given [a b] with `a` square, replace b by the x with a x = b. False if `a` is singular."""
     n, width = system.shape
@@ -224,7 +224,7 @@ def solve_in_place(system: Floats) -> bool:
     return True
 
 
-@inline
+@kernel
 def solve(a: Floats, b: Floats) -> tuple[bool, Floats]:
     """Whether `a` is regular, and the x with a x = b."""
     n = len(a)

@@ -14,7 +14,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.symbolic.expression import OPERATIONS, ZERO, Expr, walk
 
@@ -90,7 +90,7 @@ def run_program(program: Ints, inputs: Floats, outputs: Floats) -> None:
         at += 2
 
 
-@kernel
+@inline
 def _function(code: int, a: float, b: float) -> float:
     if code == POW:
         return a * a if b == 2.0 else a**b

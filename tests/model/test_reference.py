@@ -12,7 +12,9 @@ NAMES = ["euro_m1", "euro_m2", "hybrid_nk", "linde_us"]
 
 
 def load(reference, name):
-    return bd.load_model(reference / f"{name}.mod"), json.loads((reference / f"{name}.json").read_text())
+    return bd.load_model(reference / f"{name}.mod"), json.loads(
+        (reference / f"{name}.json").read_text()
+    )
 
 
 @pytest.mark.parametrize("name", NAMES)
