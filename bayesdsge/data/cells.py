@@ -11,6 +11,7 @@ from typing import Any
 from bayesdsge.errors import DataError
 
 MAX_BYTES = 50_000_000
+MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 2_000_000
 
 
@@ -79,6 +80,14 @@ def check_size(cells: int) -> None:
     if cells > MAX_CELLS:
         raise DataError(
             f"the table has more than {MAX_CELLS:,} cells, which is the limit. "
+            "Save only the series that you need."
+        )
+
+
+def check_unpacked_size(size: int) -> None:
+    if size > MAX_UNPACKED_BYTES:
+        raise DataError(
+            f"it unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, which is the limit. "
             "Save only the series that you need."
         )
 

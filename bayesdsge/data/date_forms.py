@@ -3,7 +3,6 @@
 import calendar
 import datetime
 import re
-from numbers import Real
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -102,7 +101,7 @@ def part_of_year(cell: Any) -> int | None:
 
 def numeral(cell: Any) -> str:
     """A cell as text, with a stored number written as it would be typed."""
-    return f"{float(cell):.12g}" if isinstance(cell, Real) and abs(cell) < 1e15 else str(cell)
+    return f"{cell:.12g}" if isinstance(cell, float) else str(cell)
 
 
 def numeric_dates(cells: Any) -> list[Written] | None:

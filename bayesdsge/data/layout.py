@@ -60,11 +60,11 @@ def _is_value(cell: Any) -> bool:
 
 def _is_comment(row: list[Any]) -> bool:
     start = row[0]
-    return (
-        isinstance(start, str)
-        and start.startswith(("#", "%", "//"))
-        and not (is_missing(start) or start.endswith(("!", "?")))  # as in #DIV/0!
-    )
+    if not isinstance(start, str) or not start.startswith(("#", "%", "//")) or is_missing(start):
+        return False
+    # A spreadsheet's #DIV/0! or #### is a bad cell, and its row must not vanish.
+    is_code = len(start) > 1 and start[0] == "#" and start == start.upper() and " " not in start
+    return not (is_code and (start.endswith(("!", "?")) or any(map(is_number, row))))
 
 
 def _refuse_dates_across(grid: Grid, filled: list[int]) -> None:
@@ -109,8 +109,8 @@ def _first_data_row(grid: Grid, filled: list[int], value_columns: list[int]) -> 
     while position and not _is_comment(row := grid.rows[filled[position - 1]]):
         if not any(map(is_number, row)) and not all(map(is_missing, row)):
             break
-        if set(row) <= {"", "--", "---"}:
-            break  # a rule under the names
+        if set(row) <= {"", "-", "--", "---", "–", "—"}:
+            break  # a rule under the names, or a row of units with none to give
         position -= 1
     return filled[position]
 

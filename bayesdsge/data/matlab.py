@@ -2,16 +2,15 @@
 
 import io
 import re
-import struct
-import zlib
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from bayesdsge.data.cells import MAX_BYTES, Column, check_size, loosely, notify
+from bayesdsge.data.cells import Column, check_size, loosely, notify
 from bayesdsge.data.date_forms import written_date
+from bayesdsge.data.mat_format import read_variables
 from bayesdsge.errors import DataError
 
 # A numeric array, a string, or a list of strings, by name.
@@ -36,43 +35,23 @@ def read_workspace(content: bytes) -> Workspace:
 
 
 def _binary(content: bytes) -> Workspace:
-    from scipy.io import loadmat
+    if 0 in content[:4]:  # which is how version 4 is told from later ones
+        from scipy.io import loadmat
 
-    if content.startswith(b"MATLAB"):
-        _check_elements(content[128:], "<" if content[126:128] == b"IM" else ">", [4 * MAX_BYTES])
-    variables = loadmat(io.BytesIO(content), simplify_cells=True)
+        found = loadmat(io.BytesIO(content), squeeze_me=True)
+        return {name: value for name, value in found.items() if not name.startswith("__")}
+    variables = read_variables(content)
+    structs = [value for value in variables.values() if isinstance(value, dict)]
+    # A struct's fields stand for variables, unless it takes the struct's name to tell them apart.
+    uses = Counter([*variables, *(field for struct in structs for field in struct)])
     workspace: Workspace = {}
     for name, value in variables.items():
-        fields = value if isinstance(value, dict) else {name: value}
-        for field, item in fields.items():
-            if name.startswith("__") or (field in variables and field != name):
-                continue
-            is_text = isinstance(item, np.ndarray) and item.dtype.kind in "OU"
-            workspace[field] = [str(word).strip() for word in item.flat] if is_text else item
+        if isinstance(value, dict):
+            for field, item in value.items():
+                workspace[field if uses[field] == 1 else f"{name}.{field}"] = item
+        else:
+            workspace[name] = value
     return workspace
-
-
-def _check_elements(content: bytes, order: str, allowance: list[int]) -> None:
-    """Walk the file's tags first: scipy trusts them, and a damaged one can end the process."""
-    offset = 0
-    while offset + 8 <= len(content):
-        kind, size = struct.unpack_from(order + "II", content, offset)
-        if kind >> 16:  # up to four bytes of data lie within the tag
-            kind, size = kind & 0xFFFF, 0
-        body = content[offset + 8 : offset + 8 + size]
-        if kind not in (*range(1, 8), 9, *range(12, 19)) or (len(body) < size and kind != 14):
-            raise ValueError("damaged tag")
-        if kind == 15:
-            body = zlib.decompressobj().decompress(body, allowance[0] + 1)
-            allowance[0] -= len(body)
-            if allowance[0] < 0:
-                raise DataError(
-                    f"it unpacks to more than {4 * MAX_BYTES // 10**6} MB, which is the limit. "
-                    "Save only the series that you need."
-                )
-        if kind in (14, 15):
-            _check_elements(body, order, allowance)
-        offset += 8 + size + (0 if kind == 15 else -size % 8)
 
 
 def _hdf5(content: bytes) -> Workspace:
@@ -119,7 +98,7 @@ def workspace_columns(workspace: Workspace, wanted: Sequence[str], origin: str) 
             else:
                 vectors[name] = value.ravel()
         elif isinstance(value, list) and len(value) > 1 and written_date(value[0]):
-            vectors[name] = value
+            vectors[name] = [cell if isinstance(cell, str) else "" for cell in value]
     if not vectors:
         only = f", only the matrix '{matrices[0]}' with unnamed columns" if matrices else ""
         raise DataError(f"it holds no vectors{only}. Store each series under its own name.")
@@ -150,7 +129,7 @@ def _unpack_dseries(workspace: Workspace) -> Workspace:
     data = data[:, None] if data.ndim == 1 else data
     if data.shape[1:] != (len(names),):
         raise DataError(f"NAMES__ has {len(names)} names, but DATA__ has shape {data.shape}.")
-    return dict(zip(names, data.T, strict=True))
+    return dict(zip(map(str, names), data.T, strict=True))
 
 
 def _dates_from(start: Any, length: int) -> list[str]:

@@ -22,12 +22,13 @@ _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
 def _numeral(mark: str) -> re.Pattern[str]:
-    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]} ']\d{{3}})+"
+    grouped = rf"[1-9]\d{{0,2}}([{_OTHER[mark]} '])\d{{3}}(?:\1\d{{3}})*"
     digits = rf"(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+"
     return re.compile(rf"[+-]?(?:{digits})(?:[eEdD][+-]?\d+)?", re.ASCII)
 
 
 _NUMERALS = {mark: _numeral(mark) for mark in ".,"}
+_PLAIN = re.compile(r"-?\d+(?:\.\d+)?", re.ASCII)  # nearly every cell
 
 
 def is_missing(cell: Any) -> bool:
@@ -95,7 +96,7 @@ def to_floats(column: Column, mark: str, mark_is_given: bool) -> np.ndarray:
         if not mark_is_given:
             _refuse_stray_marks(column, mark)
         _refuse_missing_codes(column, values)
-    for position in np.flatnonzero(np.isinf(values)):
+    for position in np.flatnonzero(np.isinf(values)).tolist():
         raise column.error(
             position, "which is infinite. Correct it, or write NaN if it is missing."
         )
@@ -104,6 +105,8 @@ def to_floats(column: Column, mark: str, mark_is_given: bool) -> np.ndarray:
 
 def _to_float(column: Column, position: int, mark: str) -> float:
     cell = column.cells[position]
+    if mark == "." and isinstance(cell, str) and _PLAIN.fullmatch(cell):
+        return float(cell)
     if is_missing(cell):
         return math.nan
     if isinstance(cell, str) and mark in _possible_marks(cell):

@@ -74,7 +74,9 @@ def text_grid(text: str, decimal: str | None) -> Grid:
 
 def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     if delimiter == " ":
-        has_year_column = any(re.match(r"\W*year\s", line, re.IGNORECASE) for line in lines[:50])
+        has_year_column = any(
+            re.match(r"\W*(\w+\s+)?year\s", line, re.IGNORECASE) for line in lines[:50]
+        )
         word = _PLAIN_WORD if has_year_column else _WORD
         yield from ((number, word.findall(line)) for number, line in enumerate(lines, 1))
         return
@@ -109,13 +111,13 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
             rows = [row for line in sample for _, row in _split([line], delimiter)]
         except DataError:
             return False, 0, 0
-        valued = [[_is_value(tidy(cell)) for cell in row[:50]] for row in rows]
-        widths = Counter(len(row) for row, flags in zip(rows, valued, strict=True) if any(flags))
-        if not widths:
+        cells = [[tidy(cell) for cell in row[:50]] for row in rows]
+        data = [at for at, row in enumerate(cells) if any(map(_is_value, row))]
+        if not data:
             return False, 0, 0
-        width = widths.most_common(1)[0][0]
-        flags = [flag for row in valued if any(row) for flag in row]
-        share = sum(flags) / len(flags) * widths.total() / len(rows)
+        width = Counter(len(rows[at]) for at in data).most_common(1)[0][0]
+        readable = [_is_value(cell) or is_missing(cell) for at in data for cell in cells[at]]
+        share = sum(readable) / len(readable) * len(data) / len(rows)
         return width > 1, share, sum(len(row) == width for row in rows)
 
     merits = {delimiter: merit(delimiter) for delimiter in "\t;|, "}
@@ -130,4 +132,4 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
 
 
 def _is_value(cell: str) -> bool:
-    return is_missing(cell) or is_number(cell) or is_date(cell)
+    return is_number(cell) or is_date(cell)

@@ -157,7 +157,7 @@ def _like(data: Data, frame: pd.DataFrame) -> Data:
 
 
 def _period(label: str | int | pd.Period) -> pd.Period:
-    date = written_date(label) or (numeric_dates([label]) or [None])[0]
+    date = written_date(label) or next(iter(numeric_dates([label]) or []), None)
     try:
         match date:
             case ("year", year, _, _):

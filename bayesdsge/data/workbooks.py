@@ -6,7 +6,7 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from bayesdsge.data.cells import MAX_BYTES, Grid, check_size, loosely, notify, tidy
+from bayesdsge.data.cells import Grid, check_size, check_unpacked_size, loosely, notify, tidy
 from bayesdsge.data.numerals import is_number
 from bayesdsge.errors import DataError, suggestion
 
@@ -62,11 +62,7 @@ def _xlsx_sheets(content: bytes, sheet: str | None) -> Iterator[tuple[str, Rows]
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(member.file_size for member in archive.infolist()) > 4 * MAX_BYTES:
-            raise DataError(
-                f"it unpacks to more than {4 * MAX_BYTES // 10**6} MB, which is the limit. "
-                "Save only the series that you need."
-            )
+        check_unpacked_size(sum(member.file_size for member in archive.infolist()))
     # A formula that was never computed has no result, and must not pass for an empty cell.
     results, formulas = (
         openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)

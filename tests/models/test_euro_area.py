@@ -1,0 +1,80 @@
+import json
+from importlib import import_module
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from pandas.testing import assert_frame_equal
+from statsmodels.datasets import macrodata
+
+import bayesdsge as bd
+from bayesdsge.data import read_data
+from bayesdsge.models import m1, m2
+
+MODULES = {"m1": m1, "m2": m2}
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_area_wide_file_gives_the_reference_observables_and_likelihood(
+    shared_data, reference, name
+):
+    prepared = shared_data / "prepared" / f"euro_{name}.csv"
+    made = MODULES[name].observables(shared_data / "euro" / "awm19up18.csv")
+    assert_frame_equal(made, MODULES[name].observables(prepared), rtol=0, atol=1e-14)
+    assert "Area Wide Model" in made.attrs["source"]
+    expected = json.loads((reference / f"euro_{name}.json").read_text())["log_likelihood"]
+    found = bd.load_model(name).log_likelihood(made)
+    assert found == pytest.approx(expected[f"euro_{name}"], rel=1e-7)
+
+
+def test_us_series_stand_in_and_say_so():
+    raw = macrodata.load_pandas().data.query("1980 <= year <= 2004")
+    inflation, rate = np.diff(np.log(raw.cpi)), np.log(1 + raw.tbilrate[1:] / 100) / 4
+    output, time = np.log(raw.realgdp.to_numpy()), np.arange(100)
+    gap = output - np.polyval(np.polyfit(time, output, 1), time)
+    first, second = m1.observables(), m2.observables()
+    np.testing.assert_allclose(first, np.c_[inflation, rate, gap[1:]], atol=1e-13)
+    np.testing.assert_allclose(
+        second[1:], np.c_[np.diff(inflation), (rate - inflation)[1:], gap[2:]], atol=1e-13
+    )
+    for frame in (first, second):
+        assert frame.index.equals(pd.period_range("1980Q2", "2004Q4", freq="Q"))
+        assert frame.notna().all(axis=None)
+        assert frame.attrs["source"].startswith("US data, not the paper's")
+
+
+def test_tables_of_observables(tmp_path):
+    first, second, path = m1.observables(), m2.observables(), tmp_path / "table.csv"
+    first.rename(columns=str.upper).to_csv(path)
+    assert_frame_equal(m1.observables(path), first)
+    assert_frame_equal(m2.observables(path), second[1:])
+    assert "first quarter is lost" in m2.observables(path).attrs["source"]
+    first.join(second[["dpie", "rr"]]).to_csv(path)
+    assert_frame_equal(m1.observables(path), first)
+    assert_frame_equal(m2.observables(path), second)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,gdp\n1980Q1,1\n", "neither the Area Wide Model's series"),
+        ("YER,YED,STN\n1,1,1\n", "quarterly dates"),
+        ("date,YER,YED,STN\n1980Q1,1,1,1\n", "1979Q4 to 2004Q4 cannot be cut"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, text, message):
+    path = tmp_path / "table.csv"
+    path.write_text(text)
+    assert len(read_data(path)) == 1
+    for module in MODULES.values():
+        with pytest.raises(bd.DataError, match=message):
+            module.observables(path)
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_priors_cover_the_reference_posterior(reference, name):
+    with pm.Model() as graph:
+        import_module(f"bayesdsge.priors.{name}").priors()
+    expected = json.loads((reference / "euro_posteriors.json").read_text())[f"{name}_order1"]
+    assert set(graph.named_vars) == set(expected) <= set(bd.load_model(name).parameters)
