@@ -1,0 +1,217 @@
+"""The minimiser behind every estimator: bounded, from several starts, past unsolvable points.
+
+A criterion is infinite wherever the model has no solution. SciPy's bounded quasi-Newton methods
+stop at the first such point and report success, so the descent is written here: BFGS steps that
+minimise the quadratic model within the bounds, and are shortened until they land on solid ground.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import optimize
+
+from bayesdsge.classical.differences import jacobian
+from bayesdsge.classical.space import Space
+from bayesdsge.errors import SamplingError
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.executor import root_seed, stream
+
+Seed = int | np.random.Generator | None
+
+_TOLERANCE = 1e-11  # on the fall in the criterion that the next step promises, relative to it
+_ROUNDS, _STEPS, _HALVINGS, _DRAWS = 12, 60, 30, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    point: Floats
+    value: float
+    converged: bool
+    at_edge: bool  # it touches points where the criterion is infinite
+    values: tuple[float, ...] = ()  # where each start ended, best first
+
+
+@dataclass(frozen=True)
+class _Criterion:
+    value: Callable[[Floats], float]
+    gradient: Callable[[Floats], Floats]
+    curvature: Callable[[Floats], Floats]
+
+
+def minimise(
+    value: Callable[[Floats], float],
+    space: Space,
+    *,
+    gradient: Callable[[Floats], Floats | None] | None = None,
+    starts: int = 1,
+    seed: Seed = 0,
+    first: Floats | None = None,
+) -> Optimum:
+    """The lowest point found of `value`, which takes the free parameters and may be infinite.
+
+    The first start is `first`, or else the space's own; the others are drawn from `seed`.
+    Scale the criterion like a log-likelihood or a chi-squared statistic, where 1e-8 is negligible.
+    `gradient` returns None where `value` is infinite; by default it is numerical.
+    """
+
+    def numerical(point: Floats) -> Floats | None:
+        return jacobian(value, point, space) if math.isfinite(value(point)) else None
+
+    def slope(point: Floats) -> Floats:
+        return np.asarray((gradient or numerical)(point))
+
+    def curvature(point: Floats) -> Floats:
+        return jacobian(gradient or numerical, point, space, central=gradient is None)
+
+    return _best(_Criterion(value, slope, curvature), space, starts, seed, first)
+
+
+def minimise_squares(
+    residuals: Callable[[Floats], Floats | None],
+    space: Space,
+    *,
+    starts: int = 1,
+    seed: Seed = 0,
+    first: Floats | None = None,
+) -> Optimum:
+    """Like `minimise`, for the sum of squared `residuals`, which are None at a bad point."""
+
+    def value(point: Floats) -> float:
+        found = residuals(point)
+        return math.inf if found is None else float(found @ found)
+
+    def gradient(point: Floats) -> Floats:
+        return 2 * (np.asarray(residuals(point)) @ jacobian(residuals, point, space, central=False))
+
+    def curvature(point: Floats) -> Floats:
+        slopes = jacobian(residuals, point, space, central=False)
+        return 2 * slopes.T @ slopes
+
+    return _best(_Criterion(value, gradient, curvature), space, starts, seed, first)
+
+
+def _best(
+    criterion: _Criterion, space: Space, starts: int, seed: Seed, first: Floats | None
+) -> Optimum:
+    if not isinstance(starts, int | np.integer) or starts < 1:
+        raise SamplingError(f"starts must be a whole number of at least 1, not {starts!r}.")
+    root, found = root_seed(seed), []
+    with np.errstate(all="ignore"):
+        for number in range(starts):
+            rng = None
+            point = (space.start if first is None else first) if number == 0 else None
+            for _ in range(_DRAWS):
+                if point is not None and math.isfinite(criterion.value(point)):
+                    found.append(_descend(criterion, space, point))
+                    break
+                rng = rng or stream(root, "start", number)
+                point = space.scattered(rng)
+        if not found:
+            raise SamplingError(
+                f"The criterion cannot be computed at the starting values, nor at {_DRAWS} points "
+                "within the bounds. Call model.solve(params) to see why, and give other values "
+                "in params."
+            )
+        found.sort(key=lambda optimum: optimum.value)
+        best = _slide(criterion, space, found[0]) if found[0].at_edge else found[0]
+    return replace(best, values=(best.value, *(optimum.value for optimum in found[1:])))
+
+
+def _descend(criterion: _Criterion, space: Space, point: Floats) -> Optimum:
+    value, slope = criterion.value(point), criterion.gradient(point)
+    for _ in range(_ROUNDS):
+        # BFGS's curvature can go stale and feign convergence, so each round measures it afresh.
+        curvature, before = _positive(criterion.curvature(point), space.scales(point)), value
+        negligible, blocked = _TOLERANCE * (1 + abs(value)), False
+        for _ in range(_STEPS):
+            target = _step_within(space, point, slope, curvature)
+            promised = float(slope @ (point - target))
+            if not promised > negligible:
+                blocked = False
+                break
+            trial, lower, blocked = _backtrack(criterion.value, point, value, target, promised)
+            if not lower < value:
+                break
+            new_slope = criterion.gradient(trial)
+            curvature = _updated(curvature, trial - point, new_slope - slope)
+            point, slope, value, fall = trial, new_slope, lower, value - lower
+            if blocked and fall < 1e4 * negligible:
+                break
+        if before - value <= (1e4 if blocked else 100) * negligible:
+            return Optimum(point, value, blocked or promised < 1e6 * negligible, blocked)
+    return Optimum(point, value, False, blocked)
+
+
+def _backtrack(
+    criterion: Callable[[Floats], float],
+    point: Floats,
+    value: float,
+    target: Floats,
+    promised: float,
+) -> tuple[Floats, float, bool]:
+    """A lower point towards `target`, its value, and whether unsolvable points cut the step."""
+    trial, share, blocked = target, 1.0, False
+    for _ in range(_HALVINGS):
+        lower = criterion(trial)
+        if lower <= value - 1e-4 * share * promised:
+            return trial, lower, blocked
+        blocked, share = not math.isfinite(lower), share * 0.4
+        trial = point + share * (target - point)
+    return point, value, blocked
+
+
+def _step_within(space: Space, point: Floats, slope: Floats, curvature: Floats) -> Floats:
+    """Descend the quadratic model, holding each parameter at the first bound that it meets."""
+    held = ((point <= space.lower) & (slope > 0)) | ((point >= space.upper) & (slope < 0))
+    target = point.copy()
+    while len(free := np.flatnonzero(~held)):
+        pull = (slope + curvature @ (target - point))[free]
+        try:
+            step = -np.linalg.solve(curvature[free][:, free], pull)
+        except np.linalg.LinAlgError:
+            break
+        bound = np.where(step > 0, space.upper[free], space.lower[free])
+        room = np.where(step == 0, np.inf, (bound - target[free]) / step)
+        nearest = int(room.argmin())
+        target[free] += min(room[nearest], 1.0) * step
+        if not room[nearest] < 1:
+            break
+        target[free[nearest]], held[free[nearest]] = bound[nearest], True
+    return np.clip(target, space.lower, space.upper)
+
+
+def _positive(curvature: Floats, scales: Floats) -> Floats:
+    """The matrix with its eigenvalues made positive, so that every step goes downhill."""
+    units = np.outer(scales, scales)
+    scaled = np.nan_to_num((curvature + curvature.T) / 2 * units, posinf=0, neginf=0)
+    roots, vectors = np.linalg.eigh(scaled)
+    roots = np.maximum(np.abs(roots), 1e-10 * np.abs(roots).max() + 1e-8)
+    return (vectors * roots) @ vectors.T / units
+
+
+def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
+    """BFGS with Powell's damping, which keeps the matrix positive definite."""
+    expected = curvature @ step
+    along, seen = step @ expected, step @ change
+    if seen < 0.2 * along:
+        share = 0.8 * along / (along - seen)
+        change, seen = share * change + (1 - share) * expected, 0.2 * along
+    if not (along > 0 and math.isfinite(seen)):
+        return curvature
+    return curvature + change[:, None] * (change / seen) - expected[:, None] * (expected / along)
+
+
+def _slide(criterion: _Criterion, space: Space, optimum: Optimum) -> Optimum:
+    """Gradient steps stall against the edge of the solvable region. A simplex moves along it."""
+    for _ in range(4):
+        options = {"adaptive": True, "maxfev": 300 * len(space.names), "fatol": 1e-7, "xatol": 1e-6}
+        bounds = optimize.Bounds(space.lower, space.upper)
+        simplex = optimize.minimize(
+            criterion.value, optimum.point, method="Nelder-Mead", bounds=bounds, options=options
+        )
+        before, optimum = optimum.value, _descend(criterion, space, simplex.x)
+        if not optimum.at_edge or before - optimum.value < 1e-4:
+            break
+    return optimum
