@@ -5,74 +5,70 @@ It needs a measurement error on every series, and collapses as those errors shri
 
 import math
 
-import numpy as np
-
+from bayesdsge.filters.folding import first_loading, folded
 from bayesdsge.filters.kalman import factor_rows
 from bayesdsge.filters.quadratic import QuadraticSystem, fill_products, polynomial
 from bayesdsge.filters.swarm import (
-    FilterRun,
-    empty_run,
-    gather,
-    keep_block,
-    padded,
-    resample,
-    reweight,
+    FilterRun, Swarm, empty_run, gather, keep_block, new_swarm, ones_block, resample, reweight, scatter,
 )
-from bayesdsge.numerics.compiler import kernel
-from bayesdsge.numerics.dense import Floats, assign, covariance_factor, multiply, zeros
-from bayesdsge.numerics.lanes import BLOCK, get_row, set_row, spread
+from bayesdsge.numerics.compiler import kernel, lean_kernel
+from bayesdsge.numerics.dense import Floats, Ints, add_product, assign, multiply, zeros
+from bayesdsge.numerics.lanes import BLOCK, get_row, spread
+from bayesdsge.numerics.normals import RandomState, fill_normal
+
+
+@lean_kernel
+def _move(
+    rows: Floats,
+    pairs: Ints,
+    loading: Floats,
+    draws: Floats,
+    terms: Floats,
+    results: Floats,
+    swarm: Swarm,
+    run: FilterRun,
+    t: int,
+) -> None:
+    """Draw each particle's shocks, and find its next state and its distance from the data."""
+    p, z = len(rows) - len(swarm.states), terms[1 : 1 + len(loading)]
+    for start in range(0, swarm.states.shape[1], BLOCK):
+        fill_normal(swarm.random, draws)
+        gather(swarm, start, z)
+        add_product(1.0, loading, draws, z)
+        fill_products(terms, pairs)
+        multiply(rows, terms, results)
+        distance = spread(0.0, BLOCK)
+        for i in range(p):
+            distance += get_row(results, i) * get_row(results, i)
+        scatter(swarm, start, results, p, distance, spread(1.0, BLOCK))
+        if len(run.inputs):
+            keep_block(run, t, start, z, swarm.ancestors)
 
 
 @kernel
 def bootstrap_filter(
-    system: QuadraticSystem, observed: Floats, particles: int, rng: np.random.Generator, keep: bool
+    full: QuadraticSystem, observed: Floats, particles: int, random: RandomState, keep: bool
 ) -> FilterRun:
+    system, shock_loading = folded(full, not keep)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
-    ns, size = m - p, padded(particles)
-    run = empty_run(periods, nz, particles, keep)
+    run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
     coefficients, pairs = polynomial(system)
-    _, shock_factor = covariance_factor(system.shock_covariance)
-    _, initial_factor = covariance_factor(system.initial_covariance)
     # The observables' rows become standardised misses; factoring the errors' covariance,
     # set to their left, does the scaling.
     stack = zeros(m, p + coefficients.shape[1])
-    assign(coefficients, stack[:, p:])
     misses, rows = stack[:p], stack[:, p:]
-    terms, results, draws = zeros(rows.shape[1], BLOCK), zeros(m, BLOCK), zeros(nz, BLOCK)
-    shocks, shock_draws, moved = terms[1 + ns : 1 + nz], draws[ns:], results[p:]
-    states, next_states, weights = zeros(ns, size), zeros(ns, size), zeros(2, size)
-    ancestors = np.zeros(size + 1, np.int64)
-    set_row(terms, 0, spread(1.0, BLOCK))
+    terms, results = ones_block(rows.shape[1]), zeros(m, BLOCK)
     for t in range(periods):
         assign(system.error_covariance, misses)
-        assign(coefficients[:p], rows)
+        assign(coefficients, rows)
         for i in range(p):
             rows[i, 0] -= 0.0 if math.isnan(observed[t, i]) else observed[t, i]
         constant = factor_rows(misses, observed, t)
         if math.isnan(constant):
             break
-        for start in range(0, size, BLOCK):
-            for i in range(ns if t > 0 else 0, nz):
-                for lane in range(BLOCK):
-                    draws[i, lane] = rng.standard_normal()
-            if t > 0:
-                gather(states, ancestors, start, terms)
-            else:
-                multiply(initial_factor, draws, terms[1:])
-            multiply(shock_factor, shock_draws, shocks)
-            fill_products(terms, pairs)
-            multiply(rows, terms, results)
-            assign(moved, next_states[:, start:])
-            distance = spread(0.0, BLOCK)
-            for i in range(p):
-                distance += get_row(results, i) * get_row(results, i)
-            set_row(results, 0, distance)
-            for lane in range(BLOCK):
-                weights[0, start + lane], weights[1, start + lane] = results[0, lane], 1.0
-            if keep:
-                keep_block(run, t, start, terms, ancestors)
-        if not reweight(run, t, constant, weights, particles):
+        loading = first_loading(system, shock_loading) if t == 0 else shock_loading
+        _move(rows, pairs, loading, zeros(loading.shape[1], BLOCK), terms, results, swarm, run, t)
+        if not reweight(run, t, constant, swarm):
             break
-        resample(weights, particles, rng.random(), ancestors)
-        states, next_states = next_states, states
+        swarm = resample(swarm)
     return run

@@ -10,44 +10,34 @@ import math
 
 import numpy as np
 
+from bayesdsge.filters.folding import first_loading, folded
 from bayesdsge.filters.guide import Guide, plan_period
 from bayesdsge.filters.quadratic import QuadraticSystem, fill_products, polynomial
 from bayesdsge.filters.swarm import (
-    FilterRun,
-    empty_run,
-    gather,
-    keep_block,
-    padded,
-    resample,
-    reweight,
+    FilterRun, Swarm, empty_run, gather, keep_block, new_swarm, ones_block, resample, reweight, scatter,
 )
-from bayesdsge.numerics.compiler import inline, kernel
+from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import (
-    Floats,
-    Ints,
-    add_product,
-    assign,
-    copy,
-    covariance_factor,
-    multiply,
-    zeros,
+    Floats, Ints, add_product, assign, copy, covariance_factor, multiply, zeros,
 )
-from bayesdsge.numerics.lanes import BLOCK, any_above, get_row, set_row, spread
+from bayesdsge.numerics.lanes import (
+    BLOCK, FLOAT, address_of, any_above, get_row, load, set_row, spread, store,
+)
+from bayesdsge.numerics.normals import RandomState, fill_normal
 
 MAX_NEWTON_STEPS = 12
 # On the squared step. The error that remains after such a step is about its square.
-NEWTON_TOLERANCE = 1e-10
+NEWTON_TOLERANCE = 1e-7
 
 
 @inline
-def _solve_block(
-    bend: Floats, level: Floats, slope: Floats, steps: Floats, work: Floats, report: Floats
+def _newton(
+    q: int, bend: Floats, level: Floats, slope: Floats, steps: Floats, work: Floats, report: Floats
 ) -> None:
     """Newton's method on a block. `report` gets the last squared step and the determinant.
 
     The Jacobians are close to the identity, so the elimination needs no pivoting.
     """
-    q = len(steps)
     miss = q * q  # `work` holds the Jacobian row by row, and from here the miss
     for a in range(q):
         set_row(steps, a, spread(0.0, BLOCK))
@@ -87,85 +77,81 @@ def _solve_block(
             break
 
 
-@kernel
-def _move(
-    guide: Guide,
-    transition: Floats,
-    pairs: Ints,
-    states: Floats,
-    ancestors: Ints,
-    rng: np.random.Generator,
-    next_states: Floats,
-    weights: Floats,
-    run: FilterRun,
-    t: int,
+@lean_kernel
+def _solve_block(
+    bend: Floats, level: Floats, slope: Floats, steps: Floats, work: Floats, report: Floats
 ) -> None:
-    (nz, q), ns = guide.along.shape, len(states)
-    terms, draws = zeros(transition.shape[1], BLOCK), zeros(guide.push.shape[1], BLOCK)
+    # With the commonest size spelled out, LLVM unrolls the loops.
+    if len(steps) == 3:
+        _newton(np.int64(3), bend, level, slope, steps, work, report)
+    else:
+        _newton(len(steps), bend, level, slope, steps, work, report)
+
+
+@kernel
+def _move(guide: Guide, transition: Floats, pairs: Ints, swarm: Swarm, run: FilterRun, t: int) -> None:
+    (nz, q), free = guide.along.shape, guide.push.shape[1] - 1
+    terms, draws, half = ones_block(transition.shape[1]), ones_block(1 + free), zeros(free, BLOCK // 2)
     level, slope, steps = zeros(q, BLOCK), zeros(q * q, BLOCK), zeros(q, BLOCK)
     work, report, z = zeros(q * q + q, BLOCK), zeros(2, BLOCK), terms[1 : 1 + nz]
-    push_z, push_level = guide.push[:nz], guide.push[nz:]
-    set_row(terms, 0, spread(1.0, BLOCK))
-    set_row(draws, 0, spread(1.0, BLOCK))
-    for start in range(0, states.shape[1], BLOCK):
-        # Neighbours often share a parent, so opposite draws cancel much of their noise.
-        for i in range(1, len(draws)):
-            for lane in range(0, BLOCK, 2):
-                draw = rng.standard_normal()
-                draws[i, lane], draws[i, lane + 1] = draw, -draw
-        gather(states, ancestors, start, terms)
-        for i in range(ns, nz):
-            set_row(z, i, spread(0.0, BLOCK))
+    moved, push_z, push_level = zeros(len(transition), BLOCK), guide.push[:nz], guide.push[nz:]
+    _, centre, _, along, to_level, to_slope, bend = guide
+    for start in range(0, swarm.states.shape[1], BLOCK):
+        # The two halves of a block take opposite draws, which halves their cost.
+        fill_normal(swarm.random, half)
+        for i in range(free):
+            strip = load(address_of(half) + i * half.strides[0], 8)
+            store(address_of(draws) + (1 + i) * BLOCK * FLOAT, strip)
+            store(address_of(draws) + ((1 + i) * BLOCK + 8) * FLOAT, 0.0 - strip)
+        gather(swarm, start, z)
         add_product(1.0, push_z, draws, z)
         fill_products(terms, pairs)
-        multiply(guide.level, terms, level)
+        multiply(to_level, terms, level)
         add_product(1.0, push_level, draws, level)
-        multiply(guide.slope, terms, slope)
-        _solve_block(guide.bend, level, slope, steps, work, report)
-        add_product(1.0, guide.along, steps, z)
+        multiply(to_slope, terms, slope)
+        _solve_block(bend, level, slope, steps, work, report)
+        add_product(1.0, along, steps, z)
         fill_products(terms, pairs)
-        multiply(transition, terms, next_states[:, start:])
+        multiply(transition, terms, moved)
+        if any_above(get_row(report, 0), NEWTON_TOLERANCE):
+            for lane in range(BLOCK):
+                report[1, lane] *= report[0, lane] <= NEWTON_TOLERANCE
         distance = spread(0.0, BLOCK)
         for a in range(q):
-            coordinate = guide.centre[a, 0] + get_row(steps, a)
+            coordinate = centre[a, 0] + get_row(steps, a)
             distance += coordinate * coordinate
-        set_row(terms, 0, distance)
-        for lane in range(BLOCK):
-            solved = report[0, lane] <= NEWTON_TOLERANCE
-            weights[0, start + lane] = terms[0, lane] if solved else math.inf
-            weights[1, start + lane] = report[1, lane]
-        set_row(terms, 0, spread(1.0, BLOCK))
+        scatter(swarm, start, moved, 0, distance, get_row(report, 1))
         if len(run.inputs):
-            keep_block(run, t, start, terms, ancestors)
+            keep_block(run, t, start, z, swarm.ancestors)
 
 
-@kernel
-def noise_loadings(system: QuadraticSystem, first: bool) -> tuple[Floats, Floats]:
-    """The maps from the standard normal w to z and to the measurement errors."""
-    nz, p, ns = system.linear.shape[1], len(system.error_covariance), len(system.initial_covariance)
-    to_z, to_y = zeros(nz, nz + p), zeros(p, nz + p)
-    assign(covariance_factor(system.initial_covariance)[1], to_z)
-    assign(covariance_factor(system.shock_covariance)[1], to_z[ns:, ns:])
-    assign(covariance_factor(system.error_covariance)[1], to_y[:, nz:])
-    skipped = 0 if first else ns
-    return copy(to_z[:, skipped:]), copy(to_y[:, skipped:])
+@lean_kernel
+def _average(swarm: Swarm, mean: Floats) -> None:
+    """About the resampled particles' mean. Any point near it would guide as well."""
+    chosen = range(0, swarm.size, 1 + swarm.size // 128)
+    for i in range(len(swarm.states)):
+        total = 0.0
+        for k in chosen:
+            total += swarm.states[i, swarm.ancestors[k]]
+        mean[0, i] = total / len(chosen)
 
 
 @kernel
 def guided_filter(
-    system: QuadraticSystem, observed: Floats, particles: int, rng: np.random.Generator, keep: bool
+    full: QuadraticSystem, observed: Floats, particles: int, random: RandomState, keep: bool
 ) -> FilterRun:
+    system, shock_loading = folded(full, not keep)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
-    ns, size = m - p, padded(particles)
-    run = empty_run(periods, nz, particles, keep)
+    run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
     coefficients, pairs = polynomial(system)
-    coefficients = copy(coefficients)
-    states, next_states, weights = zeros(ns, size), zeros(ns, size), zeros(2, size)
-    ancestors, series = np.zeros(size + 1, np.int64), np.zeros(p, np.int64)
-    mean, to_z, to_y = zeros(1, nz), states, states
+    coefficients, series, mean = copy(coefficients), np.zeros(p, np.int64), zeros(1, nz)
+    to_z = to_y = mean
     for t in range(periods):
         if t < 2:
-            to_z, to_y = noise_loadings(system, t == 0)
+            loading = first_loading(system, shock_loading) if t == 0 else shock_loading
+            to_z, to_y = zeros(nz, loading.shape[1] + p), zeros(p, loading.shape[1] + p)
+            assign(loading, to_z)
+            assign(covariance_factor(system.error_covariance)[1], to_y[:, loading.shape[1] :])
         q = 0
         for i in range(p):
             series[q] = i
@@ -173,14 +159,9 @@ def guided_filter(
         guide = plan_period(system, coefficients, mean, to_z, to_y, series[:q], observed[t])
         if math.isnan(guide.constant):
             break
-        _move(guide, coefficients[p:], pairs, states, ancestors, rng, next_states, weights, run, t)
-        if not reweight(run, t, guide.constant, weights, particles):
+        _move(guide, coefficients[p:], pairs, swarm, run, t)
+        if not reweight(run, t, guide.constant, swarm):
             break
-        states, next_states = next_states, states
-        mean.fill(0.0)
-        for k in range(particles):
-            if weights[0, k] > 0.0:
-                for i in range(ns):
-                    mean[0, i] += weights[0, k] * states[i, k]
-        resample(weights, particles, rng.random(), ancestors)
+        swarm = resample(swarm)
+        _average(swarm, mean)
     return run

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from bayesdsge.filters.folding import folded
 from bayesdsge.filters.kalman import absorb, factor_rows
 from bayesdsge.filters.quadratic import QuadraticSystem
 from bayesdsge.numerics.compiler import kernel
@@ -21,6 +22,7 @@ from bayesdsge.numerics.dense import (
     assign,
     copy,
     multiply,
+    product,
     zeros,
 )
 
@@ -28,8 +30,9 @@ RELINEARISATIONS = 2
 
 
 @kernel
-def surrogate_filter(system: QuadraticSystem, observed: Floats, terms: Floats) -> bool:
+def surrogate_filter(full: QuadraticSystem, observed: Floats, terms: Floats) -> bool:
     """Fill `terms` with each period's approximate log-likelihood. False if the filter fails."""
+    system, shock_loading = folded(full, True)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
     ns = m - p
     # Rows past the last curved one, such as exogenous processes, skip the costly products.
@@ -45,9 +48,10 @@ def surrogate_filter(system: QuadraticSystem, observed: Floats, terms: Floats) -
     flat_slopes, bends, transposed = zeros(1, m * nz), zeros(1, m * nz), zeros(nz, m)
     slopes, flat_spread = flat_slopes.reshape(m, nz), spread.reshape(m, nz * nz)
     stack, forecast, surprises = zeros(m, m + nz), zeros(1, m + nz), zeros(periods, p)
-    assign(system.initial_covariance, prior)
-    assign(system.shock_covariance, prior[ns:, ns:])
+    noise, states = product(shock_loading, copy(shock_loading.T)), copy(system.initial_covariance)
     for t in range(periods):
+        assign(noise, prior)
+        add(1.0, states, prior)
         assign(prior_mean, mean)
         assign(prior, covariance)
         for attempt in range(RELINEARISATIONS + 1):
@@ -85,8 +89,8 @@ def surrogate_filter(system: QuadraticSystem, observed: Floats, terms: Floats) -
                 # Left alone, rounding makes the covariance drift from symmetry.
                 for i in range(ns):
                     for j in range(i + 1):
-                        prior[i, j] = prior[j, i] = stack[p + i, p + j]
-                add_product(-1.0, gain.T, gain, prior)
+                        states[i, j] = states[j, i] = stack[p + i, p + j]
+                add_product(-1.0, gain.T, gain, states)
             else:
                 assign(forecast[:, p : p + nz], mean)
                 assign(prior, covariance)

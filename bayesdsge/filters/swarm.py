@@ -6,13 +6,14 @@ carry no weight.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
-from bayesdsge.numerics.lanes import BLOCK
+from bayesdsge.numerics.lanes import BLOCK, FLOAT, address_of, get_row, peek, poke, set_row, spread, store
+from bayesdsge.numerics.normals import RandomState, uniform
 
 
 class FilterRun(NamedTuple):
@@ -35,35 +36,66 @@ def empty_run(periods: int, nz: int, particles: int, keep: bool) -> FilterRun:
     return FilterRun(terms, neff, inputs, zeros(kept, particles), np.zeros((kept, particles), np.int64))
 
 
-@inline
-def padded(particles: int) -> int:
-    return (particles + BLOCK - 1) // BLOCK * BLOCK
+class Swarm(NamedTuple):
+    size: int
+    states: Floats  # before resampling; `ancestors` says who goes on
+    next_states: Floats
+    ancestors: Ints  # with a spare last entry
+    # On leaving a move, a particle's weight is exp(-weights[0]/2) / |weights[1]|, or zero for NaN.
+    # After `reweight`, weights[0] holds the normalised weights.
+    weights: Floats
+    random: RandomState
+
+
+@kernel
+def new_swarm(states: int, size: int, random: RandomState) -> Swarm:
+    padded = (size + BLOCK - 1) // BLOCK * BLOCK
+    ancestors = np.zeros(padded + 1, np.int64)
+    return Swarm(size, zeros(states, padded), zeros(states, padded), ancestors, zeros(2, padded), random)
+
+
+@kernel
+def ones_block(rows: int) -> Floats:
+    """A block whose first row, which carries constant terms, is ones."""
+    block = zeros(rows, BLOCK)
+    set_row(block, 0, spread(1.0, BLOCK))
+    return block
 
 
 @inline
-def gather(states: Floats, ancestors: Ints, start: int, terms: Floats) -> None:
-    """Put the parents' states of the block at `start` into the z rows of `terms`."""
+def gather(swarm: Swarm, start: int, z: Floats) -> None:
+    """Set z to the parents' states of the block at `start`, with zeros for the shocks."""
+    states = swarm.states
     for lane in range(BLOCK):
-        parent = np.uint64(ancestors[start + lane])
+        source = address_of(states) + swarm.ancestors[np.uint64(start + lane)] * FLOAT
         for i in range(len(states)):
-            terms[np.uint64(1 + i), np.uint64(lane)] = states[np.uint64(i), parent]
+            poke(address_of(z) + (i * BLOCK + lane) * FLOAT, peek(source + i * states.strides[0]))
+    for i in range(len(states), len(z)):
+        set_row(z, i, spread(0.0, BLOCK))
+
+
+@inline
+def scatter(swarm: Swarm, start: int, block: Floats, first: int, distance: Any, volume: Any) -> None:
+    """Store a block's next states, which begin at row `first`, and the parts of its weights."""
+    states, weights = swarm.next_states, swarm.weights
+    for i in range(len(states)):
+        store(address_of(states) + i * states.strides[0] + start * FLOAT, get_row(block, first + i))
+    store(address_of(weights) + start * FLOAT, distance)
+    store(address_of(weights) + weights.strides[0] + start * FLOAT, volume)
 
 
 @lean_kernel
-def keep_block(run: FilterRun, t: int, start: int, terms: Floats, ancestors: Ints) -> None:
+def keep_block(run: FilterRun, t: int, start: int, z: Floats, ancestors: Ints) -> None:
     for lane in range(min(BLOCK, run.inputs.shape[2] - start)):
         run.ancestors[t, start + lane] = ancestors[start + lane]
-        for i in range(run.inputs.shape[1]):
-            run.inputs[t, i, start + lane] = terms[1 + i, lane]
+        for i in range(len(z)):
+            run.inputs[t, i, start + lane] = z[i, lane]
 
 
 @lean_kernel
-def reweight(run: FilterRun, t: int, constant: float, weights: Floats, particles: int) -> bool:
-    """Normalise the weights and record the period. False if no particle has any.
-
-    On entry a particle's weight is exp(constant - weights[0]/2) / |weights[1]|, with NaN for
-    zero. On exit weights[0] holds the normalised weights.
-    """
+def reweight(run: FilterRun, t: int, constant: float, swarm: Swarm) -> bool:
+    """Normalise the weights and record the period. False if no particle has any."""
+    weights, particles = swarm.weights, swarm.size
     nearest = math.inf
     for k in range(particles):
         if not 0.0 < abs(weights[1, k]) < math.inf:
@@ -89,20 +121,22 @@ def reweight(run: FilterRun, t: int, constant: float, weights: Floats, particles
     return True
 
 
-@lean_kernel
-def resample(weights: Floats, particles: int, uniform: float, ancestors: Ints) -> None:
-    """Systematic resampling on the normalised weights[0]; `ancestors` has a spare last entry.
+@kernel
+def resample(swarm: Swarm) -> Swarm:
+    """Systematic resampling, after which the next states are the current ones.
 
     Each parent marks the place of its first child, and a running maximum fills in the rest,
     which takes no branch that the processor could mispredict.
     """
+    size, states, next_states, ancestors, weights, random = swarm
     ancestors.fill(0)
-    position, last = uniform, 0
-    for k in range(particles):
+    position, last = uniform(random), 0
+    for k in range(size):
         last = k if weights[0, k] > 0.0 else last
-        ancestors[min(int(position), particles)] = last
-        position += weights[0, k] * particles
+        ancestors[np.uint64(min(int(position), size))] = last
+        position += weights[0, k] * size
     parent = 0
     for k in range(len(ancestors)):
         parent = max(parent, ancestors[k])
         ancestors[k] = parent
+    return Swarm(size, next_states, states, ancestors, weights, random)

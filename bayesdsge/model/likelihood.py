@@ -22,6 +22,7 @@ from bayesdsge.filters.swarm import FilterRun, empty_run
 from bayesdsge.model import kernels
 from bayesdsge.model.observations import observed_sample
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.normals import random_state
 from bayesdsge.numerics.status import FILTER_LOST, FINE
 
 if TYPE_CHECKING:
@@ -162,7 +163,7 @@ class Likelihood:
         status, system, observed = self.quadratic(parameters, method.pruning)
         count = int(method.particles or (2000 if method.filter == "guided" else 20000))
         if status == FINE and method.engine == "native":
-            run = PARTICLE_FILTERS[method.filter](system, observed, count, rng, keep)
+            run = PARTICLE_FILTERS[method.filter](system, observed, count, random_state(rng), keep)
         else:
             run = empty_run(len(self.data), 0, 0, False)
             if status == FINE:
