@@ -122,16 +122,13 @@ def _estimated(
 
 
 def _first_guesses(draft: Draft, estimated: tuple[EstimatedParameter, ...]) -> dict[str, float]:
-    """Where estimation would start, for what the file estimates without calibrating it."""
-    # To a stoch_simul, a shock that no shocks block mentions is switched off.
-    simulated_first = draft.settled_by is not draft.estimation
+    """Where estimation would start, for the parameters that the file does not calibrate."""
     guesses = {}
     for entry in estimated:
         guess = entry.mean if entry.initial is None else entry.initial
         if guess is None and entry.third is not None and entry.fourth is not None:
             guess = (entry.third + entry.fourth) / 2
-        wanted = entry.name in draft.kinds or not simulated_first
-        if wanted and guess is not None and abs(guess) < float("inf"):
+        if entry.name in draft.kinds and guess is not None and abs(guess) < float("inf"):
             guesses[entry.name] = guess
     return guesses
 

@@ -5,7 +5,7 @@ import re
 from bayesdsge.language.draft import Draft, Kind, Trend
 from bayesdsge.language.equations import ModelScope
 from bayesdsge.language.source import Statement
-from bayesdsge.language.syntax import parse_tree, read_tags, split_names, split_options
+from bayesdsge.language.syntax import parse_parts, read_tags, split_names, split_options
 from bayesdsge.language.values import right_side
 
 KINDS: dict[str, Kind] = {
@@ -37,7 +37,7 @@ def read_declaration(draft: Draft, statement: Statement) -> None:
             "values in statements of their own.",
             equals.start(1),
         )
-    for declared in parse_tree(names, "declaration").children:
+    for declared in parse_parts(names, "declaration"):
         token, tex, attributes = declared.children
         name = _declare(draft, names.part(token.start_pos, token.end_pos), kind)
         if tex is not None:
@@ -91,4 +91,4 @@ def read_observables(draft: Draft, statement: Statement) -> None:
 
 def read_local_names(draft: Draft, statement: Statement) -> None:
     """`model_local_variable` only gives TeX names to what '#' will define."""
-    parse_tree(statement.after_word(), "declaration")
+    parse_parts(statement.after_word(), "declaration")

@@ -11,7 +11,7 @@ from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.functions import CONSTANTS, FUNCTIONS
 from bayesdsge.language.source import Statement
 from bayesdsge.language.specification import Assignment
-from bayesdsge.language.syntax import NAME, parse_tree
+from bayesdsge.language.syntax import NAME, parse_parts
 from bayesdsge.symbolic.expression import Expr, constant, symbol
 
 
@@ -44,7 +44,7 @@ def read_steady_state_model(draft: Draft, opening: Statement, body: Iterable[Sta
     for statement in body:
         if _calls_matlab(draft, statement, known):
             continue
-        name, value = parse_tree(statement, "assignment").children
+        name, value = parse_parts(statement, "assignment")
         if draft.kinds.get(name) in ("shock", "deterministic shock"):
             raise statement.error(f"'{name}' is a shock: set its steady state in initval.")
         expression = _TimelessScope(statement, draft, known).build(value)
@@ -112,6 +112,6 @@ def read_observable_definitions(draft: Draft, directives: list[Statement]) -> di
         name = draft.require(statement, "variable")
         if name in definitions:
             raise statement.error(f"the observable '{name}' is defined twice.")
-        value = parse_tree(statement, "assignment").children[1]
+        value = parse_parts(statement, "assignment")[1]
         definitions[name] = _DataScope(statement).build(value)
     return definitions

@@ -84,8 +84,7 @@ class Draft:
     steady_state_model: list[Assignment] = field(default_factory=list)
 
     current: Calibration = field(default_factory=Calibration)
-    # The first stoch_simul or estimation, and the values then. Later changes do not count.
-    settled_by: Statement | None = None
+    # The values at the first stoch_simul or estimation. Later changes do not count.
     settled: Calibration | None = None
     vectors: dict[str, list[Value]] = field(default_factory=dict)  # MATLAB's
     unseen_code: Statement | None = None  # the last MATLAB that may have set any variable

@@ -10,7 +10,7 @@ from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.functions import CONSTANTS, FUNCTIONS
 from bayesdsge.language.source import Statement
 from bayesdsge.language.specification import Equation
-from bayesdsge.language.syntax import parse_tree, read_tags, split_options
+from bayesdsge.language.syntax import parse_parts, read_tags, split_options
 from bayesdsge.symbolic.expression import ZERO, Expr, constant, steady, substitute, symbol
 
 _CONSTRAINT_TAGS = ("mcp", "bind", "relax")
@@ -109,7 +109,7 @@ def read_model(draft: Draft, opening: Statement, body: Iterable[Statement]) -> N
 
 
 def _read_local_definition(draft: Draft, statement: Statement) -> None:
-    name, value = parse_tree(statement, "assignment").children
+    name, value = parse_parts(statement, "assignment")
     if name in draft.kinds:
         raise statement.error(
             f"'{name}' is declared as a {draft.kinds[name]}, so '#' cannot define it. "
@@ -128,7 +128,7 @@ def _read_equation(draft: Draft, statement: Statement) -> None:
         raise statement.error("syntax error: the model block needs its 'end;' before this.")
     if "⟂" in statement.text or "_|_" in statement.text:
         raise statement.error("complementarity conditions (mcp) are not supported.")
-    tag_tree, left, right = parse_tree(statement, "equation").children
+    tag_tree, left, right = parse_parts(statement, "equation")
     tags = {} if tag_tree is None else read_tags(tag_tree)
     for tag in _CONSTRAINT_TAGS:
         if tag in tags:

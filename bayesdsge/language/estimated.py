@@ -41,17 +41,19 @@ def read_estimated(draft: Draft, opening: Statement, body: Iterable[Statement]) 
 
 
 def _notice_surprises(draft: Draft, entry: EstimatedParameter, statement: Statement) -> None:
-    """Where Dynare does not do what the line seems to say, and we follow Dynare."""
+    """Where Dynare does not do what the line seems to say."""
     shape, name = entry.shape or "", entry.name
-    if shape.startswith("inv_gamma") and entry.third:
-        text = f"the inverse gamma of '{name}' has the given mean before its shift, not after."
+    if shape == "weibull" and entry.third:
+        text = f"the Weibull prior of '{name}' is shifted, as Dynare's manual says and 5.3 omits."
+    elif shape.startswith("inv_gamma") and entry.third:
+        text = f"as in Dynare 5, the mean given for '{name}' is the one before its shift."
     elif shape == "normal" and (entry.third, entry.fourth) != (None, None):
         text = f"a third or fourth number does not truncate the normal of '{name}'. Bounds do."
     elif shape not in ("beta", "uniform") and entry.fourth not in (None, math.inf):
         text = f"a fourth number has no effect on the prior of '{name}'. An upper bound has."
     else:
         return
-    draft.notice(statement, f"as in Dynare 5, {text}")
+    draft.notice(statement, text)
 
 
 def read_initial(draft: Draft, opening: Statement, body: Iterable[Statement]) -> None:

@@ -1,6 +1,7 @@
 """Syntax trees to `Expr`. What a name means depends on where it stands: that is a `Scope`."""
 
 from collections.abc import Iterable
+from typing import Any
 
 from lark import Token, Tree
 
@@ -8,7 +9,7 @@ from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.functions import FUNCTIONS, OPERATORS
 from bayesdsge.language.limits import MAX_SHIFT
 from bayesdsge.language.source import Statement
-from bayesdsge.language.syntax import parse_tree
+from bayesdsge.language.syntax import parse_parts
 from bayesdsge.symbolic.expression import Expr, constant
 
 Arguments = list[list[Expr]]  # one list for each pair of parentheses after a name
@@ -40,7 +41,7 @@ class Scope:
 
     def read(self) -> Expr:
         """The whole statement as one expression."""
-        return self.build(parse_tree(self.statement, "value").children[0])
+        return self.build(parse_parts(self.statement, "value")[0])
 
     def build(self, root: Tree) -> Expr:
         # With a stack, not recursion: a sum of thousands of terms is a tree as deep.
@@ -55,7 +56,8 @@ class Scope:
         return built[id(root)]
 
     def _node(self, tree: Tree, built: dict[int, Expr]) -> Expr:
-        first, *rest = tree.children
+        children: list[Any] = tree.children
+        first, *rest = children
         if tree.data == "number":
             return constant(float(first.lower().replace("d", "e")))
         if tree.data == "name":

@@ -8,7 +8,7 @@ def _words(text: str) -> frozenset[str]:
 # These report on the model, or tune how Dynare computes. They change neither solution nor
 # likelihood.
 SKIPPED_COMMANDS = _words("""
-    steady check resid model_diagnostics model_info model_options periods dsample rplot dynatype
+    steady check model_diagnostics model_info model_options periods dsample rplot dynatype
     dynasave set_time save_params_and_steady_state compilation_setup print_bytecode_dynamic_model
     print_bytecode_static_model write_latex_dynamic_model write_latex_static_model
     write_latex_original_model write_latex_steady_state_model identification dynare_sensitivity

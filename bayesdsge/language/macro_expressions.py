@@ -30,7 +30,7 @@ def parse_macro(text: str, rule: str = "value") -> Tree:
     if len(text) > MAX_MACRO_LENGTH:
         raise MacroError(f"a macro expression is over the limit of {MAX_MACRO_LENGTH:,}.")
     try:
-        tree = _parser().parse(text, start=rule)
+        tree: Any = _parser().parse(text, start=rule)
     except UnexpectedInput:
         advice = ' Strings take double quotes, as in "US".' if "'" in text else ""
         raise MacroError(f"syntax error in the macro expression.{advice}") from None
@@ -72,7 +72,8 @@ class Evaluator:
         return value
 
     def _evaluate(self, tree: Tree, local: Bindings) -> Any:
-        kind, parts = tree.data, tree.children
+        kind = tree.data
+        parts: list[Any] = tree.children
         if kind == "number":
             return float(parts[0].lower().replace("d", "e"))
         if kind == "string":
@@ -134,7 +135,7 @@ class Evaluator:
 
     def _call(self, name: str, trees: list[Tree], local: Bindings) -> Any:
         if name == "defined" and [tree.data for tree in trees] == ["name"]:
-            return self.is_defined(trees[0].children[0])
+            return self.is_defined(str(trees[0].children[0]))
         arguments = [self.evaluate(tree, local) for tree in trees]
         if name in self.functions:
             names, body = self.functions[name]

@@ -65,7 +65,7 @@ def follow(draft: Draft, statement: Statement) -> bool:
         raise _refusal(statement, text)
     if text.startswith("options_."):
         return _follow_option(draft, statement.part(len("options_.")))
-    if re.match(r"estim_params_\.[^=]*=(?!=)", text) and draft.estimation is None:
+    if re.match(r"estim_params_\.[^=]*=(?!=)", text):
         raise statement.error("changing estim_params_ is not supported. Edit estimated_params.")
     if assignment := _ASSIGNMENT.match(text):
         return _follow_assignment(draft, statement, assignment)
@@ -113,7 +113,7 @@ def _follow_option(draft: Draft, option: Statement) -> bool:
     if not matters or (name in REFUSED_OPTIONS and re.fullmatch(r"=\s*(0|false)", rest)):
         return False
     draft.matlab_options[name] = option
-    return draft.estimation is None
+    return True
 
 
 def _follow_assignment(draft: Draft, statement: Statement, assignment: re.Match[str]) -> bool:

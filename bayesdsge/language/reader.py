@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 
 from bayesdsge.errors import ModelError
@@ -109,6 +110,8 @@ class _Reader:
                 raise scanner.matlab_statement().error(
                     "priors written as NAME.prior(...) are not supported. Use estimated_params."
                 )
+            elif word == "resid" and not assigns:  # to Dynare 5 it is MATLAB, and needs no ';'
+                draft.skip(word, scanner.matlab_statement())
             elif word.lower() in _KEYWORDS and not assigns:
                 self._keyword(word.lower(), scanner.statement())
             elif word not in draft.kinds or scanner.position < self.matlab_line_end:
@@ -174,7 +177,7 @@ class _Reader:
         _COMMANDS[word](draft, statement)
         if draft.settled is None:
             self.flow.settle()
-            draft.settled, draft.settled_by = draft.current.copy(), statement
+            draft.settled = draft.current.copy()
 
     def _matlab(self) -> None:
         draft, scanner = self.draft, self.scanner
@@ -184,7 +187,7 @@ class _Reader:
             self.matlab_line_end = len(scanner.text) if line_end < 0 else line_end
         if statement.word in control.KEYWORDS:
             self.flow.follow(statement)
-        elif not self.flow.passed_over:
+        elif draft.estimation is None and not self.flow.passed_over:
             if not self.in_verbatim:
                 _check_spelling(draft, statement)
             if matlab.follow(draft, statement):
@@ -202,12 +205,17 @@ def _check_ends(statement: Statement, is_block: bool) -> None:
         )
 
 
+@lru_cache(maxsize=1024)
+def _near_keywords(word: str) -> list[str]:
+    return get_close_matches(word, _READ, n=1, cutoff=0.85)
+
+
 def _check_spelling(draft: Draft, statement: Statement) -> None:
     """A misspelt keyword would pass for MATLAB, and be skipped."""
     word = statement.word
     looks_like_command = re.fullmatch(r"\w{4,30}(\s[^=]*|\s*\(.*)?", statement.text, re.DOTALL)
-    if not looks_like_command or re.search(r"\)\s*=", statement.text) or draft.estimation:
+    if not looks_like_command or re.search(r"\)\s*=", statement.text):
         return
-    near = get_close_matches(word.lower(), _READ, n=1, cutoff=0.85)
+    near = _near_keywords(word.lower())
     if near and word not in draft.current.workspace and not draft.beside(f"{word}.m"):
         raise statement.error(f"unknown command '{word}'. Did you mean '{near[0]}'?")

@@ -19,7 +19,7 @@ _DYNARE = re.compile(rf"""{_COMMENT}|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|;""")
 _MATLAB = re.compile(
     rf"""{_COMMENT}|(?<![\w)\]}}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|\.\.\.[^\n]*\n?|[][(){{}};,\n]"""
 )
-_END = re.compile(r"end\b(?![ \t]*[-+*/^=(])", re.IGNORECASE)
+_END = re.compile(r"end\b", re.IGNORECASE)
 _DIRECTIVE = re.compile(r"(?://|%)\s*bayesdsge\s*:", re.IGNORECASE)
 
 

@@ -50,7 +50,7 @@ class Options:
     prefilter: bool = False
     lik_init: int = 1  # 1 stationary, 2 ten times the identity, 3 exact diffuse
     loglinear: bool = False
-    logdata: bool = False
+    logdata: bool = False  # the data are in logs already, so `loglinear` leaves them alone
     order: int | None = None  # of `estimation` if there is one, else of `stoch_simul`
     pruning: bool = False
     simulation_order: int | None = None  # of the first `stoch_simul`, which may ask for 3

@@ -3,6 +3,7 @@
 import re
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
@@ -22,11 +23,11 @@ def _parser() -> Lark:
     return Lark(grammar, parser="lalr", lexer="basic", start=starts)
 
 
-def parse_tree(statement: Statement, rule: str) -> Tree:
-    """The statement read as one of the grammar's starting rules."""
+def parse_parts(statement: Statement, rule: str) -> list[Any]:
+    """The trees and tokens of the statement, read as one of the grammar's starting rules."""
     _check_parentheses(statement)
     try:
-        return _parser().parse(statement.text, start=rule)
+        return _parser().parse(statement.text, start=rule).children
     except UnexpectedCharacters as error:
         raise _character_error(statement, error.pos_in_stream or 0) from None
     except UnexpectedToken as error:
@@ -35,7 +36,7 @@ def parse_tree(statement: Statement, rule: str) -> Tree:
 
 def read_tags(tree: Tree) -> dict[str, str]:
     """The pairs in `(long_name='...')` or `[name='...']`."""
-    pairs = (tag.children for tag in tree.children)
+    pairs: list[Any] = [tag.children for tag in tree.children]
     return {key.lower(): (value or "").strip("'\"") for key, value in pairs}
 
 
@@ -114,14 +115,14 @@ def _token_error(statement: Statement, token: Token) -> ModelError:
     if follows_operand and starts_operand and "\n" in statement.text[len(before) : position]:
         message = f"syntax error: a ';' or an operator is missing here, before '{token}'."
         return statement.error(message, len(before))
-    if follows_operand and starts_operand:
+    if token in ("[", "]"):
+        advice = " Group with parentheses, and write leads and lags as x(+1) and x(-1)."
+    elif follows_operand and starts_operand:
         advice = " Is an operator such as '*', or a ';', missing before it?"
     elif token == "*" and before.endswith("*"):
         advice = " Write powers with '^'."
     elif token == "^" and follows_operand:
         advice = " Write a^b^c with parentheses, as (a^b)^c or a^(b^c)."
-    elif token == "[" or token == "]":
-        advice = " Group with parentheses, and write leads and lags as x(+1) and x(-1)."
     elif token == "=" and "=" in before:
         advice = " A statement has one '='. Is a ';' missing before this one?"
     else:

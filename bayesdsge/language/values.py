@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from lark import Token
 
@@ -15,7 +15,7 @@ from bayesdsge.language.syntax import split_options
 from bayesdsge.symbolic.expression import Expr, constant
 
 _MATLAB_CONSTANTS = {"pi": math.pi, "eps": sys.float_info.epsilon, "true": 1.0, "false": 0.0}
-_MATLAB_FUNCTIONS = {
+_MATLAB_FUNCTIONS: dict[str, Callable[..., float]] = {
     "gamma": math.gamma,
     "gammaln": math.lgamma,
     "floor": math.floor,
@@ -61,7 +61,9 @@ class _ValueScope(Scope):
             return Value(_MATLAB_CONSTANTS[name])
         if name.lower() in ("inf", "nan"):
             return Value(float(name))
-        advice = suggestion(name, [*draft.kinds, *draft.current.workspace])
+        # The search is slow, and a file's closing MATLAB is full of names that we do not know.
+        worthwhile = self.unknown_input is None and draft.settled is None
+        advice = suggestion(name, [*draft.kinds, *draft.current.workspace]) if worthwhile else ""
         if code := draft.unseen_code:
             advice = (
                 f" It may come from '{code.word}' ({code.origin}), but MATLAB is not run: write "

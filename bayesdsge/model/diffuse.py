@@ -1,0 +1,34 @@
+"""From parameters to the diffuse likelihood. Python joins the kernels, to call SciPy."""
+
+import numpy as np
+
+from bayesdsge.filters.diffuse import diffuse_filter, diffuse_start
+from bayesdsge.model import kernels
+from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.status import FINE, SINGULAR_FORECAST, UNIT_ROOT
+
+
+@kernel
+def _system(image: Ints, parameters: Floats, data: Floats) -> tuple[int, Floats, Floats, Floats]:
+    solution = kernels.first_order(image, parameters)
+    if solution.status != FINE:
+        return solution.status, data, data, data
+    system = kernels.state_space(image, solution)
+    observed = kernels.deviations(image, solution.linearisation, data)
+    return system.status, system.loading, system.noise, observed
+
+
+def diffuse_terms(image: Ints, parameters: Floats, data: Floats, terms: Floats) -> int:
+    """Like `kernels.kalman_terms`, with the unit roots' starting values left wholly open."""
+    status, loading, noise, observed = _system(image, parameters, data)
+    if status != FINE:
+        return status
+    if not np.isfinite(noise).all():
+        return SINGULAR_FORECAST
+    try:
+        directions, covariance = diffuse_start(loading, noise)
+    except np.linalg.LinAlgError:  # a root so near the threshold that rounding moves it across
+        return UNIT_ROOT
+    regular = diffuse_filter(loading, noise, directions, covariance, observed, terms)
+    return FINE if regular and np.isfinite(terms).all() else SINGULAR_FORECAST

@@ -1,0 +1,89 @@
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("code", "rho"),
+    [
+        ("set_param_value('rho', 0.2 + rho/5)", 0.3),
+        ("a = 2; b = a.^-2, c = 0;\nrho = b;", 0.25),
+        ("a = 0.1 + ...\n 0.2;\nrho = a;", 0.3),
+        ("a = [0.1, 0.2 -0.3];\nrho = a(3);", -0.3),
+        ("if rho > 1\nrho = 1;\nelseif 0\nrho = 2;\nelse\nrho = 0.7;\nend", 0.7),
+        ("if 0\nif 1\nrho = 1;\nelse\nrho = 2;\nend\nend", 0.5),
+        ("if 0\nstoch_simul;\nend\nrho = 0.1;", 0.1),
+        ("for r = 0.2:0.1:0.9\nrho = r;\nstoch_simul;\nend", 0.2),
+        ("try\nrho = 0.6;\ncatch\nrho = 0;\nend", 0.6),
+        ("if ~isoctave\nwarning off\nend", 0.5),
+        ("while x(end) < 3\ndisp('it''s % not; end')\nend", 0.5),
+        ("verbatim;\nvar = 0.8;\nif 1\nrho = 9;\nend\nend;\nrho = var;", 0.8),
+        ("x = 1; rho = 0.9;", 0.5),  # as in Dynare, the whole line is MATLAB
+        ("parameters unused;\nunused = fzero(1);", 0.5),
+        ("rho = fzero(1);\nrho = 0.4;", 0.4),
+        ("stoch_simul;\nM_.params(1) = 3;\ny = [1 2\n3 4]';\nrho = {;\nend\nend", 0.5),
+    ],
+)
+def test_what_is_followed(with_ar1, code, rho):
+    assert with_ar1(code).calibration["rho"] == pytest.approx(rho)
+
+
+@pytest.mark.parametrize(
+    ("code", "line", "complaint"),
+    [
+        ("M_.params(1) = 0.9;", 6, "M_.params"),
+        ("M_.Sigma_e=eye(1);", 6, "M_.Sigma_e"),
+        ("eval(['M_.params(i) = ' name ';'])", 6, "M_.params"),
+        ("set_param_value(names{1}, 0.3);", 6, "set_param_value"),
+        ("set_param_value('rho', x.value);", 6, "needs MATLAB"),
+        ("a = fzero(@(x) x - 1, 0);\nrho = a;", 6, "needs MATLAB"),
+        ("a = 2^3^-1;\nrho = a;", 6, "needs MATLAB"),
+        ("a = 1;\na(1) = 2;\nrho = a;", 7, "needs MATLAB"),
+        ("a = [1 2];\na(2) = 3;\nrho = a(2);", 8, "needs MATLAB"),
+        ("a = [1 - 2];\nrho = a(1);", 7, "needs MATLAB"),
+        ("a = 1;\n[a, b] = deal(2, 3);\nrho = a;", 7, "needs MATLAB"),
+        ("a = 1;\nload saved\nrho = a;", 7, "'load' may change"),
+        ("load saved\nrho = a;", 7, "may come from 'load' (line 6)"),
+        ("if exist('x')\nrho = 0.9;\nend", 6, "MATLAB 'if'"),
+        ("if exist('x')\nrho = 0.9;\nstoch_simul;\nend", 6, "MATLAB 'if'"),
+        ("switch k\ncase 1\nshocks; var e = 1; end;\nend", 6, "MATLAB 'switch'"),
+        ("for i = 1:3\nrho = rho/2;\nend", 6, "MATLAB 'for'"),
+        ("if 0\nrho = 0.9;", 6, "has no 'end'"),
+        ("end;", 6, "belongs to no block"),
+        ("options_.noconstant = 1;\nestimation;", 6, "noconstant"),
+    ],
+)
+def test_what_cannot_be_followed_is_refused(refusal, code, line, complaint):
+    message = refusal(code)
+    assert message.startswith(f"line {line}: ")
+    assert complaint in message
+
+
+def test_options_set_from_matlab(with_ar1):
+    options = with_ar1("options_.presample = 4;\noptions_.nograph = 1;\nestimation;").options
+    assert options.presample == 4
+
+
+def test_one_notice_for_all_that_is_skipped(with_ar1):
+    notices = with_ar1("close all\nsteady;\nstoch_simul;\nplot(y)\nforecast;\ndisp(1)").notices
+    assert notices == (
+        "Skipped: MATLAB code (lines 6, 9, 11); steady (line 7); forecast (line 10).",
+    )
+
+
+def test_a_script_that_sets_parameters(refusal, tmp_path):
+    (tmp_path / "calibrate.m").write_text("set_param_value('rho', 0.9);")
+    assert "set_param_value in calibrate.m" in refusal("calibrate;", tmp_path / "m.mod")
+
+
+def test_steady_state_files(with_ar1, refusal, tmp_path):
+    file, path = tmp_path / "m_steadystate.m", tmp_path / "m.mod"
+    file.write_text("function ys = m_steadystate()\nrho = M_.params(1);\ny = 0; % rho = 1\n")
+    assert "m_steadystate.m is not run" in with_ar1("", path).notices[0]
+    file.write_text("function ys = m_steadystate()\nrho = 0.3;\n")
+    assert "line 2: a steady-state file that sets the parameter 'rho'" in refusal("", path)
+
+
+def test_a_helper_function_leaves_its_variable_to_be_found(with_ar1, tmp_path):
+    (tmp_path / "solver.m").touch()
+    specification = with_ar1("steady_state_model; y = solver(rho); end;", tmp_path / "m.mod")
+    assert specification.steady_state_model == ()
+    assert "y will be found numerically" in specification.notices[0]
