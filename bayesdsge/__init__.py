@@ -29,6 +29,11 @@ _HOMES = {
     "Model": "model.model",
     "Solution": "model.solution",
     "load_model": "model.loading",
+    "likelihood": "graph.likelihood",
+    "sample": "sampling.sample",
+    "load_fit": "sampling.saved_run",
+    "marginal_likelihood": "evidence.marginal",
+    "compare": "evidence.comparison",
 }
 _SUBPACKAGES = ("classical", "data", "models", "priors")
 

@@ -9,7 +9,16 @@ from bayesdsge.filters.folding import first_loading, folded
 from bayesdsge.filters.kalman import factor_rows
 from bayesdsge.filters.quadratic import QuadraticSystem, fill_products, polynomial
 from bayesdsge.filters.swarm import (
-    FilterRun, Swarm, empty_run, gather, keep_block, new_swarm, ones_block, resample, reweight, scatter,
+    FilterRun,
+    Swarm,
+    empty_run,
+    gather,
+    keep_block,
+    new_swarm,
+    ones_block,
+    resample,
+    reweight,
+    scatter,
 )
 from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, add_product, assign, multiply, zeros

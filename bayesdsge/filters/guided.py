@@ -14,14 +14,38 @@ from bayesdsge.filters.folding import first_loading, folded
 from bayesdsge.filters.guide import Guide, plan_period
 from bayesdsge.filters.quadratic import QuadraticSystem, fill_products, polynomial
 from bayesdsge.filters.swarm import (
-    FilterRun, Swarm, empty_run, gather, keep_block, new_swarm, ones_block, resample, reweight, scatter,
+    FilterRun,
+    Swarm,
+    empty_run,
+    gather,
+    keep_block,
+    new_swarm,
+    ones_block,
+    resample,
+    reweight,
+    scatter,
 )
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import (
-    Floats, Ints, add_product, assign, copy, covariance_factor, multiply, zeros,
+    Floats,
+    Ints,
+    add_product,
+    assign,
+    copy,
+    covariance_factor,
+    multiply,
+    zeros,
 )
 from bayesdsge.numerics.lanes import (
-    BLOCK, FLOAT, address_of, any_above, get_row, load, set_row, spread, store,
+    BLOCK,
+    FLOAT,
+    address_of,
+    any_above,
+    get_row,
+    load,
+    set_row,
+    spread,
+    store,
 )
 from bayesdsge.numerics.normals import RandomState, fill_normal
 
@@ -60,7 +84,9 @@ def _newton(
             for b in range(a + 1, q):
                 ratio = get_row(work, b * q + a) * inverse
                 for c in range(a + 1, q):
-                    set_row(work, b * q + c, get_row(work, b * q + c) - ratio * get_row(work, a * q + c))
+                    set_row(
+                        work, b * q + c, get_row(work, b * q + c) - ratio * get_row(work, a * q + c)
+                    )
                 set_row(work, miss + b, get_row(work, miss + b) - ratio * get_row(work, miss + a))
         length = spread(0.0, BLOCK)
         for a in range(q - 1, -1, -1):
@@ -83,15 +109,21 @@ def _solve_block(
 ) -> None:
     # With the commonest size spelled out, LLVM unrolls the loops.
     if len(steps) == 3:
-        _newton(np.int64(3), bend, level, slope, steps, work, report)
+        _newton(3, bend, level, slope, steps, work, report)
     else:
         _newton(len(steps), bend, level, slope, steps, work, report)
 
 
 @kernel
-def _move(guide: Guide, transition: Floats, pairs: Ints, swarm: Swarm, run: FilterRun, t: int) -> None:
+def _move(
+    guide: Guide, transition: Floats, pairs: Ints, swarm: Swarm, run: FilterRun, t: int
+) -> None:
     (nz, q), free = guide.along.shape, guide.push.shape[1] - 1
-    terms, draws, half = ones_block(transition.shape[1]), ones_block(1 + free), zeros(free, BLOCK // 2)
+    terms, draws, half = (
+        ones_block(transition.shape[1]),
+        ones_block(1 + free),
+        zeros(free, BLOCK // 2),
+    )
     level, slope, steps = zeros(q, BLOCK), zeros(q * q, BLOCK), zeros(q, BLOCK)
     work, report, z = zeros(q * q + q, BLOCK), zeros(2, BLOCK), terms[1 : 1 + nz]
     moved, push_z, push_level = zeros(len(transition), BLOCK), guide.push[:nz], guide.push[nz:]

@@ -12,7 +12,17 @@ import numpy as np
 
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
-from bayesdsge.numerics.lanes import BLOCK, FLOAT, address_of, get_row, peek, poke, set_row, spread, store
+from bayesdsge.numerics.lanes import (
+    BLOCK,
+    FLOAT,
+    address_of,
+    get_row,
+    peek,
+    poke,
+    set_row,
+    spread,
+    store,
+)
 from bayesdsge.numerics.normals import RandomState, uniform
 
 
@@ -33,7 +43,9 @@ def empty_run(periods: int, nz: int, particles: int, keep: bool) -> FilterRun:
     terms.fill(-math.inf)
     neff.fill(1.0)
     inputs = zeros(kept * nz, particles).reshape(kept, nz, particles)
-    return FilterRun(terms, neff, inputs, zeros(kept, particles), np.zeros((kept, particles), np.int64))
+    return FilterRun(
+        terms, neff, inputs, zeros(kept, particles), np.zeros((kept, particles), np.int64)
+    )
 
 
 class Swarm(NamedTuple):
@@ -51,7 +63,9 @@ class Swarm(NamedTuple):
 def new_swarm(states: int, size: int, random: RandomState) -> Swarm:
     padded = (size + BLOCK - 1) // BLOCK * BLOCK
     ancestors = np.zeros(padded + 1, np.int64)
-    return Swarm(size, zeros(states, padded), zeros(states, padded), ancestors, zeros(2, padded), random)
+    return Swarm(
+        size, zeros(states, padded), zeros(states, padded), ancestors, zeros(2, padded), random
+    )
 
 
 @kernel
@@ -75,7 +89,9 @@ def gather(swarm: Swarm, start: int, z: Floats) -> None:
 
 
 @inline
-def scatter(swarm: Swarm, start: int, block: Floats, first: int, distance: Any, volume: Any) -> None:
+def scatter(
+    swarm: Swarm, start: int, block: Floats, first: int, distance: Any, volume: Any
+) -> None:
     """Store a block's next states, which begin at row `first`, and the parts of its weights."""
     states, weights = swarm.next_states, swarm.weights
     for i in range(len(states)):

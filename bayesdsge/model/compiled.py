@@ -62,7 +62,8 @@ class CompiledModel:
 
     def _static_outputs(self) -> dict[int, Expr]:
         unknowns = {steady(name): SLOPES + j for j, name in enumerate(self.derivatives.unknowns)}
-        width, outputs = SLOPES + len(unknowns), {}
+        width = SLOPES + len(unknowns)
+        outputs: dict[int, Expr] = {}
         for row, (residual, size) in enumerate(self.derivatives.static):
             cells = {RESIDUAL: residual, SIZE: size, **gradient(residual, unknowns)}
             outputs |= {row * width + column: value for column, value in cells.items()}

@@ -72,7 +72,8 @@ class _Rewriter:
 
         The whole of a nonlinear term goes, as E f(x(+2)) is not f(E x(+2)) at second order.
         """
-        order, lead = walk([root]), {}
+        order = walk([root])
+        lead: dict[Expr, int] = {}
         for node in order:
             own = node.shift if node.name in self.variables else 0
             lead[node] = max([own, *(lead[arg] for arg in node.args)])

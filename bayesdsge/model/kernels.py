@@ -147,7 +147,9 @@ def _filter(
     image: Ints, solution: FirstOrder, data: Floats, terms: Floats, keep: bool
 ) -> tuple[int, StateSpace, Record]:
     system = state_space(image, solution)
-    observed = deviations(image, solution.linearisation, data[: len(data) * (system.status == FINE)])
+    observed = deviations(
+        image, solution.linearisation, data[: len(data) * (system.status == FINE)]
+    )
     regular, record = kalman_filter(
         system.loading, system.noise, system.first_covariance, observed, terms, keep
     )
@@ -206,7 +208,9 @@ def kalman_gradient(
     for i in range(p + ns):
         add_row(1.0, on_stack, i, on_rule, system.rows[i])
     states, forwards = section(image, STATES), section(image, FORWARDS)
-    on_scaled = first_order_adjoint(linearisation.jacobian, states, forwards, solution.rule, on_rule)
+    on_scaled = first_order_adjoint(
+        linearisation.jacobian, states, forwards, solution.rule, on_rule
+    )
     for i in range(sizes.variables):
         add_row(solution.row_scales[i], on_scaled, i, on.jacobian, i)
 
@@ -223,7 +227,9 @@ def kalman_gradient(
 
 
 @kernel
-def second_order(image: Ints, hessian_image: Ints, solution: FirstOrder) -> tuple[int, Floats, Floats]:
+def second_order(
+    image: Ints, hessian_image: Ints, solution: FirstOrder
+) -> tuple[int, Floats, Floats]:
     """The status, the curvature and the risk term, given a first-order solution."""
     entries = section(hessian_image, HESSIAN_ENTRIES)
     entries = entries.reshape(len(entries) // 3, 3)
@@ -235,7 +241,9 @@ def second_order(image: Ints, hessian_image: Ints, solution: FirstOrder) -> tupl
             return NOT_DIFFERENTIABLE, solution.rule, solution.rule
     jacobian, covariance = solution.linearisation.jacobian, solution.linearisation.shock_covariance
     states, forwards = section(image, STATES), section(image, FORWARDS)
-    return solve_second_order(jacobian, entries, values, states, forwards, solution.rule, covariance)
+    return solve_second_order(
+        jacobian, entries, values, states, forwards, solution.rule, covariance
+    )
 
 
 @kernel

@@ -137,7 +137,10 @@ class Likelihood:
             i = self.compiled.parameters.index(name)
             step = np.zeros(len(parameters))
             step[i] = 1e-6 * max(abs(parameters[i]), 1e-3)
-            (above, high), (below, low) = self.kalman(parameters + step), self.kalman(parameters - step)
+            (above, high), (below, low) = (
+                self.kalman(parameters + step),
+                self.kalman(parameters - step),
+            )
             if above == below == FINE:
                 gradient[i] = weights @ (high - low) / (2 * step[i])
         return gradient
@@ -169,7 +172,9 @@ class Likelihood:
             if status == FINE:
                 from bayesdsge.filters.feynman_kac import MODELS, run_library_filter
 
-                terms, neff = run_library_filter(MODELS[method.filter](system, observed, rng), count)
+                terms, neff = run_library_filter(
+                    MODELS[method.filter](system, observed, rng), count
+                )
                 run = run._replace(terms=terms, neff=neff)
         if status == FINE and run.terms[-1] == -math.inf:
             return FILTER_LOST, run

@@ -82,7 +82,9 @@ class Model:
         """Each parameter's value in the text; NaN where it has none."""
         return pd.Series(self._parameters.vector(), index=list(self.parameters))
 
-    def solve(self, params: Params = None, order: int = 1, *, pruning: bool | None = None) -> Solution:
+    def solve(
+        self, params: Params = None, order: int = 1, *, pruning: bool | None = None
+    ) -> Solution:
         """The steady state and decision rules, with `params` in place of calibrated values.
 
         Raises a SolutionError that explains, unless there is a unique stable solution.
@@ -151,7 +153,9 @@ class Model:
     ) -> FilterResult:
         """The second-order `log_likelihood`, with the filter's efficiency period by period."""
         require_choice("filter", filter, tuple(PARTICLE_FILTERS))
-        return self._run_filter(data, params, Method.of(self, 2, filter, particles, engine, pruning), seed)
+        return self._run_filter(
+            data, params, Method.of(self, 2, filter, particles, engine, pruning), seed
+        )
 
     def feynman_kac(
         self,
@@ -196,7 +200,11 @@ class Model:
         likelihood, vector = self._prepare(data, params)
         likelihood.require_feasible(vector, method)
         status, run = likelihood.particle_run(vector, method, np.random.default_rng(seed))
-        columns = {"log_likelihood": run.terms, "neff": run.neff, "effective_particles": 1 / run.neff}
+        columns = {
+            "log_likelihood": run.terms,
+            "neff": run.neff,
+            "effective_particles": 1 / run.neff,
+        }
         periods = pd.DataFrame(columns, index=likelihood.sample.index)
         if status in (FINE, FILTER_LOST) and run.neff.max() > 0.5:
             remedy = ", the guided filter" if method.filter == "bootstrap" else ""

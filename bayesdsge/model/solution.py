@@ -40,7 +40,11 @@ def find_rules(model: Model, parameters: Floats, order: int) -> tuple[int, Rules
     if first.status != FINE:
         return first.status, None
     linearisation = first.linearisation
-    parts = (linearisation.steady_state[0].copy(), first.rule, linearisation.shock_covariance.copy())
+    parts = (
+        linearisation.steady_state[0].copy(),
+        first.rule,
+        linearisation.shock_covariance.copy(),
+    )
     if order == 1:
         return FINE, Rules(*parts)
     status, curvature, risk = kernels.second_order(compiled.image, compiled.hessian_image, first)

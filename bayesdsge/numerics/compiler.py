@@ -60,7 +60,7 @@ def _cache_folder(function: Callable[..., Any]) -> Iterator[None]:
     # numba notices a change in a kernel's own file, but not in the kernels that it calls.
     root = os.environ.get("BAYESDSGE_CACHE") or user_cache_dir("bayesdsge")
     usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(root, _digest(Path(function.__code__.co_filename))))
+    numba.config.CACHE_DIR = str(Path(root, source_digest(Path(function.__code__.co_filename))))
     try:
         yield
     finally:
@@ -68,7 +68,7 @@ def _cache_folder(function: Callable[..., Any]) -> Iterator[None]:
 
 
 @cache
-def _digest(source: Path) -> str:
+def source_digest(source: Path) -> str:
     """A hash of a module and of all that it imports from this package."""
     text = source.read_text(encoding="utf-8")
     digest = hashlib.sha256(text.encode())
@@ -76,7 +76,7 @@ def _digest(source: Path) -> str:
         path = _PACKAGE.joinpath(*module.split("."))
         for candidate in (path.with_suffix(".py"), path / f"{name}.py"):
             if candidate.is_file():
-                digest.update(_digest(candidate).encode())
+                digest.update(source_digest(candidate).encode())
     return digest.hexdigest()[:16]
 
 

@@ -147,11 +147,24 @@ def load_first(typing: Any, address: Any, count: Any, width: Any) -> Any:
 
 @intrinsic
 def store_first(typing: Any, address: Any, count: Any, lanes: Any) -> Any:
-    size = lanes.width
+    """Store fewer lanes than there are. In halves, quarters and so on, since a masked store
+    is many times slower on AMD's processors."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        operands = [_pointer(builder, args[0], size), _INT32(FLOAT), _first(builder, args[1], size)]
-        _call(builder, f"llvm.masked.store.v{size}f64.p0", ir.VoidType(), [args[2], *operands])
+        address, count, rest = args
+        while rest.type.count > 1:
+            size = rest.type.count // 2
+            positions = (list(range(start, start + size)) for start in (0, size))
+            low, high = (
+                builder.shuffle_vector(rest, rest, ir.Constant(ir.VectorType(_INT32, size), part))
+                for part in positions
+            )
+            taken = builder.and_(count, _INT64(size))
+            needed = builder.icmp_signed("!=", taken, _INT64(0))
+            with builder.if_then(needed):
+                builder.store(low, _pointer(builder, address, size), align=FLOAT)
+            address = builder.add(address, builder.mul(taken, _INT64(FLOAT)))
+            rest = builder.select(needed, high, low)
 
     return types.void(types.int64, types.int64, lanes), generate
 

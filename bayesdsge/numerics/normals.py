@@ -43,7 +43,12 @@ def _advance(words: _Words) -> tuple[np.uint64, _Words]:
     a, b, c, counter = words
     bits = a + b + counter
     turned = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return bits, (b ^ (b >> np.uint64(11)), c + (c << np.uint64(3)), turned + bits, counter + np.uint64(1))
+    return bits, (
+        b ^ (b >> np.uint64(11)),
+        c + (c << np.uint64(3)),
+        turned + bits,
+        counter + np.uint64(1),
+    )
 
 
 @inline

@@ -50,7 +50,11 @@ def forward_rule_by_qz(
     if not regular or size == 0:
         return (FINE if regular else SINGULAR_MODEL), nothing
     roots, vectors, work = zeros(3, size), zeros(size, size), zeros(64 * size + 64, 1)
-    chosen, scratch, info = np.zeros(size, np.int32), np.zeros(size, np.int32), np.zeros(1, np.int32)
+    chosen, scratch, info = (
+        np.zeros(size, np.int32),
+        np.zeros(size, np.int32),
+        np.zeros(1, np.int32),
+    )
     form = (size, copy(now.T), size, copy(later.T), size)
     results = (roots[0], roots[1], roots[2], work, 1, vectors, size)
     space = (work, len(work), scratch)

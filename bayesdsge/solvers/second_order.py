@@ -109,7 +109,9 @@ def solve_second_order(
     surprises = zeros(len(paths), ne)
     assign(forward_rule[:, ns:], surprises[n:])
     exposure = _contract(hessian_entries, hessian_values, surprises, n)
-    add_product(1.0, system[:, n : n + nf], _block(take_rows(curvature, forwards), nz, ns, nz), exposure)
+    add_product(
+        1.0, system[:, n : n + nf], _block(take_rows(curvature, forwards), nz, ns, nz), exposure
+    )
     for i in range(n):
         for j in range(nf):
             system[i, forwards[j]] += system[i, n + j]
