@@ -245,9 +245,9 @@ def least_squares(a: Floats, b: Floats) -> Floats:
     size = max(rows, columns)
     transposed, x, work = copy(a.T), zeros(size, 1), zeros(64 * size + 64, 1)
     assign(b, x)
-    order, report = np.zeros(columns, np.int32), np.zeros(1, np.int32)
+    order, report = np.zeros(columns, np.int32), np.zeros(2, np.int32)  # the rank, and the status
     problem = (rows, columns, 1, transposed, rows, x, size)
-    lapack("dgelsy", problem + (order, 1e-13, report, work, len(work), report))
+    lapack("dgelsy", problem + (order, 1e-13, report, work, len(work), report[1:]))
     return copy(x[:columns])
 
 
