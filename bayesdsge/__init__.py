@@ -34,6 +34,17 @@ _HOMES = {
     "load_fit": "sampling.saved_run",
     "marginal_likelihood": "evidence.marginal",
     "compare": "evidence.comparison",
+    "filtered_states": "analysis.states",
+    "forecast": "analysis.forecasts",
+    "historical_decomposition": "analysis.states",
+    "identification": "analysis.identification",
+    "impulse_responses": "analysis.responses",
+    "moments": "analysis.moments",
+    "posterior_predictive": "analysis.predictive",
+    "prior_predictive": "analysis.predictive",
+    "simulate": "analysis.simulation",
+    "smoothed_states": "analysis.states",
+    "variance_decomposition": "analysis.moments",
 }
 _SUBPACKAGES = ("classical", "data", "models", "priors")
 

@@ -1,0 +1,252 @@
+"""Forecasts from the end of the sample, free or held to a path."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayesdsge.analysis.arguments import (
+    BANDS,
+    Bands,
+    Names,
+    Seed,
+    chosen,
+    following,
+    position_of,
+    whole_number,
+)
+from bayesdsge.analysis.ensemble import Ensemble
+from bayesdsge.analysis.inference import normal_inputs, sampled_inputs
+from bayesdsge.analysis.matrices import cholesky, diagonal, square_root
+from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled, survivors
+from bayesdsge.analysis.simulation import normal_draws
+from bayesdsge.analysis.subject import Subject, baseline, caution, subject_of
+from bayesdsge.errors import BayesDSGEError, DataError
+from bayesdsge.numerics.dense import Floats, Ints
+
+_IMPLAUSIBLE = 1e-4  # the chance of a path at least as far out as the one imposed
+
+
+class _Conditions(NamedTuple):
+    periods: Ints
+    rows: Ints
+    levels: Floats
+    movers: Floats | None  # one for each shock that may adjust, and zero for the others
+
+
+def forecast(
+    source: Any,
+    horizon: int = 12,
+    *,
+    data: Any = None,
+    variables: Names = None,
+    conditions: Mapping[str, Any] | pd.DataFrame | None = None,
+    shocks: Names = None,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+    particles: int | None = None,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """The distribution of the periods after the sample.
+
+    It covers the uncertainty about the last state, future shocks and, for a fit, the parameters.
+
+    Parameters
+    ----------
+    source
+        A Solution or a fit.
+    horizon
+        The number of periods.
+    conditions
+        At first order, values that variables are to take. For each variable give a list, which
+        starts at the first forecast period and in which NaN leaves a period free, or values by
+        date. The posterior of the parameters is not updated.
+    shocks
+        Those that bring the conditions about, while the others keep their usual distribution. By
+        default all do, as is likeliest. Each shock comes as a surprise.
+    data, variables, draws, bands, particles, seed
+        As for `smoothed_states`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value` (statistic, date, variable); `observed` (statistic, date, observable), which adds
+        measurement errors; `innovation` (statistic, date, shock); and `data` (past, observable).
+    """
+    subject = subject_of(source, data, draws=draws, bands=bands, particles=particles, seed=seed)
+    ensemble, likelihood = subject.ensemble, subject.require_data()
+    model, sample = ensemble.model, likelihood.sample
+    dates = following(sample.index, whole_number("horizon", horizon))
+    names = chosen("variable", variables, model.variables)
+    rows = ensemble.rows([*names, *ensemble.observables])
+    held = _conditions(conditions, shocks, ensemble, dates)
+    steps = len(sample) + np.arange(horizon)
+    # Along the last axis: the variables, the observables and the shocks.
+    levels = baseline(ensemble, likelihood, rows, steps)
+    levels = np.pad(levels, ((0, 0), (0, 0), (0, len(model.shocks))))
+    observed = slice(len(names), len(rows))
+    places = {
+        "value": slice(len(names)),
+        "observed": observed,
+        "innovation": slice(len(rows), None),
+    }
+
+    parts: dict[str, Floats | Normals]
+    if ensemble.order == 1 and subject.quantiles is not None:
+        mean, variance = _linear_forecast(subject, rows, steps, held)
+        variance[..., observed] += diagonal(ensemble.error_covariance)[:, None]
+        mean, sd = mean + levels, np.sqrt(variance)
+        parts = {name: Normals(mean[..., at], sd[..., at]) for name, at in places.items()}
+    else:
+        if ensemble.order == 1:
+            paths = _linear_forecast(subject, rows, steps, held)[0]
+        else:
+            paths = _quadratic_forecast(subject, rows, horizon)
+        errors, rng = cholesky(ensemble.error_covariance), subject.rng("forecast errors")
+        paths[..., observed] += normal_draws(errors, paths.shape[1:3], rng)
+        paths = pooled(paths + levels[:, None])
+        paths = paths[survivors(paths, "the forecast")]
+        parts = {name: paths[..., at] for name, at in places.items()}
+    labels = {"variable": names, "observable": list(sample.columns), "shock": list(model.shocks)}
+    quantities: dict[str, Quantity] = {
+        name: (("date", label), part)
+        for (name, part), label in zip(parts.items(), labels, strict=True)
+    }
+    result = labelled(subject, "forecast", quantities, {"date": dates, **labels}, uncertain=True)
+    result["data"] = ("past", "observable"), sample.to_numpy(copy=True)
+    return result.assign_coords(past=sample.index.rename("past"))
+
+
+def _quadratic_forecast(subject: Subject, rows: Ints, horizon: int) -> Floats:
+    ensemble = subject.ensemble
+    _, state = ensemble.step(sampled_inputs(subject, smooth=False)[:, :, -1])
+    shocks = normal_draws(ensemble.shock_factor, (subject.paths, horizon), subject.rng("forecast"))
+    return np.concatenate([ensemble.propagate(state, shocks, rows), shocks], axis=-1)
+
+
+def _linear_forecast(
+    subject: Subject, rows: Ints, steps: Ints, held: _Conditions | None
+) -> tuple[Floats, Floats]:
+    """The mean, or else paths if draws are wanted, and the variance.
+
+    The future is linear in the last state's error and the coming shocks. So it is enough to
+    follow the mean and, for each of those independent causes, the effect of one standard deviation.
+    """
+    rng, first, variances, surprises = subject.rng("forecast"), [], [], []
+    for batch, means, covariances, _ in normal_inputs(subject, smooth=False):
+        rule, causes = (
+            batch.linear[:, batch.states],
+            len(batch.states) + len(steps) * len(batch.model.shocks),
+        )
+        state, spread = (
+            rule @ means[:, -1, :, None],
+            square_root(rule @ covariances[:, -1] @ rule.mT),
+        )
+        for draws, part in batch.batches(causes * len(steps) * (len(rows) + batch.linear.shape[2])):
+            starts = np.concatenate([state[draws], spread[draws]], axis=-1).mT
+            effects, surprise = _effects(subject, part, starts, rows, steps, held)
+            variances.append((effects[:, 1:] ** 2).sum(axis=1))
+            surprises.append(surprise)
+            if subject.quantiles is None:
+                weights = rng.standard_normal((len(part), subject.paths, causes))
+                first.append(effects[:, :1] + np.einsum("dpc,dctv->dptv", weights, effects[:, 1:]))
+            else:
+                first.append(effects[:, 0])
+    if held is not None:
+        chance = special.chdtrc(len(held.rows), np.concatenate(surprises)).mean()
+        if chance < _IMPLAUSIBLE:
+            caution(
+                f"The model finds the conditions all but impossible (probability {chance:.1g} of a "
+                "path so far out), so it is a poor guide to what would go with them. Check their "
+                "units, or let more shocks adjust."
+            )
+    return np.concatenate(first), np.concatenate(variances)
+
+
+def _effects(
+    subject: Subject,
+    part: Ensemble,
+    starts: Floats,
+    rows: Ints,
+    steps: Ints,
+    held: _Conditions | None,
+) -> tuple[Floats, Floats]:
+    """(draw, the mean and then each cause, period, rows and then shocks), given the mean state and
+    its errors in `starts`. And the squared distance of the conditions, in standard deviations."""
+    horizon, count, known = len(steps), len(part.model.shocks), starts.shape[1]
+    shocks = np.einsum("st,dij->dsjti", np.eye(horizon), part.shock_factor)
+    shocks = np.pad(
+        shocks.reshape(len(part), -1, horizon, count), ((0, 0), (known, 0), (0, 0), (0, 0))
+    )
+    starts = np.pad(starts, ((0, 0), (0, horizon * count), (0, 0)))
+
+    def follow(rows: Ints, starts: Floats, shocks: Floats) -> Floats:
+        return np.concatenate([part.propagate(starts, shocks, rows), shocks], axis=-1)
+
+    if held is None:
+        return follow(rows, starts, shocks), np.zeros(len(part))
+    tracked, columns = np.unique(held.rows, return_inverse=True)
+    everything = np.concatenate([tracked, rows])
+    effects = follow(everything, starts, shocks)
+    levers = effects[:, 1:]
+    if held.movers is not None:
+        levers = follow(everything, np.zeros_like(starts), shocks * held.movers)
+    misses, reach = effects[:, :, held.periods, columns], levers[:, :, held.periods, columns]
+    usual = np.linalg.norm(misses[:, 1:], axis=1)[:, None]
+    misses[:, 0] += baseline(part, subject.likelihood, tracked, steps)[:, held.periods, columns]
+    misses[:, 0] -= held.levels
+    # The shortest combination of levers that makes up for each miss.
+    scale = np.where(usual > 0, usual, 1.0)
+    left, sizes, right = np.linalg.svd(reach / scale, full_matrices=False)
+    if sizes.shape[1] < len(held.rows) or sizes.min() < 1e-9:
+        raise BayesDSGEError(
+            "The shocks cannot meet all the conditions: a period has more conditions than shocks "
+            "that can move them. Drop a condition, or let more shocks adjust."
+        )
+    pulls = ((misses / scale) @ right.mT / sizes[:, None]) @ left.mT
+    effects -= (pulls @ levers.reshape(*levers.shape[:2], -1)).reshape(effects.shape)
+    return effects[..., len(tracked) :], (pulls[:, 0] ** 2).sum(axis=1)
+
+
+def _conditions(
+    conditions: Any, shocks: Names, ensemble: Ensemble, dates: pd.Index
+) -> _Conditions | None:
+    model = ensemble.model
+    if conditions is None:
+        if shocks is not None:
+            raise BayesDSGEError(
+                "shocks says which shocks meet the conditions. Pass conditions too."
+            )
+        return None
+    if ensemble.order == 2:
+        raise BayesDSGEError(
+            "Conditional forecasts need a first-order solution or fit. Use order=1."
+        )
+    if not isinstance(conditions, Mapping | pd.DataFrame):
+        raise DataError('conditions maps variables to their paths, such as {"i": [0.01, 0.01]}.')
+    entries = []
+    for name in chosen("variable", list(conditions), model.variables):
+        path = conditions[name]
+        try:
+            levels = pd.Series(path, dtype=float)
+        except (TypeError, ValueError):
+            raise DataError(f"The conditions on {name!r} must be numbers, not {path!r}.") from None
+        counted = isinstance(levels.index, pd.RangeIndex) and levels.index.start == 0
+        if np.isinf(levels).any() or (counted and len(levels) > len(dates)):
+            raise DataError(
+                f"The conditions on {name!r} must be finite, and no more than the horizon's "
+                f"{len(dates)}. Correct them, or raise the horizon."
+            )
+        for date, level in levels.dropna().items():
+            period = date if counted else position_of(date, dates, "the forecast")
+            entries.append((period, model.variables.index(name), level))
+    if not entries:
+        raise DataError("conditions holds no value. Give one, or leave conditions out.")
+    movers = None
+    if shocks is not None:
+        movers = np.isin(model.shocks, chosen("shock", shocks, model.shocks)).astype(float)
+    periods, rows, values = map(np.array, zip(*entries, strict=True))
+    return _Conditions(periods, rows, values, movers)

@@ -1,0 +1,134 @@
+"""Theoretical moments, and the shocks' shares in them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen, whole_number
+from bayesdsge.analysis.autocovariances import autocovariances, mean_shift, require_stationary
+from bayesdsge.analysis.matrices import accumulated_covariance, diagonal, ratio, standard_deviations
+from bayesdsge.analysis.results import Quantity, labelled
+from bayesdsge.analysis.subject import subject_of
+from bayesdsge.errors import BayesDSGEError
+
+HORIZONS = (1, 4, 8, 16, 40)
+
+
+def moments(
+    source: Any,
+    lags: int = 5,
+    *,
+    variables: Names = None,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+) -> xr.Dataset:
+    """Moments of the variables' stationary distribution, without measurement errors.
+
+    At second order they are those of the pruned solution, since the unpruned one can explode.
+
+    Parameters
+    ----------
+    source
+        A Solution or a fit.
+    lags
+        The longest lag of the autocovariances.
+    variables, draws, bands
+        As for `impulse_responses`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `steady_state`, `mean` and `sd` (variable); `covariance` and `correlation` (variable,
+        other); `autocorrelation` (lag, variable); and `autocovariance` (lag, variable, other),
+        in which `other` is the lagged one. Write `result["mean"]`, as `result.mean` is xarray's.
+    """
+    subject = subject_of(source, draws=draws, bands=bands)
+    ensemble, lags = subject.ensemble, whole_number("lags", lags, 0)
+    names = chosen("variable", variables, ensemble.model.variables)
+    require_stationary(ensemble, "stationary moments")
+    rows = ensemble.rows(names)
+    lagged = autocovariances(ensemble, rows, lags)
+    covariance, sd = lagged[:, 0], standard_deviations(lagged[:, 0])
+    quantities: dict[str, Quantity] = {
+        "steady_state": (("variable",), ensemble.steady_state[:, rows]),
+        "mean": (("variable",), (ensemble.steady_state + mean_shift(ensemble))[:, rows]),
+        "sd": (("variable",), sd),
+        "covariance": (("variable", "other"), covariance),
+        "correlation": (("variable", "other"), ratio(covariance, sd[:, :, None] * sd[:, None])),
+        "autocorrelation": (("lag", "variable"), ratio(diagonal(lagged), sd[:, None] ** 2)),
+        "autocovariance": (("lag", "variable", "other"), lagged),
+    }
+    coordinates = {"variable": names, "other": names, "lag": np.arange(lags + 1)}
+    return labelled(subject, "moments", quantities, coordinates, uncertain=subject.is_fit)
+
+
+def variance_decomposition(
+    source: Any,
+    horizons: float | Iterable[float] | None = None,
+    *,
+    variables: Names = None,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+) -> xr.Dataset:
+    """Each shock's share in the variance of the forecast error, by horizon.
+
+    The shares come from the solution's first-order part, in which alone they add up. Correlated
+    shocks are made orthogonal in their declared order.
+
+    Parameters
+    ----------
+    source
+        A Solution or a fit.
+    horizons
+        Periods ahead, from 1; `float("inf")` is the unconditional variance. By default 1, 4, 8,
+        16, 40 and, unless there is a unit root, infinity.
+    variables, draws, bands
+        As for `impulse_responses`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `share` (horizon, variable, shock), and the `variance` (horizon, variable) that is shared.
+    """
+    subject = subject_of(source, draws=draws, bands=bands)
+    ensemble = subject.ensemble
+    names = chosen("variable", variables, ensemble.model.variables)
+    if horizons is None:
+        horizons = (*HORIZONS, np.inf) if ensemble.stationary.all() else HORIZONS
+    wanted: list[Any] = list(horizons) if isinstance(horizons, Iterable) else [horizons]
+    finite = sorted({whole_number("A horizon", _as_whole(h)) for h in wanted if h != np.inf})
+    if not wanted:
+        raise BayesDSGEError("Name at least one horizon, or pass None for the usual ones.")
+
+    rows = ensemble.rows(names)
+    effects, loading = ensemble.impact @ ensemble.shock_factor, ensemble.loading[:, rows]
+    on_impact, moved = effects[:, rows] ** 2, effects[:, ensemble.states]
+    total, state, parts = on_impact, moved, []
+    for ahead in range(1, max(finite, default=0) + 1):
+        if ahead in finite:
+            parts.append(total)
+        total, state = total + (loading @ state) ** 2, ensemble.transition @ state
+    if np.inf in wanted:
+        require_stationary(ensemble, "variance at an infinite horizon")
+        noise = moved.mT[..., :, None] * moved.mT[..., None, :]
+        by_shock = accumulated_covariance(ensemble.transition[:, None], noise)
+        parts.append(on_impact + ((loading[:, None] @ by_shock) * loading[:, None]).sum(axis=-1).mT)
+    variances = np.maximum(np.stack(parts, axis=1), 0.0)
+    variance = variances.sum(axis=-1)
+    quantities: dict[str, Quantity] = {
+        "share": (("horizon", "variable", "shock"), ratio(variances, variance[..., None])),
+        "variance": (("horizon", "variable"), variance),
+    }
+    coordinates = {
+        "horizon": [*finite, np.inf][: len(parts)],
+        "variable": names,
+        "shock": list(ensemble.model.shocks),
+    }
+    return labelled(subject, "variance shares", quantities, coordinates, uncertain=subject.is_fit)
+
+
+def _as_whole(horizon: Any) -> Any:
+    """An array that holds infinity holds floats."""
+    return int(horizon) if isinstance(horizon, float) and horizon.is_integer() else horizon

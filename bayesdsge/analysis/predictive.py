@@ -1,0 +1,197 @@
+"""Predictive checks: the moments that priors or posteriors imply, against those of the data."""
+
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdsge.analysis.arguments import BANDS, Bands, Seed, probabilities, whole_number
+from bayesdsge.analysis.autocovariances import autocovariances, mean_shift
+from bayesdsge.analysis.ensemble import solve_all
+from bayesdsge.analysis.matrices import diagonal, ratio, standard_deviations
+from bayesdsge.analysis.results import labelled, survivors
+from bayesdsge.analysis.simulation import replicate_sample
+from bayesdsge.analysis.subject import Subject, baseline, estimation_behind, evenly, subject_of
+from bayesdsge.data import read_data
+from bayesdsge.errors import DataError, PriorError, SolutionError
+from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.status import CAUSES, FINE, UNIT_ROOT
+from bayesdsge.sampling.executor import root_seed, stream
+
+DETERMINATE = "determinate"
+_FEWEST_PERIODS = 3
+
+
+def prior_predictive(
+    source: Any, data: Any = None, *, draws: int = 1000, bands: Bands = BANDS, seed: Seed = None
+) -> xr.Dataset:
+    """The prior distribution of the observables' stationary moments, against a sample's.
+
+    Parameters
+    ----------
+    source
+        A `pm.Model` with priors and a `likelihood`, which needs no sampling, or a fit.
+    data
+        The sample to compare with; by default the likelihood's. To tune priors, use a pre-sample.
+    draws
+        How many to take from the prior.
+    bands, seed
+        As for `impulse_responses`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `predicted` (statistic, moment), over the determinate draws; `data` (moment); `share_above`
+        (moment), the share of draws above the data; and `share` (outcome), of the draws that are
+        "determinate" and that fail in each way. At second order, `explosive` is the share of the
+        determinate draws whose unpruned simulation explodes within the likelihood's sample length.
+    """
+    root, quantiles = root_seed(seed), probabilities(bands)
+    likelihood, method, vectors = _prior(
+        source, whole_number("draws", draws), stream(root, "prior")
+    )
+    statuses, ensemble = solve_all(
+        likelihood.model, likelihood.observables, vectors, method.order, pruning=False
+    )
+    if likelihood.model.specification.options.lik_init == 1:
+        statuses[np.flatnonzero(statuses == FINE)[~ensemble.stationary]] = UNIT_ROOT
+    outcomes = pd.Series(statuses).map({FINE: DETERMINATE, **CAUSES}).value_counts(normalize=True)
+    ensemble = ensemble[ensemble.stationary]
+    if not len(ensemble):
+        found = ", ".join(f"{outcome} {share:.0%}" for outcome, share in outcomes.items())
+        raise SolutionError(
+            f"No prior draw has a stationary solution, and so moments ({found}). Move the priors "
+            "towards values at which model.solve works, and use stationary variables."
+        )
+    subject = Subject(ensemble, likelihood, True, method, 1, quantiles, root)
+    rows = ensemble.rows(likelihood.observables)
+    lagged = autocovariances(ensemble, rows, 1)
+    levels = baseline(ensemble, likelihood, rows, range(len(likelihood.sample))).mean(axis=1)
+    covariance = lagged[:, 0] + ensemble.error_covariance
+    predicted = _features(
+        levels + mean_shift(ensemble)[:, rows], covariance, diagonal(lagged[:, 1])
+    )
+    sample = likelihood.sample if data is None else _other_sample(likelihood, data)
+    result = _compared(subject, "prior check", predicted, sample)
+    result["share"] = "outcome", outcomes.to_numpy(copy=True)
+    if method.order == 2:
+        histories = replicate_sample(ensemble, likelihood, subject.rng("explosions"))
+        result["explosive"] = np.isnan(histories).any(axis=(1, 2)).mean()
+    return result.assign_coords(outcome=list(outcomes.index))
+
+
+def posterior_predictive(
+    source: Any,
+    data: Any = None,
+    *,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """The moments of simulated samples like the data, against the data's own.
+
+    Each sample has the data's length and gaps, measurement errors, and its own posterior draw.
+
+    Parameters
+    ----------
+    source
+        A fit, or a Solution, for the same check at one parameter point.
+    data, draws, bands, seed
+        As for `smoothed_states`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `predicted` (statistic, moment); `data` (moment); and `share_above` (moment), the
+        predictive p-value, which is near 0 or 1 for a moment that the model misses. At second
+        order, `explosive` is the share of samples that exploded and are left out.
+    """
+    subject = subject_of(source, data, draws=draws, bands=bands, seed=seed)
+    likelihood, ensemble = subject.require_data(), subject.ensemble
+    if not ensemble.stationary.all():
+        raise SolutionError(
+            "With a unit root the model does not say at what level a sample starts. Observe "
+            "growth rates, and write the model in stationary variables."
+        )
+    histories = replicate_sample(ensemble, likelihood, subject.rng("replicas"), subject.paths)
+    alive = survivors(histories, "the simulated samples")
+    histories = np.where(likelihood.sample.isna().to_numpy(), np.nan, histories[alive])
+    result = _compared(subject, "posterior check", _sample_features(histories), likelihood.sample)
+    if ensemble.order == 2:
+        result["explosive"] = 1 - alive.mean()
+    return result
+
+
+def _compared(subject: Subject, kind: str, predicted: Floats, sample: pd.DataFrame) -> xr.Dataset:
+    if sample.count().min() < _FEWEST_PERIODS:
+        raise DataError(f"Moments need at least {_FEWEST_PERIODS} values of each series.")
+    names = list(sample.columns)
+    labels = [f"{moment}({name})" for moment in ("mean", "sd", "autocorr") for name in names]
+    labels += [f"corr({first}, {second})" for first, second in combinations(names, 2)]
+    quantities = {"predicted": (("moment",), predicted)}
+    result = labelled(subject, kind, quantities, {"moment": labels}, uncertain=True)
+    actual = _sample_features(sample.to_numpy()[None])[0]
+    result["data"] = "moment", actual
+    result["share_above"] = (
+        "moment",
+        np.where(np.isnan(actual), np.nan, (predicted > actual).mean(0)),
+    )
+    return result
+
+
+def _features(mean: Floats, covariance: Floats, with_last: Floats) -> Floats:
+    sd, (first, second) = standard_deviations(covariance), np.triu_indices(mean.shape[1], 1)
+    correlations = ratio(covariance[:, first, second], sd[:, first] * sd[:, second])
+    return np.hstack([mean, sd, ratio(with_last, sd**2), correlations])
+
+
+def _sample_features(samples: Floats) -> Floats:
+    """Each product is averaged over the periods that have both factors."""
+    seen, mean = (~np.isnan(samples[0])).astype(float), np.nanmean(samples, axis=1)
+    centred = np.nan_to_num(samples - mean[:, None])
+    with_last = (centred[:, 1:] * centred[:, :-1]).sum(axis=1)
+    pairs = (seen[1:] * seen[:-1]).sum(axis=0)
+    # One more than the pairs, as usual, so that the autocorrelation stays within one.
+    with_last = ratio(with_last, pairs + (pairs > 0))
+    return _features(mean, ratio(centred.mT @ centred, seen.T @ seen), with_last)
+
+
+def _other_sample(likelihood: Likelihood, data: Any) -> pd.DataFrame:
+    """In the likelihood's units, but whole: first_obs and nobs are about the estimation sample."""
+    table, options = read_data(data, likelihood.observables), likelihood.model.specification.options
+    if not options.loglinear or options.logdata:
+        return table
+    if (table <= 0).any(axis=None):
+        raise DataError("Under loglinear without logdata, the data must be positive levels.")
+    return np.log(table)
+
+
+def _prior(source: Any, count: int, rng: np.random.Generator) -> tuple[Likelihood, Method, Floats]:
+    """The likelihood, and parameter vectors from the prior."""
+    if hasattr(source, "free_RVs"):
+        from bayesdsge.graph.target import Target
+
+        target = Target(source)
+        points = target.prior_draws(count, rng)
+        if len(target.ops) > 1 or not len(points) or source.potentials:
+            raise PriorError(
+                "A prior check needs one DSGE likelihood, and priors that can be drawn from: no "
+                "pm.Flat or pm.Potential."
+            )
+        vectors = np.array([target.parameter_vectors(point)[0] for point in points])
+        return target.ops[0].likelihood, target.ops[0].method, vectors
+    estimation = estimation_behind(source, "a pm.Model that holds a likelihood")
+    prior = getattr(source, "prior", {})
+    missing = [name for name in estimation.varying if name not in prior]
+    if missing or not estimation.varying:
+        raise PriorError(
+            f"This fit holds no prior draws of {', '.join(missing) or 'a parameter'}. Pass the "
+            "pm.Model in its place."
+        )
+    draws = np.column_stack([np.ravel(prior[name].values) for name in estimation.varying])
+    vectors = np.tile(estimation.parameters[0, 0], (len(draws), 1))
+    vectors[:, [*map(estimation.model.parameters.index, estimation.varying)]] = draws
+    return estimation.likelihood, estimation.method, evenly(vectors, count)

@@ -1,0 +1,161 @@
+"""Impulse responses, which at second order depend on where the economy starts."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdsge.analysis.arguments import BANDS, Bands, Names, Seed, chosen, whole_number
+from bayesdsge.analysis.matrices import ratio
+from bayesdsge.analysis.results import Quantity, labelled, survivors
+from bayesdsge.analysis.starts import STEADY_STATE, starting_state
+from bayesdsge.analysis.subject import Subject, subject_of
+from bayesdsge.errors import BayesDSGEError
+from bayesdsge.numerics.dense import Floats
+
+DIFFERENCE = "difference"
+
+
+def impulse_responses(
+    source: Any,
+    horizon: int = 40,
+    *,
+    shocks: Names = None,
+    variables: Names = None,
+    size: float = 1.0,
+    start: Any = STEADY_STATE,
+    versus: Any = None,
+    cumulate: Names = None,
+    data: Any = None,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+    particles: int | None = None,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """The path after a shock, less the path from the same start without it.
+
+    Parameters
+    ----------
+    source
+        A Solution or a fit.
+    horizon
+        The number of periods, of which the first, the impact, is numbered 0.
+    shocks, variables
+        Those to report; all by default. Correlated shocks are made orthogonal in their declared
+        order, by Cholesky's method.
+    size
+        In standard deviations. At second order, responses are not proportional to it.
+    start
+        The state in the period before the shock: "steady state", "mean", a mapping from states to
+        their levels, or a date of the sample, for the filtered state then.
+    versus
+        A second start, to compare with the first.
+    cumulate
+        Variables whose running sum is wanted, such as growth rates. Each is reported as
+        "cumulative <name>".
+    data
+        The sample in which a start is a date. A fit has its own.
+    draws
+        How many of a fit's draws to use; 400 by default.
+    bands
+        The probabilities of a fit's credible bands, or None for the draws themselves.
+    particles
+        For filtering at second order.
+    seed
+        Makes the result repeatable.
+
+    Returns
+    -------
+    xarray.Dataset
+        `response` (shock, variable, horizon), and three measures of it (shock, variable): `peak`,
+        its largest value, with its sign; `half_life`, the periods until it stays below half of
+        that, or `horizon` if it never does; and `mean_lag`, sum(h |r(h)|) / sum(|r(h)|).
+        With `versus` each has a dimension `start`: the two starts, and their "difference". On a
+        fit, `more_persistent` is then the probability that the first has the longer mean lag.
+
+    Notes
+    -----
+    No other shock hits either path. Under pruning that equals the expectation over future shocks,
+    and without it differs only at third order. At a date, a Solution starts from the filtered
+    mean, while a fit's bands also cover the uncertainty about the state.
+    """
+    subject = subject_of(source, data, draws=draws, bands=bands, particles=particles, seed=seed)
+    model, horizon = subject.ensemble.model, whole_number("horizon", horizon)
+    if not (isinstance(size, Real) and np.isfinite(size)):
+        raise BayesDSGEError(f"size must be a number of standard deviations, not {size!r}.")
+    impulses = chosen("shock", shocks, model.shocks)
+    names = chosen("variable", variables, model.variables)
+    summed = [] if cumulate is None else chosen("variable", cumulate, names)
+    starts = [start] if versus is None else [start, versus]
+    paths = np.stack(
+        [_responses(subject, one, impulses, names, size, horizon) for one in starts], 1
+    )
+    paths = paths[survivors(paths, "the impulse responses")]
+    for name in summed:
+        paths[..., names.index(name), :] = paths[..., names.index(name), :].cumsum(axis=-1)
+
+    measures = {"response": paths, **_persistence(paths)}
+    coordinates: dict[str, Any] = {
+        "shock": impulses,
+        "variable": [f"cumulative {name}" if name in summed else name for name in names],
+        "horizon": np.arange(horizon),
+    }
+    quantities: dict[str, Quantity] = {}
+    for name, values in measures.items():
+        dimensions = ("shock", "variable", "horizon")[: values.ndim - 2]
+        if versus is None:
+            quantities[name] = dimensions, values[:, 0]
+        else:
+            both = np.concatenate([values, values[:, :1] - values[:, 1:]], axis=1)
+            quantities[name] = ("start", *dimensions), both
+    if versus is not None:
+        coordinates["start"] = [*_labels(start, versus), DIFFERENCE]
+    result = labelled(subject, "responses", quantities, coordinates, uncertain=subject.is_fit)
+    if versus is not None and subject.is_fit:
+        longer = measures["mean_lag"][:, 0] - measures["mean_lag"][:, 1]
+        # A tie, as in any linear model, counts for half.
+        sign = np.where(np.abs(longer) < 1e-9, 0.0, np.sign(longer))
+        result["more_persistent"] = ("shock", "variable"), (1 + sign.mean(axis=0)) / 2
+    return result
+
+
+def _responses(
+    subject: Subject, start: Any, impulses: list[str], names: list[str], size: float, horizon: int
+) -> Floats:
+    """(draw, shock, variable, horizon)."""
+    ensemble, shocks = subject.ensemble, subject.ensemble.model.shocks
+    if ensemble.order == 1 and start is not STEADY_STATE:
+        starting_state(subject, start, 1)  # it makes no difference, but a wrong one is an error
+        start = STEADY_STATE
+    state, _ = starting_state(subject, start, 1 if subject.is_fit else None)
+    # The last path is the one without a shock.
+    innovations = np.zeros((len(ensemble), len(impulses) + 1, horizon, len(shocks)))
+    innovations[:, :-1, 0] = size * ensemble.shock_factor.mT[:, [*map(shocks.index, impulses)]]
+    state = np.repeat(state, len(impulses) + 1, axis=1)
+    paths = ensemble.propagate(state, innovations, ensemble.rows(names))
+    responses = (paths[:, :-1] - paths[:, -1:]).mT
+    # What rounding leaves of a zero would otherwise get a half-life.
+    largest = np.abs(responses).max(axis=-1, keepdims=True)
+    return np.where(largest < 1e-13 * largest.max(axis=2, keepdims=True), 0.0, responses)
+
+
+def _persistence(responses: Floats) -> dict[str, Floats]:
+    sizes, horizons = np.abs(responses), np.arange(responses.shape[-1])
+    peak = np.take_along_axis(responses, sizes.argmax(axis=-1)[..., None], axis=-1)
+    last_large = np.where(sizes > np.abs(peak) / 2, horizons + 1.0, np.nan)
+    return {
+        "peak": peak[..., 0],
+        "half_life": np.fmax.reduce(last_large, axis=-1),
+        "mean_lag": ratio(sizes @ horizons, sizes.sum(axis=-1)),
+    }
+
+
+def _labels(start: Any, versus: Any) -> list[str]:
+    labels = [
+        fallback if isinstance(one, Mapping | pd.Series) else str(one)
+        for one, fallback in ((start, "start"), (versus, "versus"))
+    ]
+    return labels if labels[0] != labels[1] else ["start", "versus"]

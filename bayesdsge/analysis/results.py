@@ -1,0 +1,89 @@
+"""From arrays of draws to labelled results with bands."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from bayesdsge.analysis.subject import PATHS, Subject, caution
+from bayesdsge.errors import SolutionError
+from bayesdsge.numerics.dense import Floats
+
+
+class Normals(NamedTuple):
+    """For each parameter draw, a quantity whose distribution is known to be normal."""
+
+    mean: Floats
+    sd: Floats
+
+
+# The dimensions of a quantity, and its values with the draws along one more axis in front.
+Quantity = tuple[tuple[str, ...], Floats | Normals]
+
+
+def statistic_names(quantiles: tuple[float, ...]) -> list[str]:
+    return ["mean", "sd", *(f"{100 * quantile:.6g}%" for quantile in quantiles)]
+
+
+def summarise(values: Floats | Normals, quantiles: tuple[float, ...]) -> Floats:
+    """The mean, standard deviation and quantiles over the first axis."""
+    if not isinstance(values, Normals):
+        return np.stack([values.mean(0), values.std(0), *np.quantile(values, quantiles, axis=0)])
+    (mean, sd), count = values, len(values.mean)
+    if count == 1:
+        bounds = [mean[0] + sd[0] * special.ndtri(quantile) for quantile in quantiles]
+    else:
+        # Evenly spaced normal scores, shared out among the draws, add no noise from date to date.
+        total = count * -(-PATHS // count)
+        scores = special.ndtri((np.arange(total) + 0.5) / total)
+        scores = scores.reshape(-1, count, *(1,) * (mean.ndim - 1))
+        columns = [
+            np.quantile(mean[..., i] + sd[..., i] * scores[..., 0], quantiles, axis=(0, 1))
+            for i in range(mean.shape[-1])
+        ]
+        bounds = list(np.stack(columns, axis=-1))
+    return np.stack([mean.mean(0), np.sqrt(mean.var(0) + (sd**2).mean(0)), *bounds])
+
+
+def labelled(
+    subject: Subject,
+    kind: str,
+    quantities: Mapping[str, Quantity],
+    coordinates: Mapping[str, Any],
+    *,
+    uncertain: bool,
+) -> xr.Dataset:
+    """A result. If it is `uncertain`, the first dimension is `statistic`, or else `draw`."""
+    ensemble, quantiles, arrays = subject.ensemble, subject.quantiles, {}
+    for name, (dimensions, values) in quantities.items():
+        if not uncertain:
+            arrays[name] = dimensions, values[0]
+        elif quantiles is None:
+            arrays[name] = ("draw", *dimensions), values
+        else:
+            arrays[name] = ("statistic", *dimensions), summarise(values, quantiles)
+    if uncertain and quantiles is not None:
+        coordinates = {"statistic": statistic_names(quantiles), **coordinates}
+    attributes = {"kind": kind, "model": ensemble.model.name, "order": ensemble.order}
+    return xr.Dataset(arrays, coordinates, attributes)
+
+
+def pooled(values: Floats) -> Floats:
+    """(draw, path, ...) as one run of draws."""
+    return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
+
+
+def survivors(paths: Floats, what: str) -> Any:
+    """Which of the paths along the first axis did not explode. Says so if any did."""
+    alive = np.isfinite(paths).all(axis=tuple(range(1, paths.ndim)))
+    remedy = "Solve or estimate with pruning=True, which cannot explode."
+    if not alive.any():
+        raise SolutionError(f"The second-order solution explodes in {what}. {remedy}")
+    if not alive.all():
+        caution(
+            f"The second-order solution explodes in {(~alive).sum()} of {len(alive)} draws of "
+            f"{what}. They are left out, so the result describes only the others. {remedy}"
+        )
+    return alive

@@ -1,0 +1,164 @@
+"""Artificial histories of a model's variables and observables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesdsge.analysis.arguments import Bands, Names, Seed, chosen, whole_number
+from bayesdsge.analysis.ensemble import Ensemble, solve_all
+from bayesdsge.analysis.matrices import cholesky, square_root
+from bayesdsge.analysis.results import Quantity, labelled, pooled, survivors
+from bayesdsge.analysis.starts import STEADY_STATE, starting_state
+from bayesdsge.analysis.subject import baseline, subject_of
+from bayesdsge.errors import DataError
+from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.numerics.dense import Floats
+
+
+def normal_draws(factor: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """(draw, *shape, component), with each draw's own covariance factor."""
+    count, size = factor.shape[:2]
+    flat = rng.standard_normal((count, int(np.prod(shape)), size)) @ factor.mT
+    return flat.reshape(count, *shape, size)
+
+
+def stationary_start(ensemble: Ensemble, paths: int, rng: np.random.Generator) -> Floats:
+    """The state before the first period, as the likelihood takes it to be."""
+    return ensemble.widen(normal_draws(square_root(ensemble.state_covariance), (paths,), rng))
+
+
+def replicate_sample(
+    ensemble: Ensemble, likelihood: Likelihood, rng: np.random.Generator, each: int = 1
+) -> Floats:
+    """(sample, period, observable): `each` samples like the likelihood's for every draw. NaN
+    where a path explodes."""
+    shape, rows = (each, len(likelihood.sample)), ensemble.rows(likelihood.observables)
+    start = stationary_start(ensemble, each, rng)
+    paths = ensemble.propagate(start, normal_draws(ensemble.shock_factor, shape, rng), rows)
+    paths += normal_draws(cholesky(ensemble.error_covariance), shape, rng)
+    return pooled(paths + baseline(ensemble, likelihood, rows, range(shape[1]))[:, None])
+
+
+def simulate_observables(
+    likelihood: Likelihood, parameters: Floats, method: Method, rng: np.random.Generator
+) -> Floats:
+    """A draw of `likelihood.sample`, with measurement errors. NaN if the model has no solution
+    at these parameters, or if the path explodes."""
+    vectors = np.asarray(parameters, dtype=float)[None]
+    _, ensemble = solve_all(
+        likelihood.model, likelihood.observables, vectors, method.order, method.pruning
+    )
+    if not len(ensemble):
+        return np.full(likelihood.sample.shape, np.nan)
+    return replicate_sample(ensemble, likelihood, rng)[0]
+
+
+def simulate(
+    source: Any,
+    periods: int | None = None,
+    *,
+    variables: Names = None,
+    innovations: pd.DataFrame | None = None,
+    start: Any = None,
+    burn_in: int = 0,
+    data: Any = None,
+    draws: int | None = None,
+    bands: Bands = None,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """Simulate the model.
+
+    Parameters
+    ----------
+    source
+        A Solution or a fit.
+    periods
+        By default as many as `innovations` or the data have, and otherwise 200.
+    variables
+        Those to report; all by default.
+    innovations
+        The shocks to feed in, in their own units, in place of random ones. A shock without a
+        column is zero.
+    start
+        The state before the first period, as for `impulse_responses`. By default a draw from the
+        first-order stationary distribution, or with `innovations` the steady state.
+    burn_in
+        Periods of random shocks to simulate first and discard.
+    data
+        The sample in which `start` is a date. A fit has its own.
+    draws
+        The number of paths. By default one for a Solution, and for a fit 400, each at its own
+        posterior draw.
+    bands
+        Probabilities of bands to report in place of the paths.
+    seed
+        Makes the result repeatable.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value` (date, variable), `innovation` (date, shock), and `observed` (date, observable),
+        which includes measurement errors. Several paths lie along `draw`.
+    """
+    subject = subject_of(source, data, draws=draws, bands=bands, seed=seed)
+    ensemble, likelihood, rng = subject.ensemble, subject.likelihood, subject.rng("simulate")
+    model, burn_in = ensemble.model, whole_number("burn_in", burn_in, 0)
+    several = subject.is_fit or draws is not None or bands is not None
+    subject.paths = subject.paths if several else 1
+    names, given = chosen("variable", variables, model.variables), None
+    dates = pd.RangeIndex(200) if likelihood is None else likelihood.sample.index
+    if innovations is not None:
+        given = _given_innovations(innovations, model.shocks)
+        dates, start = given.index, STEADY_STATE if start is None else start
+    if periods is not None and whole_number("periods", periods) != len(dates):
+        dates = pd.RangeIndex(periods)
+        if given is not None:
+            raise DataError(f"innovations has {len(given)} rows, not {periods}. Leave periods out.")
+
+    first = 0
+    if start is None:
+        state = stationary_start(ensemble, subject.paths, rng)
+    else:
+        state, position = starting_state(subject, start, subject.paths)
+        if position is not None and likelihood is not None:
+            first = position + 1 + burn_in
+            if given is None:
+                dates = pd.Index(
+                    [likelihood.sample.index[0] + first + t for t in range(len(dates))]
+                )
+    shocks = normal_draws(ensemble.shock_factor, (subject.paths, burn_in + len(dates)), rng)
+    if given is not None:
+        shocks[:, :, burn_in:] = given.to_numpy()
+    rows = ensemble.rows([*names, *ensemble.observables])
+    paths = ensemble.propagate(state, shocks, rows)[:, :, burn_in:]
+    paths += baseline(ensemble, likelihood, rows, first + np.arange(len(dates)))[:, None]
+    errors = normal_draws(cholesky(ensemble.error_covariance), paths.shape[1:3], rng)
+    paths[..., len(names) :] += errors
+
+    alive = survivors(pooled(paths), "the simulation")
+    paths = pooled(paths)[alive]
+    quantities: dict[str, Quantity] = {
+        "value": (("date", "variable"), paths[..., : len(names)]),
+        "innovation": (("date", "shock"), pooled(shocks)[alive, burn_in:]),
+    }
+    coordinates = {"date": dates.rename("date"), "variable": names, "shock": list(model.shocks)}
+    if ensemble.observables:
+        quantities["observed"] = ("date", "observable"), paths[..., len(names) :]
+        coordinates["observable"] = list(ensemble.observables)
+    return labelled(subject, "simulation", quantities, coordinates, uncertain=several)
+
+
+def _given_innovations(innovations: Any, shocks: tuple[str, ...]) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(innovations, dtype=float)
+    except (TypeError, ValueError):
+        table = pd.DataFrame()
+    if table.empty or not np.isfinite(table.to_numpy()).all():
+        raise DataError(
+            "innovations must be a table of finite numbers, with a row for each period and a "
+            "column for each shock that moves."
+        )
+    chosen("shock", table.columns, shocks)
+    return table.reindex(columns=list(shocks), fill_value=0.0)

@@ -1,0 +1,55 @@
+"""Where a simulation or an impulse response starts."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesdsge.analysis.arguments import chosen, position_of
+from bayesdsge.analysis.autocovariances import mean_shift, require_stationary
+from bayesdsge.analysis.inference import sampled_inputs
+from bayesdsge.analysis.subject import Subject
+from bayesdsge.errors import DataError, ModelError
+from bayesdsge.numerics.dense import Floats
+
+STEADY_STATE, MEAN = "steady state", "mean"
+
+
+def starting_state(subject: Subject, start: Any, paths: int | None) -> tuple[Floats, int | None]:
+    """The state as (draw, path, state), and its place in the sample if `start` is a date.
+
+    At a date the state is uncertain: the paths are draws of it, or for None its mean.
+    """
+    ensemble = subject.ensemble
+    state = np.zeros((len(ensemble), paths or 1, len(ensemble.states)))
+    if isinstance(start, Mapping | pd.Series):
+        for column, level in _levels(start, subject).items():
+            state[:, :, column] = level - ensemble.steady_state[:, None, ensemble.states[column]]
+        return ensemble.widen(state), None
+    if isinstance(start, str) and start in (STEADY_STATE, MEAN):
+        state = ensemble.widen(state)
+        if start == MEAN:
+            require_stationary(ensemble, "mean to start from")
+            state[..., : len(ensemble.states)] = mean_shift(ensemble)[:, None, ensemble.states]
+        return state, None
+    if subject.likelihood is None:
+        raise DataError(
+            f"A start is {STEADY_STATE!r}, {MEAN!r}, a mapping from states to their levels, or a "
+            f"date. If {start!r} is a date, pass the sample as data=..."
+        )
+    position = position_of(start, subject.likelihood.sample.index, "the sample")
+    state = ensemble.step(sampled_inputs(subject, smooth=False)[:, :, position])[1]
+    return state.mean(axis=1, keepdims=True) if paths is None else state[:, :paths], position
+
+
+def _levels(start: Any, subject: Subject) -> dict[int, float]:
+    model, levels = subject.ensemble.model, dict(start)
+    if isinstance(start, pd.Series):  # a row of all the variables will do
+        others = set(model.variables) - set(model.states)
+        levels = {name: level for name, level in levels.items() if name not in others}
+    for name in chosen("state", levels, model.states):
+        if not (isinstance(levels[name], Real) and np.isfinite(levels[name])):
+            raise ModelError(f"The start of {name!r} must be a number, not {levels[name]!r}.")
+    return {model.states.index(name): level for name, level in levels.items()}

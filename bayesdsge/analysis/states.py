@@ -1,0 +1,193 @@
+"""The variables and shocks behind the data, and each shock's part in history."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdsge.analysis.arguments import BANDS, Bands, Names, Seed, chosen
+from bayesdsge.analysis.inference import normal_inputs, sampled_inputs
+from bayesdsge.analysis.matrices import standard_deviations
+from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled
+from bayesdsge.analysis.subject import Subject, baseline, subject_of
+from bayesdsge.numerics.dense import Floats, Ints
+
+INITIAL_STATE, SECOND_ORDER = "initial state", "second order"
+MEASUREMENT_ERROR, STEADY_STATE = "measurement error", "steady state"
+
+
+def filtered_states(
+    source: Any,
+    data: Any = None,
+    *,
+    variables: Names = None,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+    particles: int | None = None,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """Each period's variables and shocks, given the data up to and including that period.
+
+    The arguments and the result are those of `smoothed_states`, except that a draw's periods do
+    not form one path.
+    """
+    subject = subject_of(source, data, draws=draws, bands=bands, particles=particles, seed=seed)
+    return _states(subject, variables, smooth=False)
+
+
+def smoothed_states(
+    source: Any,
+    data: Any = None,
+    *,
+    variables: Names = None,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+    particles: int | None = None,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """Each period's variables and shocks, given all the data.
+
+    First order uses the Kalman smoother, and second order the guided particle filter.
+
+    Parameters
+    ----------
+    source
+        A Solution or a fit.
+    data
+        A DataFrame or a data file. A fit has its own.
+    variables
+        Those to report; all by default.
+    draws
+        For a fit, how many posterior draws to use (400). For a Solution, how many paths (2,000).
+    bands
+        The probabilities of the bands. None gives whole paths drawn from the smoothing
+        distribution, which is the simulation smoother.
+    particles
+        At second order, the number in each run of the filter.
+    seed
+        Makes the result repeatable.
+
+    Returns
+    -------
+    xarray.Dataset
+        `value` (statistic, date, variable), in levels; `innovation` (statistic, date, shock), in
+        the shocks' own units; and the `data` (date, observable).
+    """
+    subject = subject_of(source, data, draws=draws, bands=bands, particles=particles, seed=seed)
+    return _states(subject, variables, smooth=True)
+
+
+def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
+    ensemble, likelihood = subject.ensemble, subject.require_data()
+    names, shocks = chosen("variable", variables, ensemble.model.variables), ensemble.model.shocks
+    rows, sample = ensemble.rows(names), likelihood.sample
+    levels = baseline(ensemble, likelihood, rows, range(len(sample)))
+    values: Floats | Normals
+    innovations: Floats | Normals
+    if ensemble.order == 1 and subject.quantiles is not None:
+        values, innovations = _normal_states(subject, rows, smooth)
+        values = values._replace(mean=values.mean + levels)
+    else:
+        inputs = sampled_inputs(subject, smooth)
+        values = pooled(ensemble.values(inputs, rows) + levels[:, None])
+        innovations = pooled(inputs[..., -len(shocks) :])
+    quantities: dict[str, Quantity] = {
+        "value": (("date", "variable"), values),
+        "innovation": (("date", "shock"), innovations),
+    }
+    coordinates = {"date": sample.index.rename("date"), "variable": names, "shock": list(shocks)}
+    result = labelled(subject, "states", quantities, coordinates, uncertain=True)
+    result["data"] = ("date", "observable"), sample.to_numpy(copy=True)
+    return result.assign_coords(observable=list(sample.columns))
+
+
+def _normal_states(subject: Subject, rows: Ints, smooth: bool) -> tuple[Normals, Normals]:
+    parts, shocks = [], slice(len(subject.ensemble.states), None)
+    for batch, means, covariances, _ in normal_inputs(subject, smooth):
+        rule = batch.linear[:, rows]
+        variances = ((rule[:, None] @ covariances) * rule[:, None]).sum(axis=-1)
+        of_shocks = means[..., shocks], standard_deviations(covariances)[..., shocks]
+        parts.append((means @ rule.mT, np.sqrt(np.maximum(variances, 0.0)), *of_shocks))
+    whole = [np.concatenate(part) for part in zip(*parts, strict=True)]
+    return Normals(*whole[:2]), Normals(*whole[2:])
+
+
+def historical_decomposition(
+    source: Any,
+    data: Any = None,
+    *,
+    variables: Names = None,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+    particles: int | None = None,
+    seed: Seed = None,
+) -> xr.Dataset:
+    """Split each variable's smoothed history into the contributions of the shocks.
+
+    The arguments are those of `smoothed_states`, but `variables` are by default the observables.
+
+    Returns
+    -------
+    xarray.Dataset
+        `contribution` (date, variable, cause), which sums over `cause` to `total` (date,
+        variable). That is the data where there are any, and the smoothed value elsewhere.
+        The causes are the shocks, "initial state", "measurement error" and "steady state", with
+        any trend. At second order the shocks' contributions are their first-order effects, and
+        "second order" is the rest: curvature, interactions and risk.
+
+        A Solution gives the expected contributions. A fit adds bands, which cover the uncertainty
+        about parameters and shocks; the statistic "mean" is the one that adds up.
+    """
+    subject = subject_of(source, data, draws=draws, bands=bands, particles=particles, seed=seed)
+    ensemble, likelihood = subject.ensemble, subject.require_data()
+    model, sample = ensemble.model, likelihood.sample
+    variables = ensemble.observables if variables is None else variables
+    names = chosen("variable", variables, model.variables)
+    rows, inputs = ensemble.rows(names), _smoothed_paths(subject)
+    values = ensemble.values(inputs, rows)
+    if not subject.is_fit:
+        inputs, values = inputs.mean(axis=1, keepdims=True), values.mean(axis=1, keepdims=True)
+
+    parts = _first_order_effects(subject, inputs, rows)
+    if ensemble.order == 2:
+        parts[SECOND_ORDER] = values - sum(parts.values())
+    levels = baseline(ensemble, likelihood, rows, range(len(sample)))[:, None]
+    observed = sample.reindex(columns=names).to_numpy()
+    total = np.where(np.isnan(observed), values + levels, observed)
+    parts[MEASUREMENT_ERROR] = total - values - levels
+    parts[STEADY_STATE] = np.broadcast_to(levels, total.shape)
+    quantities: dict[str, Quantity] = {
+        "contribution": (("date", "variable", "cause"), pooled(np.stack([*parts.values()], -1))),
+        "total": (("date", "variable"), pooled(total)),
+    }
+    coordinates = {"date": sample.index.rename("date"), "variable": names, "cause": list(parts)}
+    return labelled(subject, "history", quantities, coordinates, uncertain=subject.is_fit)
+
+
+def _smoothed_paths(subject: Subject) -> Floats:
+    """One path for each posterior draw is enough for bands. At first order a mirror image joins
+    it, so that their mean is exact."""
+    if subject.ensemble.order == 2 or (subject.is_fit and subject.quantiles is None):
+        return sampled_inputs(subject, smooth=True)[:, : 2 if subject.is_fit else None]
+    paths = [
+        np.concatenate([drawn, 2 * means[:, None] - drawn], axis=1)
+        for _, means, _, drawn in normal_inputs(subject, smooth=True, paths=1)
+    ]
+    return np.concatenate(paths)
+
+
+def _first_order_effects(subject: Subject, inputs: Floats, rows: Ints) -> dict[str, Floats]:
+    """Of each shock and of the initial state, as (draw, path, period, row)."""
+    ensemble, shocks = subject.ensemble, subject.ensemble.model.shocks
+    count = len(ensemble.states)
+    alone = np.eye(len(shocks) + 1, len(shocks))
+    own = np.zeros((*inputs.shape[:2], len(shocks) + 1, count + len(shocks)))
+    own[:, :, -1, :count] = inputs[:, :, 0, :count]
+    rule, effects = ensemble.linear[:, None, np.concatenate([ensemble.states, rows])].mT, []
+    for t in range(inputs.shape[2]):
+        own[..., count:] = inputs[:, :, t, None, -len(shocks) :] * alone
+        moved = own @ rule
+        own[..., :count] = moved[..., :count]
+        effects.append(moved[..., count:])
+    by_cause = np.moveaxis(np.stack(effects, axis=3), 2, 0)
+    return dict(zip([*shocks, INITIAL_STATE], by_cause, strict=True))

@@ -1,0 +1,116 @@
+"""What an analysis is about: a solution or a fit, reduced to solved parameter draws and data."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesdsge.analysis.arguments import BANDS, Bands, Seed, probabilities, whole_number
+from bayesdsge.analysis.ensemble import Ensemble, solve_all
+from bayesdsge.errors import BayesDSGEError, DataError, ReliabilityWarning, SolutionError
+from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.solution import Solution
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.executor import root_seed, stream
+
+POSTERIOR_DRAWS = 400
+PATHS = 2000  # behind a band, over all parameter draws
+
+
+@dataclass(eq=False)
+class Subject:
+    ensemble: Ensemble
+    likelihood: Likelihood | None
+    is_fit: bool
+    method: Method  # for filtering, which the guided filter does best whatever made the fit
+    paths: int  # for each parameter draw
+    quantiles: tuple[float, ...] | None
+    seed: int
+    cache: dict[str, Any] = field(default_factory=dict)
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return stream(self.seed, "analysis", purpose)
+
+    def require_data(self) -> Likelihood:
+        if self.likelihood is None:
+            raise DataError("A solution holds no data. Pass them as data=..., or pass a fit.")
+        return self.likelihood
+
+
+def estimation_behind(source: Any, alternative: str = "a solution, from model.solve()") -> Any:
+    if not hasattr(source, "posterior"):
+        raise BayesDSGEError(
+            f"Pass a fit, from sample or load_fit, or {alternative}; not a {type(source).__name__}."
+        )
+    from bayesdsge.graph.records import estimation_of  # loads PyMC, which a solution can do without
+
+    return estimation_of(source)
+
+
+def evenly(vectors: Floats, count: int) -> Floats:
+    """At most `count` of the parameter vectors, spread over all chains."""
+    flat = vectors.reshape(-1, vectors.shape[-1])
+    return flat[np.linspace(0, len(flat) - 1, min(count, len(flat))).round().astype(int)]
+
+
+def subject_of(
+    source: Any,
+    data: Any = None,
+    *,
+    draws: int | None = None,
+    bands: Bands = BANDS,
+    particles: int | None = None,
+    seed: Seed = None,
+) -> Subject:
+    """The public functions' common arguments, checked. A Subject passes through, so that several
+    analyses can share its solutions and filter runs."""
+    if isinstance(source, Subject):
+        return source
+    draws = None if draws is None else whole_number("draws", draws)
+    quantiles, likelihood = probabilities(bands), None
+    if isinstance(source, Solution):
+        model, vectors, paths = source.model, source.vector[None], draws or PATHS
+        method = Method(source.order, particles=particles, pruning=source.pruning)
+    else:
+        estimation = estimation_behind(source)
+        model, likelihood, used = estimation.model, estimation.likelihood, estimation.method
+        vectors = evenly(estimation.parameters, draws or POSTERIOR_DRAWS)
+        paths = 1 if quantiles is None else math.ceil(PATHS / len(vectors))
+        particles = used.particles if particles is None and used.filter == "guided" else particles
+        method = Method(used.order, particles=particles, pruning=used.pruning)
+    if data is not None:
+        likelihood = Likelihood(model, data)
+    observables = model.observables if likelihood is None else likelihood.observables
+    _, ensemble = solve_all(model, observables, vectors, method.order, method.pruning)
+    if not len(ensemble):
+        raise SolutionError("The model has no solution at any of this fit's draws. Sample again.")
+    if len(ensemble) < len(vectors):
+        caution(
+            f"The model has no solution at {len(vectors) - len(ensemble)} of {len(vectors)} "
+            "posterior draws, which are left out. A sampler never accepts such draws, so check "
+            "how the fit was made."
+        )
+    is_fit = not isinstance(source, Solution)
+    return Subject(ensemble, likelihood, is_fit, method, paths, quantiles, root_seed(seed))
+
+
+def caution(message: str) -> None:
+    warnings.warn(message, ReliabilityWarning, stacklevel=4)
+
+
+def baseline(ensemble: Ensemble, likelihood: Likelihood | None, rows: Any, steps: Any) -> Floats:
+    """What (draw, period, row) deviations are measured from: the steady state, and for observables
+    also any trend or sample mean that the model's options take out of the data. `steps` counts
+    periods from the sample's first."""
+    levels = np.repeat(ensemble.steady_state[:, None, rows], len(steps), axis=1)
+    times = np.asarray(steps) + (1.0 if likelihood is None else likelihood.data[0, -1])
+    for series, row in enumerate(ensemble.rows(ensemble.observables)):
+        for column in np.flatnonzero(rows == row):
+            if likelihood is not None and ensemble.model.specification.options.prefilter:
+                levels[:, :, column] = likelihood.sample.iloc[:, series].mean()
+            levels[:, :, column] += ensemble.trends[:, series, None] * times
+    return levels
