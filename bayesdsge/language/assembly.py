@@ -1,6 +1,7 @@
 """Closes a draft: the checks that need the whole file, then the specification."""
 
 from dataclasses import replace
+from difflib import get_close_matches
 
 from bayesdsge.errors import ModelError
 from bayesdsge.language import rewriting
@@ -37,6 +38,7 @@ def assemble(draft: Draft, text: str, directives: list[Statement]) -> Specificat
     values = _calibrated_values(draft, calibration)
     estimated = _estimated(draft, calibration, values)
     numbers = _first_guesses(draft, estimated) | {n: value.number for n, value in values.items()}
+    _notice_misspelt_parameters(draft, calibration, numbers)
     known = dict.fromkeys(draft.names("variable"), 0.0) | numbers | exogenous | initial
     specification = Specification(
         text=text,
@@ -131,6 +133,23 @@ def _first_guesses(draft: Draft, estimated: tuple[EstimatedParameter, ...]) -> d
         if entry.name in draft.kinds and guess is not None and abs(guess) < float("inf"):
             guesses[entry.name] = guess
     return guesses
+
+
+def _notice_misspelt_parameters(
+    draft: Draft, calibration: Calibration, numbers: dict[str, float]
+) -> None:
+    """A value given to a misspelt parameter passes for a helper constant."""
+    helpers = [name for name in calibration.workspace if name not in draft.kinds]
+    solved = {assignment.name for assignment in draft.steady_state_model}
+    unset = [
+        name for name in draft.names("parameter") if name not in numbers and name not in solved
+    ]
+    for name in unset[:100]:
+        for helper in get_close_matches(name, helpers, n=1, cutoff=0.7):
+            text = (
+                f"the parameter '{name}' has no value, but the undeclared '{helper}' is given one."
+            )
+            draft.notice(draft.declarations[name], text)
 
 
 def _check_needed_values(specification: Specification, calibration: Calibration) -> None:

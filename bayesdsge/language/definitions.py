@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 from lark import Token
 
@@ -59,8 +60,10 @@ def _calls_matlab(draft: Draft, statement: Statement, known: set[str]) -> bool:
     )
     if not call or call[2] in known or call[2].lower() in FUNCTIONS:
         return False
-    if not (call[1].startswith("[") or draft.beside(f"{call[2]}.m")):
-        return False  # more likely a misspelt function
+    if get_close_matches(
+        call[2], [*FUNCTIONS, *known], n=1, cutoff=0.65 if len(call[2]) < 6 else 0.9
+    ):
+        return False  # more likely a slip
     results = re.findall(NAME, call[1])
     for name in results:
         if draft.kinds.get(name) != "variable":

@@ -216,6 +216,8 @@ def _check_spelling(draft: Draft, statement: Statement) -> None:
     looks_like_command = re.fullmatch(r"\w{4,30}(\s[^=]*|\s*\(.*)?", statement.text, re.DOTALL)
     if not looks_like_command or re.search(r"\)\s*=", statement.text):
         return
+    # A stored model has lost its folder, and with it any script that the word may name.
+    may_be_script = statement.text == word and (not draft.path or draft.beside(f"{word}.m"))
     near = _near_keywords(word.lower())
-    if near and word not in draft.current.workspace and not draft.beside(f"{word}.m"):
+    if near and word not in draft.current.workspace and not may_be_script:
         raise statement.error(f"unknown command '{word}'. Did you mean '{near[0]}'?")

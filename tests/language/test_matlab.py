@@ -82,8 +82,8 @@ def test_steady_state_files(with_ar1, refusal, tmp_path):
     assert "line 2: a steady-state file that sets the parameter 'rho'" in refusal("", path)
 
 
-def test_a_helper_function_leaves_its_variable_to_be_found(with_ar1, tmp_path):
-    (tmp_path / "solver.m").touch()
-    specification = with_ar1("steady_state_model; y = solver(rho); end;", tmp_path / "m.mod")
+def test_a_helper_function_leaves_its_variable_to_be_found(with_ar1, refusal):
+    assert "Did you mean 'sqrt'" in refusal("steady_state_model; y = sqr(rho); end;")
+    specification = with_ar1("steady_state_model; y = solver(rho); end;")
     assert specification.steady_state_model == ()
     assert "y will be found numerically" in specification.notices[0]

@@ -102,7 +102,7 @@ def test_an_error_shows_file_line_caret_and_suggestion(tmp_path):
         ("var e;", "var ee;", 11, "Did you mean 'e'"),
         ("var e; stderr 0.1;", "var e = -1;", 11, "negative"),
         ("stderr 0.1", "stderr sigma", 11, "unknown name 'sigma'"),
-        ("shocks;", "shock;", 10, "Did you mean 'shocks'"),
+        ("shocks;", "shock(overwrite);", 10, "Did you mean 'shocks'"),
         ("model;", "predetermined_variable y;\nmodel;", 5, "'predetermined_variables'"),
         ("shocks;", "check\nshocks;", 10, "';' is missing after check"),
     ],

@@ -1,0 +1,160 @@
+"""Runs the checks in order, each as far as the earlier ones allow."""
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from bayesdsge.checks import structure
+from bayesdsge.checks.data_fit import misfits
+from bayesdsge.checks.findings import SEVERITIES, Finding
+from bayesdsge.errors import BayesDSGEError
+from bayesdsge.filters.diffuse import UNIT_ROOT_ABOVE
+from bayesdsge.model.failures import explain
+from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.model import Model
+from bayesdsge.model.solution import Rules, find_rules
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.status import CAUSES, FINE, UNIT_ROOT
+
+PRIOR_DRAWS = 100
+_FILTERED = 5  # points at which the likelihood is tried
+
+
+def check(model: Model, data: Any = None, graph: Any = None) -> list[Finding]:
+    """Find what would stop an estimation, or spoil it.
+
+    Parameters
+    ----------
+    model : Model
+    data : DataFrame or path, optional
+    graph : pymc.Model, optional
+        Holds the priors. By default they are those of the model's `estimated_params`, if any.
+
+    Returns
+    -------
+    list of Finding
+        Errors first, then warnings, then notes. The same input gives the same list.
+    """
+    findings = list(_findings(model, data, graph))
+    return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))
+
+
+def _findings(model: Model, data: Any, graph: Any) -> Iterator[Finding]:
+    specification, likelihood = model.specification, None
+    if data is not None:
+        try:
+            likelihood = Likelihood(model, data)
+        except BayesDSGEError as error:
+            yield Finding("error", str(error))
+    compiled = model.compiled(likelihood.observables if likelihood else model.observables)
+
+    estimated, draws = [], None
+    if graph is not None or specification.estimated:
+        from bayesdsge.checks import prior_draws  # as importing PyMC takes seconds
+
+        if graph is None:
+            estimated = [entry.name for entry in specification.estimated]
+            graph, impossible = prior_draws.file_priors(model)
+            yield from impossible
+        variables = prior_draws.variables_by_parameter(model, graph)
+        estimated = estimated or list(variables)
+        draws = prior_draws.draw(variables, PRIOR_DRAWS) if variables else None
+        if variables and draws is None:
+            yield Finding("note", "The priors cannot be drawn from, and so were not checked.")
+
+    unset = list(structure.unset_parameters(compiled, estimated))
+    yield from unset
+    yield from structure.idle_estimates(compiled, estimated)
+    yield from structure.stale_values(compiled, estimated)
+    fixed = compiled.parameters.vector()
+    fixed[[compiled.parameters.index(name) for name in estimated]] = np.nan
+    if likelihood:
+        try:
+            likelihood.require_feasible(fixed, Method())
+        except BayesDSGEError as error:
+            yield Finding("error", str(error))
+            likelihood = None
+    elif data is None:
+        yield from structure.too_few_shocks(compiled, fixed)
+    if not unset:
+        yield from _solve_and_filter(model, likelihood, draws, bool(estimated))
+
+
+def _solve_and_filter(
+    model: Model, likelihood: Likelihood | None, draws: dict[str, Floats] | None, estimates: bool
+) -> Iterator[Finding]:
+    compiled = model.compiled()
+    calibration = compiled.parameters.vector()
+    drawn = np.tile(calibration, (PRIOR_DRAWS if draws else 0, 1))
+    for name, values in (draws or {}).items():
+        drawn[:, compiled.parameters.index(name)] = values
+    needed = [compiled.parameters.index(name) for name in compiled.used]
+    drawn = drawn[~np.isnan(drawn[:, needed]).any(axis=1)]
+    outcomes = [(vector, *find_rules(model, vector, 1)) for vector in drawn]
+    solutions = [(vector, rules) for vector, _, rules in outcomes if rules is not None]
+    basis = "what the priors imply"
+
+    calibrated = None
+    if not np.isnan(calibration[needed]).any():
+        status, calibrated = find_rules(model, calibration, 1)
+        if calibrated is None and solutions:
+            text = "Some draws from the priors have a solution, but the calibration has none."
+            yield Finding("warning", f"{text} {explain(status, compiled, calibration)}")
+        elif calibrated is None:
+            yield Finding("error", explain(status, compiled, calibration))
+            return
+    if 2 * len(solutions) < len(outcomes):
+        yield _unsolvable_prior(model, outcomes, hopeless=not solutions and calibrated is None)
+    if not solutions and calibrated is not None:
+        solutions, basis = [(calibration, calibrated)], "what the calibration implies"
+    if not solutions:
+        return
+    # Priors that could not be drawn from may give a size to shocks that the calibration lacks.
+    certain = bool(outcomes) or not estimates
+    if likelihood is None:
+        yield from _unit_root(model, solutions[0][1])
+        return
+    statuses = [likelihood.kalman(vector)[0] for vector, _ in solutions[:_FILTERED]]
+    if FINE not in statuses:
+        text = explain(statuses[0], likelihood.compiled, solutions[0][0])
+        yield Finding("error" if certain else "warning", text)
+    elif certain:
+        yield from misfits(likelihood, solutions, basis)
+
+
+def _unsolvable_prior(
+    model: Model, outcomes: list[tuple[Floats, int, Rules | None]], hopeless: bool
+) -> Finding:
+    failed = np.array([status != FINE for _, status, _ in outcomes])
+    causes = Counter(status for _, status, _ in outcomes if status != FINE).most_common()
+    shares = "; ".join(f"{CAUSES[status]}: {n / len(failed):.0%}" for status, n in causes)
+    text = (
+        f"{failed.mean():.0%} of draws from the priors have no unique stable solution ({shares})."
+    )
+    vectors = np.array([vector for vector, _, _ in outcomes])
+    if failed.all():
+        example = next(vector for vector, status, _ in outcomes if status == causes[0][0])
+        text += f" At one of them: {explain(causes[0][0], model.compiled(), example)}"
+        return Finding("error" if hopeless else "warning", text)
+    # The parameter whose rank differs most between the draws that solve and those that do not.
+    varies = np.flatnonzero(np.ptp(vectors, axis=0) > 0)
+    ranks = vectors[:, varies].argsort(axis=0).argsort(axis=0)
+    gaps = ranks[~failed].mean(axis=0) - ranks[failed].mean(axis=0)
+    most = np.abs(gaps).argmax()
+    return Finding(
+        "warning",
+        f"{text} Those that solve have a {'higher' if gaps[most] > 0 else 'lower'} "
+        f"'{model.parameters[varies[most]]}'. Sampling uses only them, so the prior in effect is "
+        "not the one stated, and the marginal likelihood is lowered. Move or bound that prior.",
+    )
+
+
+def _unit_root(model: Model, rules: Rules) -> Iterator[Finding]:
+    if model.specification.options.lik_init != 1 or not model.states:
+        return
+    states = list(model.compiled().derivatives.dynamics.states)
+    if np.abs(np.linalg.eigvals(rules.linear[states, : len(states)])).max() > UNIT_ROOT_ABOVE:
+        text = explain(UNIT_ROOT, model.compiled(), model.compiled().parameters.vector())
+        yield Finding("warning" if model.observables else "note", text)
