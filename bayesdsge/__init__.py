@@ -29,6 +29,8 @@ _HOMES = {
     "Model": "model.model",
     "Solution": "model.solution",
     "load_model": "model.loading",
+    "with_sunspots": "model.sunspots",
+    "indeterminacy_probability": "analysis.indeterminacy",
     "likelihood": "graph.likelihood",
     "sample": "sampling.sample",
     "load_fit": "sampling.saved_run",

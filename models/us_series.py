@@ -55,6 +55,15 @@ def us_series(
     return levels
 
 
+def prepared(source: str | Path | None, names: Sequence[str]) -> pd.DataFrame | None:
+    """The observables as they stand, if `source` is a file and not a folder of downloads."""
+    if source is None or not Path(source).is_file():
+        return None
+    table = read_data(source, names)
+    table.attrs["source"] = f"The observables in {source}."
+    return table
+
+
 def _download(folder: Path, name: str) -> pd.Series:
     code = FRED_CODES[name]
     if not folder.is_dir():

@@ -15,12 +15,16 @@ def lag_count(lags: int | None, periods: int) -> int:
     return int(lags)
 
 
-def long_run_covariance(series: Floats, lags: int | None = None, *, centre: bool = True) -> Floats:
+def long_run_covariance(
+    series: Floats, lags: int | None = None, *, centre: bool = True, kernel: str = "bartlett"
+) -> Floats:
     """T times the covariance of the mean of `series`, which has a row for each of T periods.
 
     Autocovariance j has Bartlett's weight 1 - j/(lags + 1), so the sum is never indefinite.
+    With the "truncated" kernel each has weight one, which is right for a moving average.
     """
-    from statsmodels.stats.sandwich_covariance import S_hac_simple
+    from statsmodels.stats.sandwich_covariance import S_hac_simple, kernel_dict
 
+    weights = kernel_dict["uniform" if kernel == "truncated" else kernel]
     deviations = series - series.mean(axis=0) if centre else series
-    return S_hac_simple(deviations, lag_count(lags, len(series))) / len(series)
+    return S_hac_simple(deviations, lag_count(lags, len(series)), weights) / len(series)

@@ -129,7 +129,7 @@ class Result:
             *(f"{name}: {test}" for name, test in self.tests.items()),
         ]
         if self.corners:
-            lines.append("Standard errors and tests take the parameters on a bound as fixed there.")
+            lines.append("Standard errors take the parameters on a bound as fixed there.")
         return "\n".join([*lines, *(f"WARNING: {text}" for text in self.warnings)])
 
 
@@ -177,7 +177,7 @@ def conclude(
         observations,
         pd.Series(optimum.point, index=names),
         pd.DataFrame(covariance, index=names, columns=names),
-        pd.Series(space.vector(optimum.point), index=list(space.all_names)).dropna(),
+        pd.Series(space.values(optimum.point)),
         corners,
         optimum.converged,
         warnings=tuple(notes),

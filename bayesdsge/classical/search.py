@@ -45,6 +45,7 @@ def minimise(
     space: Space,
     *,
     gradient: Callable[[Floats], Floats | None] | None = None,
+    curvature: Callable[[Floats], Floats] | None = None,
     starts: int = 1,
     seed: Seed = 0,
     first: Floats | None = None,
@@ -54,6 +55,7 @@ def minimise(
     The first start is `first`, or else the space's own; the others are drawn from `seed`.
     Scale the criterion like a log-likelihood or a chi-squared statistic, where 1e-8 is negligible.
     `gradient` returns None where `value` is infinite; by default it is numerical.
+    `curvature` is a rough Hessian, if one is cheaper than differences of the gradient.
     """
 
     def numerical(point: Floats) -> Floats | None:
@@ -62,10 +64,10 @@ def minimise(
     def slope(point: Floats) -> Floats:
         return np.asarray((gradient or numerical)(point))
 
-    def curvature(point: Floats) -> Floats:
+    def hessian(point: Floats) -> Floats:
         return jacobian(gradient or numerical, point, space, central=gradient is None)
 
-    return _best(_Criterion(value, slope, curvature), space, starts, seed, first)
+    return _best(_Criterion(value, slope, curvature or hessian), space, starts, seed, first)
 
 
 def minimise_squares(
@@ -116,7 +118,21 @@ def _best(
             )
         found.sort(key=lambda optimum: optimum.value)
         best = _slide(criterion, space, found[0]) if found[0].at_edge else found[0]
-    return replace(best, values=(best.value, *(optimum.value for optimum in found[1:])))
+        best = _onto_bounds(criterion, space, best)
+    ends = (float(best.value), *(float(optimum.value) for optimum in found[1:]))
+    return Optimum(best.point, ends[0], bool(best.converged), best.at_edge, ends)
+
+
+def _onto_bounds(criterion: _Criterion, space: Space, optimum: Optimum) -> Optimum:
+    """Finish the approach to a bound where the slope vanishes, as a standard deviation's does."""
+    for bounds in (space.lower, space.upper):
+        gaps = np.abs(optimum.point - bounds)
+        for i in np.flatnonzero((gaps > 0) & (gaps < 1e-2 * space.scales(optimum.point))):
+            point = optimum.point.copy()
+            point[i] = bounds[i]
+            if (value := criterion.value(point)) <= optimum.value + 1e-9:
+                optimum = replace(optimum, point=point, value=value)
+    return optimum
 
 
 def _descend(criterion: _Criterion, space: Space, point: Floats) -> Optimum:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -105,6 +105,20 @@ class Space:
         low = np.where(np.isfinite(self.lower), self.lower, self.start - reach)
         high = np.where(np.isfinite(self.upper), self.upper, self.start + reach)
         return rng.uniform(low, high)
+
+    def typical_points(self) -> Iterator[Floats]:
+        """Points near the start, then anywhere, at which nothing is zero or equal by accident.
+
+        They reveal the model's structure, such as its lags. Any would do, so they are fixed.
+        """
+        rng = np.random.default_rng(0)
+        for attempt in range(200):
+            yield self.start + (0.05 if attempt < 20 else 1) * (self.scattered(rng) - self.start)
+
+    def values(self, point: Floats) -> dict[str, float]:
+        """All parameters that have a value, by name."""
+        named = zip(self.all_names, self.vector(point).tolist(), strict=True)
+        return {name: value for name, value in named if not math.isnan(value)}
 
     def corners(self, point: Floats) -> dict[str, str]:
         """The parameters that lie on a bound, each with "lower" or "upper"."""

@@ -1,0 +1,210 @@
+"""The vector autoregression that a model's solution implies, and its conditional likelihood.
+
+With states s, observables y and as many shocks u as observables,
+
+    s(t) = A s(t-1) + B u(t),        y(t) = C s(t-1) + D u(t).
+
+The data then reveal the shocks, and s(t) = M s(t-1) + K y(t) with K = B D^-1 and M = A - K C.
+So y(t) = sum_j C M^(j-1) K y(t-j) + D u(t), which ends after k lags if C M^k = 0.
+"""
+
+import math
+
+import numpy as np
+
+from bayesdsge.classical.differences import jacobian
+from bayesdsge.classical.result import Test
+from bayesdsge.classical.space import Space
+from bayesdsge.errors import DataError, ModelError
+from bayesdsge.model import kernels
+from bayesdsge.model.image import OBSERVED, STATES, section, sizes_of
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.dense import (
+    Floats,
+    Ints,
+    add_product,
+    assign,
+    copy,
+    largest,
+    product,
+    solve,
+    take_rows,
+    zeros,
+)
+from bayesdsge.numerics.status import FINE
+
+_EXACT = "Use likelihood='exact'."
+
+
+@kernel
+def implied_var(image: Ints, parameters: Floats, shocks: Ints, lags: int) -> tuple[float, Floats]:
+    """The size of what `lags` lags leave out, which is infinite if there is no such form, and
+    side by side: each lag's coefficients, the constant, and the innovations' covariance."""
+    solution, sizes = kernels.first_order(image, parameters), sizes_of(image)
+    p, ns, observed = sizes.observed, sizes.states, section(image, OBSERVED)
+    form = zeros(p, p * lags + 1 + p)
+    if solution.status != FINE:
+        return math.inf, form
+    seen = take_rows(solution.rule, observed)
+    states = take_rows(solution.rule, section(image, STATES))
+    on_seen, on_states = copy(seen[:, ns:].T), copy(states[:, ns:].T)
+    regular, gain = solve(take_rows(on_seen, shocks), take_rows(on_states, shocks))
+    gain, loading, motion = copy(gain.T), copy(seen[:, :ns]), copy(states[:, :ns])
+    add_product(-1.0, gain, loading, motion)
+    for lag in range(lags):
+        assign(product(loading, gain), form[:, p * lag : p * (lag + 1)])
+        loading = product(loading, motion)
+    if not sizes.prefilter:
+        means = solution.linearisation.steady_state[0]
+        for i in range(p):
+            form[i, p * lags] = means[observed[i]]
+            for j in range(p * lags):
+                form[i, p * lags] -= form[i, j] * means[observed[j % p]]
+    weighted = product(seen[:, ns:], solution.linearisation.shock_covariance)
+    assign(product(weighted, on_seen), form[:, p * lags + 1 :])
+    return (largest(loading) if regular else math.inf), form
+
+
+class ConditionalLikelihood:
+    """The Gaussian likelihood given the first observations, in the free parameters.
+
+    If `concentrated`, the innovations' covariance is that of the residuals, not the model's.
+    The data enter through their cross products, so a long sample costs no more than a short one.
+    """
+
+    def __init__(self, likelihood: Likelihood, space: Space, concentrated: bool) -> None:
+        self.space, self.concentrated = space, concentrated
+        self.model, self.image = likelihood.model, likelihood.compiled.image
+        self.observables, values = likelihood.observables, likelihood.data[:, :-1]
+        self.shocks = self._active_shocks()
+        if np.isnan(values).any():
+            raise DataError(f"The conditional likelihood cannot skip missing values. {_EXACT}")
+        self.lags, self.has_constant = self._shape()
+        first, periods = max(self.lags, likelihood.presample), len(values)
+        self.periods, self.p = periods - first, values.shape[1]
+        if self.periods <= self.p * (self.lags + 1) + 1:
+            raise DataError(f"{periods} periods are too few for a VAR({self.lags}). {_EXACT}")
+        lagged = [values[first - lag : periods - lag] for lag in range(1, self.lags + 1)]
+        self.y, self.x = values[first:], np.column_stack([*lagged, np.ones(self.periods)])
+        # Residuals are measured from those of least squares, which avoids cancellation.
+        self.unrestricted = np.linalg.lstsq(self.x, self.y, rcond=None)[0].T
+        residuals = self.y - self.x @ self.unrestricted.T
+        self.xx, self.floor = self.x.T @ self.x, residuals.T @ residuals
+        if np.linalg.matrix_rank(np.corrcoef(residuals.T).reshape(self.p, self.p)) < self.p:
+            raise DataError("One series is an exact function of the others. Do not observe it.")
+
+    def _active_shocks(self) -> Ints:
+        specification, space = self.model.specification, self.space
+
+        def present(name: str) -> bool:
+            name = specification.implicit(name)
+            return name in space.names or space.base[space.all_names.index(name)] != 0
+
+        if specification.observation_trends or any(present(f"me_{y}") for y in self.observables):
+            raise ModelError(
+                f"The conditional likelihood has no measurement errors or trends. {_EXACT}"
+            )
+        shocks = [i for i, name in enumerate(self.model.shocks) if present(f"sd_{name}")]
+        if self.concentrated and len(self.model.shocks) == len(self.observables):
+            shocks = list(range(len(self.observables)))
+        if len(shocks) != len(self.observables):
+            raise ModelError(
+                f"The conditional likelihood needs as many shocks as observables, but there are "
+                f"{len(shocks)} with a nonzero sd_<shock> for {len(self.observables)}. {_EXACT}"
+            )
+        return np.array(shocks, dtype=np.int64)
+
+    def _shape(self) -> tuple[int, bool]:
+        """The number of lags, and whether there is a constant, at a typical parameter point."""
+        for point in self.space.typical_points():
+            for lags in range(len(self.model.states) + 1):
+                left_out, form = implied_var(
+                    self.image, self.space.vector(point), self.shocks, lags
+                )
+                if left_out == math.inf:
+                    break
+                if left_out <= 1e-9:
+                    return lags, bool(np.abs(form[:, len(form) * lags]).max() > 1e-12)
+            else:
+                raise ModelError(
+                    "The solution is not a finite autoregression in the observables, as some "
+                    f"state cannot be recovered from a few of their lags. {_EXACT}"
+                )
+        self.model.solve(self.space.values(self.space.start))  # explains, if that is the cause
+        raise ModelError(f"Some shock does not move the observables on impact. {_EXACT}")
+
+    def form(self, point: Floats) -> Floats | None:
+        left_out, form = implied_var(self.image, self.space.vector(point), self.shocks, self.lags)
+        return form if left_out < math.inf else None
+
+    def _parts(self, form: Floats) -> tuple[Floats, Floats, Floats]:
+        """The coefficients' distance from least squares, the residuals' cross product, and the
+        innovations' covariance."""
+        gap = form[:, : -self.p] - self.unrestricted
+        squares = self.floor + gap @ self.xx @ gap.T
+        return gap, squares, squares / self.periods if self.concentrated else form[:, -self.p :]
+
+    def value(self, point: Floats) -> float:
+        """Minus the log-likelihood."""
+        if (form := self.form(point)) is None:
+            return math.inf
+        _, squares, covariance = self._parts(form)
+        sign, log_determinant = np.linalg.slogdet(covariance)
+        if not sign > 0:
+            return math.inf
+        distance = self.periods * self.p
+        if not self.concentrated:
+            distance = np.linalg.solve(covariance, squares).trace()
+        value = (self.periods * (self.p * math.log(2 * math.pi) + log_determinant) + distance) / 2
+        return float(value) if distance > 0 else math.inf
+
+    def gradient(self, point: Floats) -> Floats | None:
+        if self.value(point) == math.inf:
+            return None
+        gap, squares, covariance = self._parts(np.asarray(self.form(point)))
+        precision = np.linalg.inv(covariance)
+        on_covariance = (self.periods * precision - precision @ squares @ precision) / 2
+        on_form = np.hstack([precision @ gap @ self.xx, on_covariance * (not self.concentrated)])
+        return on_form.ravel() @ jacobian(self.form, point, self.space).reshape(on_form.size, -1)
+
+    def expected_information(self, point: Floats) -> Floats:
+        covariance, slopes = self._linearised(point)
+        on_mean, on_covariance = slopes[..., : -self.p], slopes[..., -self.p :]
+        precision = np.linalg.inv(covariance)
+        information = np.einsum("aij,bij->ab", precision @ on_mean @ self.xx, on_mean)
+        relative = precision @ on_covariance
+        return information + self.periods / 2 * np.einsum("aij,bji->ab", relative, relative)
+
+    def scores(self, point: Floats) -> Floats:
+        """Each period's gradient of the log-likelihood."""
+        covariance, slopes = self._linearised(point)
+        precision = np.linalg.inv(covariance)
+        weighted = self.residuals(point) @ precision
+        on_mean = weighted[:, :, None] * self.x[:, None, :]
+        on_covariance = (weighted[:, :, None] * weighted[:, None, :] - precision) / 2
+        on_form = np.concatenate([on_mean, on_covariance], axis=2)
+        return on_form.reshape(self.periods, -1) @ slopes.reshape(len(point), -1).T
+
+    def _linearised(self, point: Floats) -> tuple[Floats, Floats]:
+        slopes = np.moveaxis(jacobian(self.form, point, self.space), -1, 0)
+        slopes[..., -self.p :] *= not self.concentrated
+        return self._parts(np.asarray(self.form(point)))[2], slopes
+
+    def residuals(self, point: Floats) -> Floats:
+        return self.y - self.x @ np.asarray(self.form(point))[:, : -self.p].T
+
+    def shock_covariance(self, point: Floats) -> Floats:
+        """The covariance of the shocks that the residuals imply."""
+        rule = kernels.first_order(self.image, self.space.vector(point)).rule
+        impact = rule[section(self.image, OBSERVED)][:, len(self.model.states) + self.shocks]
+        shocks = np.linalg.solve(impact, self.residuals(point).T)
+        return shocks @ shocks.T / self.periods
+
+    def cross_equation_test(self, point: Floats) -> Test:
+        """The score test of the model's coefficients against an unrestricted VAR."""
+        residuals, x = self.residuals(point), self.x if self.has_constant else self.x[:, :-1]
+        explained = residuals.T @ x @ np.linalg.lstsq(x, residuals, rcond=None)[0]
+        statistic = self.periods * np.linalg.solve(residuals.T @ residuals, explained).trace()
+        null = f"the solution's restrictions on a VAR({self.lags}) hold"
+        return Test.chi_squared(null, statistic, self.p * x.shape[1] - len(point))

@@ -1,0 +1,222 @@
+"""Instrumental-variable estimation of a model's equations, one or all together."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from bayesdsge.classical.conditions import Equations, conditions_of
+from bayesdsge.classical.differences import jacobian
+from bayesdsge.classical.hac import lag_count, long_run_covariance
+from bayesdsge.classical.instruments import CONSTANT, dated_columns, parse_term, term_text
+from bayesdsge.classical.result import Result, Test, conclude
+from bayesdsge.classical.search import Optimum, Seed, minimise_squares
+from bayesdsge.classical.space import Free, Space, Values
+from bayesdsge.errors import DataError, ModelError, SamplingError
+from bayesdsge.model.likelihood import Likelihood, require_choice
+from bayesdsge.numerics.dense import Floats
+
+if TYPE_CHECKING:
+    from bayesdsge.model.model import Model
+
+_TITLES = {
+    "2sls": "2SLS",
+    "two-step": "Two-step GMM",
+    "iterated": "Iterated GMM",
+    "continuous": "CU-GMM",
+}
+_ITERATIONS = 200
+
+
+def gmm(
+    model: Model,
+    data: Any,
+    estimate: Free,
+    params: Values = None,
+    *,
+    equations: Equations = None,
+    instruments: Sequence[str] | None = None,
+    weighting: str = "continuous",
+    lags: int | None = None,
+    kernel: str = "bartlett",
+    centre: bool = False,
+    starts: int = 1,
+    seed: Seed = 0,
+) -> Result:
+    """Make the residuals of the linearised equations orthogonal to instruments.
+
+    Expectations become outcomes, and unobserved variables are differenced out. The model is
+    never solved, so the estimates hold under determinacy and indeterminacy alike.
+
+    Parameters
+    ----------
+    estimate, params, starts, seed
+        As in `fiml`.
+    equations
+        Names from [name='...'] tags, or numbers from one. By default the whole system.
+    instruments
+        Dated series such as "pie(-1)", and "1" for a constant. By default the two latest valid
+        lags of each observable, and a constant unless their steady state is zero.
+    weighting
+        "2sls", "two-step", "iterated", or "continuous" for continuously updated GMM.
+    lags, kernel
+        The autocovariances in the moments' long-run covariance. "bartlett" tapers them, by
+        default over Newey and West's number. "truncated" gives them full weight, by default up to
+        the order of the moving average that the model implies; the sum may be indefinite.
+    centre
+        Take that covariance about the moments' mean. The J test then rejects more often, true
+        models as well as false ones.
+
+    Returns
+    -------
+    Result
+        With Hansen's `tests["J"]`, if the weights are efficient and there are more conditions
+        than parameters. `details` has the `equations`, `instruments` and `lags` used.
+    """
+    require_choice("weighting", weighting, tuple(_TITLES))
+    space = Space.of(model, estimate, params)
+    moments = Moments(model, data, space, equations, instruments, lags, kernel, centre)
+    if moments.count < len(space.names):
+        raise ModelError(
+            f"{moments.count} moment conditions cannot identify {len(space.names)} parameters. "
+            "Add instruments or equations, or estimate fewer."
+        )
+    optimum = moments.fit(space, weighting, starts, seed)
+    vector = space.vector(optimum.point)
+    slopes = jacobian(lambda point: moments.scaled_mean(space.vector(point)), optimum.point, space)
+    covariance, efficient = moments.covariance(vector), weighting != "2sls"
+    factor = _factor(covariance if efficient else moments.instrument_weights)
+    pull = lapack.dpotrs(factor, slopes, lower=True)[0]
+    spare = moments.count - len(space.names)
+    test = Test.chi_squared("the moment conditions hold", optimum.value, spare)
+    return conclude(
+        f"{_TITLES[weighting]} of {model.name}",
+        moments.periods,
+        space,
+        optimum,
+        slopes.T @ pull,
+        None if efficient else pull.T @ covariance @ pull,
+        doubts=moments.doubts,
+        tests={"J": test} if efficient and spare else {},
+        details={
+            "equations": moments.conditions.names,
+            "instruments": [*map(term_text, moments.instruments)],
+            "lags": moments.lags,
+            "data": moments.sample,
+        },
+    )
+
+
+class Moments:
+    """The conditions E[residual x instrument] = 0.
+
+    Residuals are linear in the data, so the mean and the long-run covariance of all products of
+    data and instruments are computed once. After that the sample's length costs nothing.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        data: Any,
+        space: Space,
+        equations: Equations,
+        instruments: Sequence[str] | None,
+        lags: int | None,
+        kernel: str,
+        centre: bool,
+    ) -> None:
+        require_choice("kernel", kernel, ("bartlett", "truncated"))
+        joined = Likelihood(model, data)
+        self.sample = joined.sample
+        self.conditions = conditions = conditions_of(model, joined.observables, space, equations)
+        if instruments is None:
+            dates = (conditions.first - 1, conditions.first - 2)
+            self.instruments = [(name, date) for date in dates for name in joined.observables]
+            self.instruments += [CONSTANT] * conditions.has_constant
+        else:
+            listed = [instruments] if isinstance(instruments, str) else instruments
+            self.instruments = [*map(parse_term, listed)]
+        columns = dated_columns(joined, data, [*conditions.terms, CONSTANT, *self.instruments])
+        x, z = np.hsplit(columns, [len(conditions.terms) + 1])
+        self.periods, self.count = len(x), len(conditions.names) * z.shape[1]
+        if not z.size or np.linalg.matrix_rank(z / (np.abs(z).max(axis=0) + 1e-300)) < z.shape[1]:
+            raise DataError("The instruments must be linearly independent, and at least one.")
+        order = conditions.last - conditions.first
+        usual = order if kernel == "truncated" else max(order, lag_count(None, self.periods))
+        self.lags = lag_count(usual if lags is None else lags, self.periods)
+        products = (x[:, :, None] * z[:, None, :]).reshape(self.periods, -1)
+        self._sums = x.T @ z / math.sqrt(self.periods)
+        long_run = long_run_covariance(products, self.lags, centre=centre, kernel=kernel)
+        self._long_run = long_run.reshape(x.shape[1], -1)
+        # Scaled by the data's variance, the first step's criterion has no units either.
+        self._variance = float(x.var(axis=0).mean())
+        self.instrument_weights = np.kron(
+            np.eye(len(conditions.names)), self._variance * z.T @ z / self.periods
+        )
+        late = [
+            t for t in self.instruments if t[1] >= conditions.first and t[0] in joined.observables
+        ]
+        self.doubts = (
+            f"By the model itself {', '.join(map(term_text, late))} may be correlated with the "
+            f"residuals, which makes the estimates inconsistent. Date instruments "
+            f"({conditions.first - 1:+d}) or earlier.",
+        ) * bool(late)
+
+    def scaled_mean(self, vector: Floats) -> Floats | None:
+        """The moments' mean times the square root of the number of periods."""
+        weights = self.conditions.weights(vector)
+        return None if weights is None else (weights @ self._sums).ravel()
+
+    def covariance(self, vector: Floats) -> Floats:
+        return self._covariance(np.asarray(self.conditions.weights(vector)))
+
+    def _covariance(self, weights: Floats) -> Floats:
+        half = (weights @ self._long_run).reshape(self.count, -1)
+        return (weights @ half.T.reshape(weights.shape[1], -1)).reshape(self.count, self.count)
+
+    def standardised(self, vector: Floats, factor: Floats | None = None) -> Floats | None:
+        """The moments, whose squares sum to the criterion. The weights are the inverse of a
+        matrix with this Cholesky `factor`; by default, of the moments' covariance here."""
+        if (weights := self.conditions.weights(vector)) is None:
+            return None
+        if factor is None:
+            factor, failed = lapack.dpotrf(self._covariance(weights), lower=True)
+            if failed:
+                return None
+        return lapack.dtrtrs(factor, (weights @ self._sums).ravel(), lower=True)[0]
+
+    def minimise(self, space: Space, factor: Floats | None = None, **options: Any) -> Optimum:
+        return minimise_squares(
+            lambda point: self.standardised(space.vector(point), factor), space, **options
+        )
+
+    def fit(self, space: Space, weighting: str, starts: int, seed: Seed) -> Optimum:
+        optimum = self.minimise(space, _factor(self.instrument_weights), starts=starts, seed=seed)
+        if weighting == "2sls":
+            return optimum
+        for _ in range(_ITERATIONS):
+            before = optimum.point
+            factor = _factor(self.covariance(space.vector(before)))
+            optimum = self.minimise(space, factor, first=before)
+            if weighting == "two-step":
+                return optimum
+            if weighting == "continuous":
+                return self.minimise(space, first=optimum.point, starts=starts, seed=seed)
+            if (np.abs(optimum.point - before) <= 1e-6 * space.scales(before)).all():
+                return optimum
+        return replace(optimum, converged=False)
+
+
+def _factor(covariance: Floats) -> Floats:
+    factor, failed = lapack.dpotrf(covariance, lower=True)
+    if failed:
+        raise SamplingError(
+            "The moments' long-run covariance is not positive definite. Use kernel='bartlett', "
+            "fewer instruments or a longer sample, and no equation that holds exactly."
+        )
+    return factor

@@ -1,0 +1,91 @@
+"""Nonlinear least squares on one of a model's equations."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from bayesdsge.classical.conditions import conditions_of
+from bayesdsge.classical.differences import jacobian
+from bayesdsge.classical.hac import long_run_covariance
+from bayesdsge.classical.instruments import CONSTANT, dated_columns, parse_term, term_text
+from bayesdsge.classical.result import Result, conclude
+from bayesdsge.classical.search import Seed, minimise_squares
+from bayesdsge.classical.space import Free, Space, Values
+from bayesdsge.errors import DataError, ModelError
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.numerics.dense import Floats
+
+if TYPE_CHECKING:
+    from bayesdsge.model.model import Model
+
+
+def nls(
+    model: Model,
+    data: Any,
+    estimate: Free,
+    params: Values = None,
+    *,
+    equation: str | int,
+    dependent: str,
+    lags: int | None = None,
+    starts: int = 1,
+    seed: Seed = 0,
+) -> Result:
+    """Solve one linearised equation for a dated observable, and minimise its squared errors.
+
+    This is consistent only if the equation's other terms are uncorrelated with its error, as when
+    an equation without a shock is solved for its lead.
+
+    Parameters
+    ----------
+    estimate, params, starts, seed
+        As in `fiml`.
+    equation
+        A name from a [name='...'] tag, or a number from one.
+    dependent
+        Such as "pie(+1)".
+    lags
+        For Newey-West standard errors; 0 gives White's. By default they are the classical ones.
+
+    Returns
+    -------
+    Result
+        With the `statistics` "r_squared", "durbin_watson" and "residual_sd".
+    """
+    joined, space = Likelihood(model, data), Space.of(model, estimate, params)
+    conditions = conditions_of(model, joined.observables, space, [equation])
+    if (term := parse_term(dependent)) not in conditions.terms:
+        raise ModelError(
+            f"'{dependent}' is not in '{conditions.names[0]}', whose observed terms are "
+            f"{', '.join(map(term_text, conditions.terms))}. Choose one as dependent."
+        )
+    x, column = (
+        dated_columns(joined, data, [*conditions.terms, CONSTANT]),
+        conditions.terms.index(term),
+    )
+    if (spread := x[:, column].std()) == 0 or len(x) <= len(space.names):
+        raise DataError(f"'{dependent}' must vary, over more periods than there are parameters.")
+
+    def errors(point: Floats) -> Floats | None:
+        """In units of the dependent variable's standard deviation."""
+        weights = conditions.weights(space.vector(point))
+        if weights is None or weights[0, column] == 0:
+            return None
+        return x @ (weights[0] / (weights[0, column] * spread))
+
+    optimum = minimise_squares(errors, space, starts=starts, seed=seed)
+    residuals, slopes = np.asarray(errors(optimum.point)), jacobian(errors, optimum.point, space)
+    variance, information = optimum.value / (len(x) - len(space.names)), slopes.T @ slopes
+    scores = variance * information
+    if lags is not None:
+        scores = len(x) * long_run_covariance(slopes * residuals[:, None], lags, centre=False)
+    statistics = {
+        "r_squared": 1 - optimum.value / len(x),
+        "durbin_watson": float(np.sum(np.diff(residuals) ** 2) / np.sum(residuals**2)),
+        "residual_sd": float(spread * math.sqrt(variance)),
+    }
+    method = f"NLS of {term_text(term)} in {model.name}"
+    return conclude(method, len(x), space, optimum, information, scores, statistics=statistics)
