@@ -1,6 +1,7 @@
 """Excel workbooks, old and new."""
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -11,11 +12,19 @@ from bayesdsge.data.numerals import is_number
 from bayesdsge.errors import DataError, suggestion
 
 XLSX_START, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_RANGE = re.compile(r"(.*)!([A-Z]{1,3})([1-9]\d{0,6}):([A-Z]{1,3})([1-9]\d{0,6})", re.IGNORECASE)
 Rows = list[list[Any]]
 
 
 def workbook_grid(content: bytes, sheet: str | None, wanted: Sequence[str], origin: str) -> Grid:
-    """The named sheet, or else the first that holds data."""
+    """The named sheet, or else the first that holds data. "NAME!B2:D9" keeps only those cells."""
+    if cells := _RANGE.fullmatch(str(sheet)):
+        whole = workbook_grid(content, cells[1] or None, wanted, origin)
+        left, right = (_column_number(cells[i]) for i in (2, 4))
+        top, bottom = int(cells[3]), int(cells[5])
+        # Blanks stand for the columns on the left, so that messages name the right cells.
+        kept = [[""] * (left - 1) + row[left - 1 : right] for row in whole.rows[top - 1 : bottom]]
+        return Grid(kept, whole.lines[top - 1 : bottom])
     read = _xlsx_sheets if content.startswith(XLSX_START) else _xls_sheets
     try:
         with warnings.catch_warnings():
@@ -41,6 +50,10 @@ def workbook_grid(content: bytes, sheet: str | None, wanted: Sequence[str], orig
         )
     rows = sheets[tables[0]]
     return Grid(rows, range(1, len(rows) + 1))
+
+
+def _column_number(letters: str) -> int:
+    return sum((int(letter, 36) - 9) * 26**i for i, letter in enumerate(reversed(letters)))
 
 
 def _top_words(rows: Rows) -> set[str]:

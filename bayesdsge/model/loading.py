@@ -44,9 +44,15 @@ def load_observables(source: str | Path, model: Model, data: str | Path | None) 
     recipe = companion("models", source)
     if recipe is not None:
         return recipe.observables(data)
-    file = data or model.specification.options.datafile
+    options = model.specification.options
+    file = data or options.datafile
     if file is None:
         raise DataError(f"'{model.name}' names no datafile. Give its data with --data FILE.")
-    table = read_data(file, columns=model.observables or None)
+    sheet = None  # xls_sheet and xls_range describe the model's own workbook, and no other file
+    own = options.datafile is not None and Path(file).name == options.datafile.name
+    if own and Path(file).suffix.lower().startswith(".xls"):
+        cells = options.xls_range
+        sheet = f"{options.xls_sheet or ''}!{cells}" if cells else options.xls_sheet
+    table = read_data(file, columns=model.observables or None, sheet=sheet)
     table.attrs["source"] = f"From {Path(file).name}."
     return table
