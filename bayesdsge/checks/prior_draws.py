@@ -13,6 +13,7 @@ from pytensor.tensor.random.op import RandomVariable
 from bayesdsge.checks.findings import Finding
 from bayesdsge.errors import PriorError
 from bayesdsge.graph.dynare_priors import declare_prior
+from bayesdsge.graph.likelihood import require_reach
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats
 
@@ -32,18 +33,29 @@ def file_priors(model: Model) -> tuple[Any, list[Finding]]:
 
 def variables_by_parameter(model: Model, graph: Any) -> dict[str, Any]:
     """The graph's variables that bear the name of one of the model's parameters."""
-    position = model.compiled().parameters.position
+    position, others = (
+        model.compiled().parameters.position,
+        {*graph.observed_RVs, *graph.potentials},
+    )
     return {
         model.parameters[position[name]]: variable
-        for variable in (*graph.free_RVs, *graph.deterministics)
-        if (name := graph.name_of(variable.name)) in position
+        for variable in graph.named_vars.values()
+        if (name := graph.name_of(variable.name)) in position and variable not in others
     }
+
+
+def stray_priors(model: Model, graph: Any, variables: dict[str, Any]) -> list[Finding]:
+    try:
+        require_reach(graph, list(variables.values()), model)
+    except PriorError as error:
+        return [Finding("error", str(error))]
+    return []
 
 
 def _stands_alone(variable: Any) -> bool:
     """Whether it is a plain random variable, with no other among its parameters."""
     node = variable.owner
-    return isinstance(node.op, RandomVariable) and not rvs_in_graph(node.inputs)
+    return bool(node) and isinstance(node.op, RandomVariable) and not rvs_in_graph(node.inputs)
 
 
 def draw(variables: dict[str, Any], count: int) -> dict[str, Floats] | None:

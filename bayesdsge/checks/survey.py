@@ -59,6 +59,7 @@ def _findings(model: Model, data: Any, graph: Any) -> Iterator[Finding]:
             graph, impossible = prior_draws.file_priors(model)
             yield from impossible
         variables = prior_draws.variables_by_parameter(model, graph)
+        yield from prior_draws.stray_priors(model, graph, variables)
         estimated = estimated or list(variables)
         draws = prior_draws.draw(variables, PRIOR_DRAWS) if variables else None
         if variables and draws is None:

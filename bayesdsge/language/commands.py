@@ -77,6 +77,8 @@ def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
             _pass_over(draft, statement, option)
         if name == "lik_init" and changes[name] > 3:
             raise option.error(f"lik_init={changes[name]} is not supported. Use 1, 2 or 3.")
+    if not re.fullmatch(r"([A-Za-z]+\d+:[A-Za-z]+\d+)?", changes.get("xls_range", "")):
+        raise options.get("xls_range", statement).error("xls_range is written as in B1:D200.")
     if diffuse and changes.get("lik_init") == 2:
         raise diffuse.error(f"{diffuse.word} contradicts lik_init=2. Remove one of them.")
     if diffuse:

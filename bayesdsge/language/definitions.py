@@ -4,16 +4,17 @@ import math
 import re
 from collections.abc import Iterable
 from difflib import get_close_matches
+from functools import partial
 
 from lark import Token
 
-from bayesdsge.language.draft import Draft
+from bayesdsge.language.draft import Draft, Value
 from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.functions import CONSTANTS, FUNCTIONS
 from bayesdsge.language.source import Statement
 from bayesdsge.language.specification import Assignment
 from bayesdsge.language.syntax import NAME, parse_parts
-from bayesdsge.symbolic.expression import Expr, constant, symbol
+from bayesdsge.symbolic.expression import Expr, constant, substitute, symbol
 
 
 class _TimelessScope(Scope):
@@ -86,8 +87,17 @@ def read_observation_trends(draft: Draft, opening: Statement, body: Iterable[Sta
             raise slope.error(f"syntax error: a trend is written as {name} (slope);")
         if name in draft.observation_trends:
             raise statement.error(f"'{name}' already has a trend.")
-        scope = _TimelessScope(slope, draft, draft.names("parameter"))
-        draft.observation_trends[name] = scope.read()
+        helpers = {
+            helper: constant(value.number)
+            for helper, value in draft.current.workspace.items()
+            if helper not in draft.kinds and isinstance(value, Value)
+        }
+        trend = _TimelessScope(slope, draft, {*draft.names("parameter"), *helpers}).read()
+        draft.observation_trends[name] = substitute([trend], partial(_or_helper, helpers))[0]
+
+
+def _or_helper(helpers: dict[str, Expr], leaf: Expr) -> Expr:
+    return helpers.get(leaf.name, leaf)
 
 
 class _DataScope(Scope):

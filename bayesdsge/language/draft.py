@@ -87,6 +87,8 @@ class Draft:
     # The values at the first stoch_simul or estimation. Later changes do not count.
     settled: Calibration | None = None
     vectors: dict[str, list[Value]] = field(default_factory=dict)  # MATLAB's
+    fields: dict[str, list[str]] = field(default_factory=dict)  # of its structs, by full name
+    solved_by: Statement | None = None  # the first command that computes the steady state
     unseen_code: Statement | None = None  # the last MATLAB that may have set any variable
 
     observables: list[str] = field(default_factory=list)

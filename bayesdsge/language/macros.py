@@ -1,7 +1,7 @@
 """Dynare's macro processor: `@#` directives and `@{...}`, which work on the text alone."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +44,22 @@ def expand(text: str, path: Path | None) -> Source:
         lines = split_lines(text)
         return Source(lines, [Origin(file, number + 1) for number in range(len(lines))])
     expander = _Expander(path.parent if path else Path())
-    expander.run(_nest(_read_lines(text, file)), expander.folders[0], depth=0)
+    content = _read_lines(text, file)
+    expander.run(_nest([*_first_line_options(content[0]), *content]), expander.folders[0], depth=0)
     return Source(expander.lines or [""], expander.origins or [Origin(file, 1)])
+
+
+def _first_line_options(line: _Line) -> list[_Line]:
+    """`// --+ options: -Dname=value -Ifolder +--` stands for options of Dynare's command line."""
+    options = re.match(r"\s*//\s*--\+\s*options:(.*)\+--", line.text)
+    return [
+        replace(line, directive="define", argument=text)
+        if letter == "D"
+        else replace(line, directive="includepath", argument='"{}"'.format(text.strip('"')))
+        for letter, text in re.findall(
+            r"(?<![^\s,])-([DI])([^\s,]+)", options[1] if options else ""
+        )
+    ]
 
 
 def _read_lines(text: str, file: str) -> list[_Line]:

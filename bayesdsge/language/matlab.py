@@ -21,7 +21,7 @@ _CHANGES_MODEL = re.compile(
     r"|M_\s*=\s*set_all_parameters)"
 )
 _SETTER = re.compile(rf"(set_param_value|set_shock_stderr_value)\s*\(\s*['\"]({NAME})['\"]\s*,")
-_ASSIGNMENT = re.compile(rf"({NAME})\s*([-+*/^]?|[.({{][^=]*)=(?!=)")
+_ASSIGNMENT = re.compile(rf"({NAME}(?:\.{NAME})*+)\s*([-+*/^]?|[.({{][^=]*)=(?!=)")
 _ELEMENTWISE = {".^": " ^", ".*": " *", "./": " /", "~=": "!="}
 
 
@@ -139,6 +139,11 @@ def _follow_assignment(draft: Draft, statement: Statement, assignment: re.Match[
 def _assign(draft: Draft, name: str, value: Value | Unknown) -> None:
     draft.current.workspace[name] = value
     draft.vectors.pop(name, None)
+    for field in draft.fields.pop(name, ()):  # a struct replaced whole loses them
+        draft.current.workspace.pop(field, None)
+        draft.vectors.pop(field, None)
+    for dot in re.finditer(r"\.", name[:200]):
+        draft.fields.setdefault(name[: dot.start()], []).append(name)
 
 
 def _forget_workspace(draft: Draft, code: Statement, names: set[str] | None = None) -> None:

@@ -100,6 +100,7 @@ class _Reader:
         draft, scanner = self.draft, self.scanner
         while (word := scanner.peek()) is not None:
             assigns = scanner.ahead(r"\w+\s*(=(?!=)|\.)")
+            on_matlab_line = scanner.position < self.matlab_line_end
             is_parameter = draft.kinds.get(word) == "parameter"
             if self.in_verbatim and scanner.ahead(r"end[ \t]*;"):
                 scanner.statement()
@@ -112,9 +113,11 @@ class _Reader:
                 )
             elif word == "resid" and not assigns:  # to Dynare 5 it is MATLAB, and needs no ';'
                 draft.skip(word, scanner.matlab_statement())
+            elif on_matlab_line and scanner.ahead(r"(var|data|forecast|periods)\s*\("):
+                self._matlab()
             elif word.lower() in _KEYWORDS and not assigns:
                 self._keyword(word.lower(), scanner.statement())
-            elif word not in draft.kinds or scanner.position < self.matlab_line_end:
+            elif word not in draft.kinds or on_matlab_line:
                 self._matlab()
             elif draft.settled is None or (is_parameter and assigns):
                 self._assignment(scanner.statement())
@@ -159,6 +162,8 @@ class _Reader:
             draft.skip(_LATE if late else word, statement)
             for _ in body:
                 pass
+        if word in ("steady", *_COMMANDS) and not self.flow.passed_over:
+            draft.solved_by = draft.solved_by or statement
 
     def _counts(self, word: str) -> bool:
         """Whether the command or block bears on our results, where it stands."""

@@ -32,9 +32,9 @@ _MATLAB_FUNCTIONS: dict[str, Callable[..., float]] = {
 class _ValueScope(Scope):
     """Every name stands for the number that it holds now."""
 
-    def __init__(self, statement: Statement, draft: Draft, in_matlab: bool) -> None:
+    def __init__(self, statement: Statement, draft: Draft, in_matlab: bool, is_guess: bool) -> None:
         super().__init__(statement)
-        self.draft, self.in_matlab = draft, in_matlab
+        self.draft, self.in_matlab, self.is_guess = draft, in_matlab, is_guess
         self.sources: set[str] = set()
         self.unknown_input: Unknown | None = None
 
@@ -52,6 +52,12 @@ class _ValueScope(Scope):
         draft, kind = self.draft, self.draft.kinds.get(name)
         if name in draft.current.workspace and (kind is None or self.in_matlab):
             return draft.current.workspace[name]
+        if draft.solved_by and not self.is_guess and self._is_solved_for(name):
+            return self._unknown(
+                name,
+                f"after {draft.solved_by.word}, '{name}' means its steady-state value, which is "
+                f"not supported here. Use steady_state({name}) in the model block.",
+            )
         if kind == "parameter":
             missing = self._unknown(name, f"'{name}' has no value yet. Give it one further up.")
             return draft.current.parameters.get(name, missing)
@@ -70,6 +76,10 @@ class _ValueScope(Scope):
                 f"the number in its place.{advice}"
             )
         return self._unknown(name, f"unknown name '{name}'.{advice}")
+
+    def _is_solved_for(self, name: Token) -> bool:
+        kind, block = self.draft.kinds.get(name), self.draft.steady_state_model
+        return kind == "variable" or (kind == "parameter" and any(a.name == name for a in block))
 
     def call(self, name: Token, arguments: Arguments) -> Expr:
         vector, index = self.draft.vectors.get(name, []), arguments[0][0].value
@@ -98,9 +108,11 @@ class _ValueScope(Scope):
         return Unknown(self.statement, reason, name.start_pos or 0)
 
 
-def try_value(draft: Draft, expression: Statement, in_matlab: bool = False) -> Value | Unknown:
+def try_value(
+    draft: Draft, expression: Statement, in_matlab: bool = False, is_guess: bool = False
+) -> Value | Unknown:
     """The expression's value, or why it has none. Bad syntax is still an error."""
-    scope = _ValueScope(expression, draft, in_matlab)
+    scope = _ValueScope(expression, draft, in_matlab, is_guess)
     number = scope.read().value
     return scope.unknown_input or Value(number, frozenset(scope.sources))
 
@@ -148,7 +160,7 @@ def read_initial_values(draft: Draft, opening: Statement, body: Iterable[Stateme
     for statement in body:
         name = draft.require(statement, "variable", "shock", "deterministic shock")
         expression = right_side(statement)
-        value = try_value(draft, expression)
+        value = try_value(draft, expression, is_guess=draft.kinds[name] == "variable")
         if isinstance(value, Value) and not math.isfinite(value.number):
             value = Unknown(expression, f"the value works out as {value.number}.")
         draft.current.initial_values[name] = value

@@ -101,6 +101,21 @@ def test_priors_may_be_any_expression():
     assert "not checked" in only(check(bd.Model(TEXT), graph=graph), "note")
 
 
+def test_a_prior_that_reaches_no_parameter():
+    with pm.Model() as graph:
+        pm.Gamma("kapa", 1, 10)
+    assert "Did you mean 'kappa'" in only(check(bd.Model(TEXT), graph=graph), "error")
+
+
+def test_a_graph_that_has_its_likelihood():
+    model, data = bd.Model(TEXT), simulated()
+    with pm.Model() as graph:
+        pm.Gamma("kappa", mu=pm.Data("centre", 0.1), sigma=0.02)
+        pm.Data("phi", 1.5)
+        bd.likelihood("p_bar", model, data)
+    assert check(model, data, graph) == []
+
+
 def test_a_bad_calibration_is_no_obstacle_if_the_prior_solves():
     model = bd.Model(TEXT + "phi = 0.5; estimated_params; phi, normal_pdf, 2, 0.1; end;")
     assert "the calibration has none" in only(check(model), "warning")

@@ -48,6 +48,10 @@ def test_functions_see_the_variables_of_the_moment():
     assert expanded(text) == ["AC", "B"]
 
 
+def test_definitions_in_the_line_of_options():
+    assert expanded("// --+ options: nostrict, -Dsize=3 +--\n@{size}")[-1] == "3"
+
+
 def test_only_the_chosen_branch_is_evaluated():
     text = "@#define on\n@#ifndef on\n@{nothing}\n@#elseif on == 1\nyes\n@#else\n@#error 1\n@#endif"
     assert expanded(text) == ["yes"]

@@ -224,6 +224,11 @@ def test_a_parameter_named_like_a_standard_deviation(with_ar1):
     assert (scale.implicit("sd_e"), scale.implicit("me_y")) == ("sd_e_", "me_y_")
 
 
+def test_a_trend_may_use_helper_constants(with_ar1):
+    trends = with_ar1("scale = 4;\nobservation_trends; y (rho/scale); end;").observation_trends
+    assert trends == {"y": symbol("rho") / 4}
+
+
 def test_observable_definitions(with_ar1):
     text = "// bayesdsge: observable y = gdp - gdp(-1);\n/* // bayesdsge: not this */"
     assert with_ar1(text).observable_definitions == {"y": symbol("gdp") - symbol("gdp", -1)}
