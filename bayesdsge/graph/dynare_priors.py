@@ -123,7 +123,9 @@ def _family(entry: EstimatedParameter) -> tuple[str, dict[str, Any], tuple[float
     """The helper, the arguments that fix the untruncated density, and its support."""
     mean, sd, third, fourth = entry.mean, entry.sd, entry.third, entry.fourth
     if entry.shape == "uniform" and third is not None and fourth is not None:
-        moments = {} if mean is None and sd is None else {"mean": mean, "sd": sd}  # too much
+        # Files for Dynare 4 give the moments as well. The helper refuses any that contradict.
+        agrees = mean is None or math.isclose(mean - third, fourth - mean, rel_tol=1e-3)
+        moments = {} if agrees else {"mean": mean, "sd": sd}
         return "uniform_prior", {**moments, "support": (third, fourth)}, (third, fourth)
     if mean is None or sd is None:
         raise PriorError(

@@ -39,6 +39,10 @@ def test_a_start_on_the_edge_is_allowed(density):
     assert density("rho, 0, 0, 0.9, beta_pdf, 0.5, 0.05^0.5", 0.5) == pytest.approx(1.5)
 
 
+def test_a_uniform_may_repeat_its_ends_as_moments(density):
+    assert density("rho, uniform_pdf, 2, 4/sqrt(12), 0, 4", 0.5) == pytest.approx(0.25)
+
+
 def test_bounds_alone_give_a_uniform_prior(density):
     with pytest.warns(UserWarning, match="no prior shape for rho"):
         assert density("rho, 0.5, -1, 1", 0.2) == pytest.approx(0.5)
@@ -50,7 +54,7 @@ def test_bounds_alone_give_a_uniform_prior(density):
         ("rho, beta_pdf, 0.9, 0.5", "must be below 0.3"),
         ("rho, gamma_pdf, 1, 0", "positive number"),
         ("rho, normal_pdf, , 1", "needs a mean"),
-        ("rho, uniform_pdf, 0.5, 0.1, 0, 1", "either"),
+        ("rho, uniform_pdf, 0.7, 0.1, 0, 1", "either"),
         ("rho, 2, beta_pdf, 0.5, 0.1", "cannot start at 2"),
         ("rho, 0.5", "neither a prior nor two bounds"),
     ],
