@@ -42,6 +42,8 @@ _HOMES = {
     "identification": "analysis.identification",
     "impulse_responses": "analysis.responses",
     "moments": "analysis.moments",
+    "plot": "report.figures",
+    "export_table": "report.tables",
     "posterior_predictive": "analysis.predictive",
     "prior_predictive": "analysis.predictive",
     "simulate": "analysis.simulation",

@@ -115,7 +115,7 @@ def forecast(
         name: (("date", label), part)
         for (name, part), label in zip(parts.items(), labels, strict=True)
     }
-    result = labelled(subject, "forecast", quantities, {"date": dates, **labels}, uncertain=True)
+    result = labelled(subject, quantities, {"date": dates, **labels}, uncertain=True)
     result["data"] = ("past", "observable"), sample.to_numpy(copy=True)
     return result.assign_coords(past=sample.index.rename("past"))
 

@@ -270,7 +270,7 @@ def _null_space(jacobian: Floats, errors: Floats) -> tuple[Floats, Floats]:
         weights = np.linalg.lstsq(columns[:, basis], columns[:, j])[0]
         error = _MARGIN * (noise[j] + np.abs(weights) @ noise[basis])
         if np.linalg.norm(columns[:, j] - columns[:, basis] @ weights) > error:
-            basis.append(j)
+            basis.append(int(j))
             continue
         # A column is needed in the imitation if leaving it out would show above the error.
         needed = np.abs(weights) * _distances(columns[:, basis]) > error

@@ -109,7 +109,8 @@ def _particle_inputs(subject: Subject, runs: int) -> tuple[Floats, Floats]:
     _require_likelihood(subject, likelihood)
     each, filtered, smoothed, worst = math.ceil(subject.paths / runs), [], [], []
     for vector in subject.ensemble.parameters:
-        paths, log_weights = [], []
+        paths: list[Floats] = []
+        log_weights = []
         for attempt in range(runs + _ATTEMPTS):
             status, run = likelihood.particle_run(vector, subject.method, rng, keep=True)
             if status == FINE:
@@ -132,8 +133,8 @@ def _particle_inputs(subject: Subject, runs: int) -> tuple[Floats, Floats]:
     collapsed = np.array(worst) > _COLLAPSED
     if collapsed.any(axis=1).mean() > 0.1:
         caution(
-            f"The particle filter collapsed in {collapsed.any(axis=1).mean():.0%} of its runs, most "
-            f"often at {likelihood.sample.index[collapsed.sum(axis=0).argmax()]}, so the states "
-            "are unreliable. Pass more particles, or allow larger measurement errors."
+            f"The particle filter collapsed in {collapsed.any(axis=1).mean():.0%} of its runs, "
+            f"most often at {likelihood.sample.index[collapsed.sum(axis=0).argmax()]}, so the "
+            "states are unreliable. Pass more particles, or allow larger measurement errors."
         )
     return np.stack(filtered), np.stack(smoothed)

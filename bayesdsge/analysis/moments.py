@@ -61,7 +61,7 @@ def moments(
         "autocovariance": (("lag", "variable", "other"), lagged),
     }
     coordinates = {"variable": names, "other": names, "lag": np.arange(lags + 1)}
-    return labelled(subject, "moments", quantities, coordinates, uncertain=subject.is_fit)
+    return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
 
 
 def variance_decomposition(
@@ -126,7 +126,7 @@ def variance_decomposition(
         "variable": names,
         "shock": list(ensemble.model.shocks),
     }
-    return labelled(subject, "variance shares", quantities, coordinates, uncertain=subject.is_fit)
+    return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
 
 
 def _as_whole(horizon: Any) -> Any:

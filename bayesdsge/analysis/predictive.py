@@ -75,7 +75,7 @@ def prior_predictive(
         levels + mean_shift(ensemble)[:, rows], covariance, diagonal(lagged[:, 1])
     )
     sample = likelihood.sample if data is None else _other_sample(likelihood, data)
-    result = _compared(subject, "prior check", predicted, sample)
+    result = _compared(subject, predicted, sample)
     result["share"] = "outcome", outcomes.to_numpy(copy=True)
     if method.order == 2:
         histories = replicate_sample(ensemble, likelihood, subject.rng("explosions"))
@@ -119,20 +119,20 @@ def posterior_predictive(
     histories = replicate_sample(ensemble, likelihood, subject.rng("replicas"), subject.paths)
     alive = survivors(histories, "the simulated samples")
     histories = np.where(likelihood.sample.isna().to_numpy(), np.nan, histories[alive])
-    result = _compared(subject, "posterior check", _sample_features(histories), likelihood.sample)
+    result = _compared(subject, _sample_features(histories), likelihood.sample)
     if ensemble.order == 2:
         result["explosive"] = 1 - alive.mean()
     return result
 
 
-def _compared(subject: Subject, kind: str, predicted: Floats, sample: pd.DataFrame) -> xr.Dataset:
+def _compared(subject: Subject, predicted: Floats, sample: pd.DataFrame) -> xr.Dataset:
     if sample.count().min() < _FEWEST_PERIODS:
         raise DataError(f"Moments need at least {_FEWEST_PERIODS} values of each series.")
     names = list(sample.columns)
     labels = [f"{moment}({name})" for moment in ("mean", "sd", "autocorr") for name in names]
     labels += [f"corr({first}, {second})" for first, second in combinations(names, 2)]
     quantities = {"predicted": (("moment",), predicted)}
-    result = labelled(subject, kind, quantities, {"moment": labels}, uncertain=True)
+    result = labelled(subject, quantities, {"moment": labels}, uncertain=True)
     actual = _sample_features(sample.to_numpy()[None])[0]
     result["data"] = "moment", actual
     result["share_above"] = (

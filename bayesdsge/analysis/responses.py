@@ -113,7 +113,7 @@ def impulse_responses(
             quantities[name] = ("start", *dimensions), both
     if versus is not None:
         coordinates["start"] = [*_labels(start, versus), DIFFERENCE]
-    result = labelled(subject, "responses", quantities, coordinates, uncertain=subject.is_fit)
+    result = labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
     if versus is not None and subject.is_fit:
         longer = measures["mean_lag"][:, 0] - measures["mean_lag"][:, 1]
         # A tie, as in any linear model, counts for half.

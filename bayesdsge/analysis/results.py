@@ -49,7 +49,6 @@ def summarise(values: Floats | Normals, quantiles: tuple[float, ...]) -> Floats:
 
 def labelled(
     subject: Subject,
-    kind: str,
     quantities: Mapping[str, Quantity],
     coordinates: Mapping[str, Any],
     *,
@@ -66,7 +65,7 @@ def labelled(
             arrays[name] = ("statistic", *dimensions), summarise(values, quantiles)
     if uncertain and quantiles is not None:
         coordinates = {"statistic": statistic_names(quantiles), **coordinates}
-    attributes = {"kind": kind, "model": ensemble.model.name, "order": ensemble.order}
+    attributes = {"model": ensemble.model.name, "order": ensemble.order}
     return xr.Dataset(arrays, coordinates, attributes)
 
 
@@ -77,7 +76,7 @@ def pooled(values: Floats) -> Floats:
 
 def survivors(paths: Floats, what: str) -> Any:
     """Which of the paths along the first axis did not explode. Says so if any did."""
-    alive = np.isfinite(paths).all(axis=tuple(range(1, paths.ndim)))
+    alive: Any = np.isfinite(paths).all(axis=tuple(range(1, paths.ndim)))
     remedy = "Solve or estimate with pruning=True, which cannot explode."
     if not alive.any():
         raise SolutionError(f"The second-order solution explodes in {what}. {remedy}")

@@ -147,7 +147,7 @@ def simulate(
     if ensemble.observables:
         quantities["observed"] = ("date", "observable"), paths[..., len(names) :]
         coordinates["observable"] = list(ensemble.observables)
-    return labelled(subject, "simulation", quantities, coordinates, uncertain=several)
+    return labelled(subject, quantities, coordinates, uncertain=several)
 
 
 def _given_innovations(innovations: Any, shocks: tuple[str, ...]) -> pd.DataFrame:

@@ -96,7 +96,7 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
         "innovation": (("date", "shock"), innovations),
     }
     coordinates = {"date": sample.index.rename("date"), "variable": names, "shock": list(shocks)}
-    result = labelled(subject, "states", quantities, coordinates, uncertain=True)
+    result = labelled(subject, quantities, coordinates, uncertain=True)
     result["data"] = ("date", "observable"), sample.to_numpy(copy=True)
     return result.assign_coords(observable=list(sample.columns))
 
@@ -161,7 +161,7 @@ def historical_decomposition(
         "total": (("date", "variable"), pooled(total)),
     }
     coordinates = {"date": sample.index.rename("date"), "variable": names, "cause": list(parts)}
-    return labelled(subject, "history", quantities, coordinates, uncertain=subject.is_fit)
+    return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
 
 
 def _smoothed_paths(subject: Subject) -> Floats:

@@ -1,0 +1,155 @@
+"""Figures of paths over time: responses, states, simulations, forecasts and history."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from bayesdsge.analysis.responses import DIFFERENCE
+from bayesdsge.analysis.states import INITIAL_STATE, MEASUREMENT_ERROR, SECOND_ORDER, STEADY_STATE
+from bayesdsge.report.canvas import (
+    BLUE,
+    GREEN,
+    INK,
+    RED,
+    Canvas,
+    colours,
+    date_axis,
+    positions,
+    zero_line,
+)
+
+_AFTER = "periods after the shock"
+_NOT_SHOCKS = {INITIAL_STATE: "#C8C8C8", MEASUREMENT_ERROR: "#6E6E6E", SECOND_ORDER: "#8C6D46"}
+_SHOWN_PAST = 40
+
+
+def names_along(result: Any, dimension: str) -> list[str]:
+    return [str(name) for name in result[dimension].values] if dimension in result.dims else []
+
+
+def average(values: xr.DataArray) -> xr.DataArray:
+    """The mean, for parts that must add up."""
+    if "draw" in values.dims:
+        return values.mean("draw")
+    return values.sel(statistic="mean") if "statistic" in values.dims else values
+
+
+def responses(figure: Figure, result: xr.Dataset) -> Figure:
+    """A column for each shock and a row for each variable, or two rows if there are two starts."""
+    response, shocks = result["response"], names_along(result, "shock")
+    starts = [start for start in names_along(result, "start") if start != DIFFERENCE]
+    kinds = [False] * (bool(starts) or "start" not in result.dims)
+    kinds += [True] * (DIFFERENCE in names_along(result, "start"))
+    cells = [
+        (v, kind, s) for v in names_along(result, "variable") for kind in kinds for s in shocks
+    ]
+    titles = ["difference" if kind and starts else f"{v} after {s}" for v, kind, s in cells]
+    columns = len(shocks) if len(shocks) > 1 else None
+    canvas, x = Canvas(figure, titles, columns, x_label=_AFTER), result["horizon"].values
+    for panel, (variable, difference, shock) in zip(canvas.panels, cells, strict=True):
+        paths = response.sel(variable=variable, shock=shock)
+        zero_line(panel)
+        if difference:
+            canvas.curve(panel, x, paths.sel(start=DIFFERENCE), GREEN, "first less second")
+        elif starts:
+            for start, colour in zip(starts, (RED, BLUE), strict=False):
+                canvas.curve(panel, x, paths.sel(start=start), colour, f"from {start}")
+        else:
+            canvas.curve(panel, x, paths)
+    canvas.entries = dict(sorted(canvas.entries.items(), key=lambda item: "band" in item[0]))
+    return canvas.finish()
+
+
+def states(figure: Figure, result: xr.Dataset) -> Figure:
+    """Variables, with their data if they have any, and then shocks. Also for simulations."""
+    series = [
+        (name, result[quantity].sel({dimension: name}))
+        for quantity, dimension in (("value", "variable"), ("innovation", "shock"))
+        if quantity in result
+        for name in names_along(result, dimension)
+    ]
+    canvas, dates = Canvas(figure, [name for name, _ in series]), result.indexes["date"]
+    for panel, (name, values) in zip(canvas.panels, series, strict=True):
+        canvas.curve(panel, positions(dates), values)
+        if "shock" in values.coords:
+            zero_line(panel)
+        elif "data" in result and name in names_along(result, "observable"):
+            data = result["data"].sel(observable=name)
+            canvas.line(
+                panel, positions(dates), data, "data", INK, linestyle="", marker=".", markersize=2.5
+            )
+        date_axis(panel, dates)
+    return canvas.finish()
+
+
+def fan_chart(figure: Figure, result: xr.Dataset) -> Figure:
+    """An observable's fan includes its measurement error, like the data that lead up to it."""
+    canvas, dates = Canvas(figure, names_along(result, "variable")), result.indexes["date"]
+    past = result["data"].isel(past=slice(-max(_SHOWN_PAST, 2 * len(dates)), None))
+    for panel, name in zip(canvas.panels, canvas.titles, strict=True):
+        if name not in names_along(result, "observable"):
+            canvas.curve(panel, positions(dates), result["value"].sel(variable=name))
+            date_axis(panel, dates)
+            continue
+        before, fan = past.indexes["past"], result["observed"].sel(observable=name)
+        canvas.line(panel, positions(before), past.sel(observable=name), "data", INK, linewidth=1)
+        canvas.curve(panel, positions(dates), fan)
+        date_axis(panel, before.append(dates))
+    return canvas.finish()
+
+
+def history(figure: Figure, result: xr.Dataset) -> Figure:
+    """Contributions stacked above and below zero, and their sum, all less the steady state."""
+    causes = [cause for cause in names_along(result, "cause") if cause != STEADY_STATE]
+    parts, dates = average(result["contribution"]).sel(cause=causes), result.indexes["date"]
+    palette = iter(colours(len(set(causes) - set(_NOT_SHOCKS))))
+    shades = [_NOT_SHOCKS.get(cause) or next(palette) for cause in causes]
+    canvas, x = Canvas(figure, names_along(result, "variable"), 1, height=1.6), positions(dates)
+    edges = np.repeat(np.append(x, x[-1] + 1) - 0.5, 2)[1:-1]
+    for panel, name in zip(canvas.panels, canvas.titles, strict=True):
+        table = parts.sel(variable=name).transpose("cause", "date").values
+        above, below = np.zeros(len(x)), np.zeros(len(x))
+        for cause, shade, part in zip(causes, shades, table, strict=True):
+            if np.abs(part).max() <= 1e-9 * np.abs(table).max():
+                continue
+            for base, side in ((above, np.maximum(part, 0)), (below, np.minimum(part, 0))):
+                bounds = np.repeat([base, base + side], 2, axis=1)
+                panel.fill_between(edges, *bounds, color=shade, linewidth=0)
+                base += side
+            canvas.key(cause, shade)
+        canvas.line(panel, x, table.sum(axis=0), "total less steady state", INK, linewidth=1.1)
+        date_axis(panel, dates)
+    return canvas.finish()
+
+
+def series(figure: Figure, table: pd.DataFrame) -> Figure:
+    canvas = Canvas(figure, list(table.columns))
+    for panel, (_, column) in zip(canvas.panels, table.items(), strict=True):
+        # Markers show a value between two gaps, which a line cannot.
+        marker = "." if column.isna().any() else ""
+        canvas.line(
+            panel,
+            positions(table.index),
+            column,
+            "",
+            INK,
+            linewidth=1,
+            marker=marker,
+            markersize=2.5,
+        )
+        date_axis(panel, table.index)
+    return canvas.finish()
+
+
+def filter_efficiency(figure: Figure, effective: pd.Series, particles: int | None = None) -> Figure:
+    canvas = Canvas(figure, ["effective number of particles (1/NEFF)"])
+    (panel,), x = canvas.panels, positions(effective.index)
+    canvas.line(panel, x, effective, "", BLUE)
+    if particles is not None:
+        canvas.line(panel, x[[0, -1]], [particles] * 2, "all particles", INK, linestyle=":")
+    panel.set_ylim(bottom=0)
+    date_axis(panel, effective.index)
+    return canvas.finish()
