@@ -1,0 +1,1 @@
+"""Time bayesdsge beside its peers. From the checkout: `python -m benchmarks --help`."""
