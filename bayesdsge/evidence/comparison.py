@@ -1,0 +1,59 @@
+"""`compare`: Bayes factors and posterior model probabilities."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from bayesdsge.errors import ReliabilityWarning, SamplingError
+from bayesdsge.evidence.marginal import MarginalLikelihood, estimate_evidence
+from bayesdsge.evidence.same_data import require_same_data
+from bayesdsge.graph.compat import Fit
+from bayesdsge.graph.records import estimations_of
+
+
+def compare(
+    fits: Mapping[str, Fit], *, prior_probabilities: Mapping[str, float] | None = None
+) -> pd.DataFrame:
+    """Compare fits to the same data by their marginal likelihoods.
+
+    Parameters
+    ----------
+    fits
+        By name. Fits on different samples or data are refused with a DataError.
+    prior_probabilities
+        Of the models, by name; by default equal.
+
+    Returns
+    -------
+    A row for each fit, the best first: `log_marginal_likelihood` with its Monte Carlo `error`,
+    the `log_bayes_factor` against the best, and the posterior `probability`.
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise SamplingError('compare takes two or more fits by name: {"m1": fit1, "m2": fit2}.')
+    estimations = {name: estimations_of(fit) for name, fit in fits.items()}
+    require_same_data({name: [e.likelihood for e in found] for name, found in estimations.items()})
+    evidence = {name: estimate_evidence(fit) for name, fit in fits.items()}
+    for name, result in evidence.items():
+        for message in (*estimations[name][0].warnings, *result.warnings):
+            warnings.warn(f"{name}: {message}", ReliabilityWarning, stacklevel=2)
+    return rank(evidence, prior_probabilities)
+
+
+def rank(
+    evidence: Mapping[str, MarginalLikelihood], priors: Mapping[str, float] | None = None
+) -> pd.DataFrame:
+    priors = dict.fromkeys(evidence, 1.0) if priors is None else priors
+    if set(priors) != set(evidence) or not all(share > 0 for share in priors.values()):
+        raise SamplingError(f"Give a positive prior probability for each of {list(evidence)}.")
+    values = np.array([result.value for result in evidence.values()])
+    columns = {
+        "log_marginal_likelihood": values,
+        "error": [result.error for result in evidence.values()],
+        "log_bayes_factor": values - values.max(),
+        "probability": special.softmax(values + np.log([priors[name] for name in evidence])),
+    }
+    table = pd.DataFrame(columns, index=pd.Index(list(evidence), name="model"))
+    return table.sort_values("log_marginal_likelihood", ascending=False)

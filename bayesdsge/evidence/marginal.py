@@ -1,0 +1,125 @@
+"""`marginal_likelihood`: one fit's evidence, with its cross-checks."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import special
+
+from bayesdsge.errors import ReliabilityWarning, SamplingError
+from bayesdsge.evidence.estimators import Evidence, bridge, gelfand_dey
+from bayesdsge.graph.compat import Fit, groups_of
+from bayesdsge.graph.records import record_of, recover
+from bayesdsge.sampling.convergence import ALARMING_RHAT, measure
+from bayesdsge.sampling.executor import Executor
+from bayesdsge.sampling.modes import climb, describe_mode
+from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
+from bayesdsge.sampling.run import Bars, Run
+
+# In log points: where the evidence for one model over another begins to count.
+TOLERABLE_ERROR = 1.0
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MarginalLikelihood:
+    """A log marginal likelihood; `float()` gives its value.
+
+    Attributes
+    ----------
+    value, error
+        The estimate and its Monte Carlo standard error.
+    method
+        "gelfand_dey", or "smc" for a fit from that sampler.
+    coverages
+        Gelfand-Dey at each coverage, with its error and empirical coverage.
+    estimators
+        Each estimator's value and error. Laplace's is NaN where the mode is not a smooth peak.
+    """
+
+    value: float
+    error: float
+    method: str
+    coverages: pd.DataFrame
+    estimators: pd.DataFrame
+    warnings: tuple[str, ...]
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __repr__(self) -> str:
+        head = f"Log marginal likelihood {self.value:.2f} ± {self.error:.2f} ({self.method})"
+        tables = [table.round(3).to_string() for table in (self.coverages, self.estimators)]
+        return "\n\n".join([head, *tables, *(f"WARNING: {text}" for text in self.warnings)])
+
+
+def marginal_likelihood(fit: Fit, *, graph: Any = None, seed: int = 0) -> MarginalLikelihood:
+    """The log marginal likelihood of a fit, by Geweke's modified Gelfand-Dey estimator.
+
+    The prior is taken as written, and is not renormalised to the region where the model has a
+    unique solution. A fit from `bayesdsge.sample` holds all that is needed. One from `pm.sample`
+    needs its `graph`, which is found by itself in the process that made it, and uses `seed`.
+    """
+    result = estimate_evidence(fit, graph, seed)
+    for message in result.warnings:
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+    return result
+
+
+def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLikelihood:
+    """`marginal_likelihood`, with its warnings kept in the result and not raised."""
+    record, groups = record_of(fit), groups_of(fit)
+    if groups["posterior"].sizes["draw"] < FEWEST_DRAWS:
+        raise SamplingError("The fit has too few draws for a marginal likelihood. Sample more.")
+    if record is None:
+        draws, own = _reference_for_foreign_fit(fit, graph, seed)
+        rhat, improper = measure(groups["posterior"]).max_rhat, False
+    else:
+        draws, own = groups["sample_stats"], groups["constant_data"]
+        rhat, improper = record["max_rhat"], "prior" not in groups
+    evidence = Evidence.from_groups(draws, own)
+    value, error, coverages = gelfand_dey(evidence)
+    rows = {
+        "gelfand_dey": (value, error),
+        "bridge": bridge(evidence, value),
+        "laplace": (float(own["laplace"]), math.nan),
+    }
+    if record is not None and record["smc_log_evidence"] is not None:
+        logs = np.array(record["smc_log_evidence"])
+        mean = special.logsumexp(logs) - math.log(len(logs))
+        rows = {"smc": (mean, logs.std(ddof=1) / math.sqrt(len(logs)))} | rows
+    method = next(iter(rows))
+    doubts = _doubts(rows[method], rows["bridge"], rhat, improper)
+    table = pd.DataFrame(rows, ["log_marginal_likelihood", "error"]).T.rename_axis("estimator")
+    return MarginalLikelihood(*map(float, rows[method]), method, coverages, table, doubts)
+
+
+def _reference_for_foreign_fit(fit: Fit, graph: Any, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
+    target, points = recover(fit, graph)
+    density, flat = target.density, np.vstack(points)
+    values = np.array([density.smooth(point) for point in flat])
+    scales = np.maximum(3 * flat.std(axis=0), 1e-8)
+    mode = describe_mode(density, climb(density, flat[[values.argmax()]], scales)[0], scales)
+    draws, own = reference_draws(Run(seed, Executor(1), Bars(False)), density, points, mode)
+    return draws.assign(lp=(("chain", "draw"), values.reshape(points.shape[:2]))), own
+
+
+def _doubts(
+    main: tuple[float, float], check: tuple[float, float], rhat: float, improper: bool
+) -> tuple[str, ...]:
+    head, doubts = "The marginal likelihood cannot be trusted:", []
+    if improper:
+        doubts.append(f"{head} a prior is improper, which leaves it undefined. Use proper priors.")
+    if not rhat <= ALARMING_RHAT:
+        doubts.append(f"{head} the chains disagree (R-hat {rhat:.2f}). Sample for longer.")
+    if not main[1] <= TOLERABLE_ERROR:
+        doubts.append(f"{head} its Monte Carlo error is {main[1]:.1f}. Sample for longer.")
+    elif abs(main[0] - check[0]) > max(TOLERABLE_ERROR, 3 * math.hypot(main[1], check[1])):
+        doubts.append(
+            f"{head} bridge sampling gives {check[0]:.1f} against {main[0]:.1f}. Sample for "
+            'longer, or use sampler="smc" in case there are several modes.'
+        )
+    return tuple(doubts)

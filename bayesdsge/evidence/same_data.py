@@ -1,0 +1,104 @@
+"""Whether likelihoods are densities of the same data, so that their ratio means something.
+
+Two models may observe different series if one declares its observables as transformations of the
+other's. The declaration is not taken on trust: the data must obey it, and its Jacobian, given the
+past, must be one.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from bayesdsge.errors import DataError
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.symbolic.derivatives import gradient
+from bayesdsge.symbolic.expression import OPERATIONS, Expr, leaves, symbol, walk
+
+_HOW_TO_DECLARE = (
+    "If one set is a transformation of the other with unit Jacobian, declare each such series in "
+    "its model, as in: // bayesdsge: observable dpie = pie - pie(-1);"
+)
+
+
+def require_same_data(likelihoods: Mapping[str, Sequence[Likelihood]]) -> None:
+    """Refuse unless every fit's data are some one fit's, as they are or transformed."""
+    if len({len(parts) for parts in likelihoods.values()}) > 1:
+        raise DataError("The fits hold different numbers of likelihoods, so their data differ.")
+    for group in zip(*likelihoods.values(), strict=True):
+        named = dict(zip(likelihoods, group, strict=True))
+        base = min(
+            named, key=lambda name: len(named[name].model.specification.observable_definitions)
+        )
+        for name, other in named.items():
+            if difference := _difference(named[base], other):
+                raise DataError(f"'{base}' and '{name}' cannot be compared: {difference}")
+
+
+def _span(likelihood: Likelihood) -> str:
+    index = likelihood.sample.index[likelihood.presample :]
+    dates = f", {index[0]} to {index[-1]}" if isinstance(index, pd.PeriodIndex) else ""
+    return f"{len(index)} periods{dates}"
+
+
+def _difference(base: Likelihood, other: Likelihood) -> str:
+    tables = [one.sample.iloc[one.presample :] for one in (base, other)]
+    dated = all(isinstance(table.index, pd.PeriodIndex) for table in tables)
+    if len(tables[0]) != len(tables[1]) or (dated and not tables[0].index.equals(tables[1].index)):
+        return f"their samples differ ({_span(base)}, against {_span(other)}). Fit both to one."
+    if len({one.model.specification.options.prefilter for one in (base, other)}) > 1:
+        return "one demeans its data (prefilter) and the other does not. Treat both alike."
+    declared = other.model.specification.observable_definitions
+    rules = {
+        name: symbol(name) if name in base.observables else declared.get(name, symbol(name))
+        for name in other.observables
+    }
+    needed = {leaf.name for leaf in leaves(rules.values())}
+    if needed != set(base.observables) or len(rules) != len(needed):
+        series = f"{', '.join(base.observables)} against {', '.join(other.observables)}"
+        return f"they observe different series ({series}). {_HOW_TO_DECLARE}"
+    if not _has_unit_jacobian(list(rules.values()), base.observables):
+        return "the declared transformation does not have a unit Jacobian. Observe the same series."
+    for name, rule in rules.items():
+        expected = _apply(rule, base.sample)[base.presample :]
+        actual = tables[1][name].to_numpy()
+        # The first values may rest on data from before the sample, on which both condition.
+        lags = max(-leaf.shift for leaf in leaves([rule]))
+        agrees = np.isclose(expected, actual, 1e-6, 1e-6 * np.nanstd(actual), equal_nan=True)
+        agrees[: max(0, lags - base.presample)] = True
+        if not agrees.all():
+            row = int(np.argmin(agrees))
+            return (
+                f"their data differ: '{name}' at {tables[1].index[row]} is {actual[row]:.6g} in "
+                f"one, and {expected[row]:.6g} by the other. Fit both to the same data."
+            )
+    return ""
+
+
+def _has_unit_jacobian(rules: list[Expr], series: tuple[str, ...]) -> bool:
+    columns = {symbol(name): i for i, name in enumerate(series)}
+    jacobian = np.zeros((len(rules), len(series)))
+    for row, rule in enumerate(rules):
+        for column, slope in gradient(rule, columns).items():
+            jacobian[row, column] = slope.value if slope.op == "constant" else np.nan
+    backward = all(leaf.shift <= 0 for leaf in leaves(rules))
+    return (
+        backward
+        and not np.isnan(jacobian).any()
+        and bool(np.isclose(abs(np.linalg.det(jacobian)), 1))
+    )
+
+
+def _apply(rule: Expr, table: pd.DataFrame) -> np.ndarray:
+    values: dict[Expr, np.ndarray] = {}
+    for node in walk([rule]):
+        if node.args:
+            with np.errstate(all="ignore"):
+                values[node] = np.vectorize(OPERATIONS[node.op], [float])(
+                    *map(values.get, node.args)
+                )
+        elif node.op == "constant":
+            values[node] = np.full(len(table), node.value)
+        else:
+            values[node] = table[node.name].shift(-node.shift).to_numpy()
+    return values[rule]

@@ -1,0 +1,53 @@
+"""All that differs between PyMC 5 with ArviZ 0, and PyMC 6 with ArviZ 1."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import arviz as az
+import xarray as xr
+from pytensor.graph.op import Op
+
+ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
+
+#: What `pm.sample` returns: an InferenceData under ArviZ 0, and a DataTree since.
+Fit = Any
+
+
+def make_fit(groups: Mapping[str, xr.Dataset]) -> Fit:
+    return xr.DataTree.from_dict(dict(groups)) if ARVIZ_1 else az.InferenceData(**groups)
+
+
+def groups_of(fit: Fit) -> dict[str, xr.Dataset]:
+    if isinstance(fit, xr.DataTree):
+        return {name: child.to_dataset() for name, child in fit.children.items()}
+    return {name: fit[name] for name in fit.groups()}
+
+
+def is_fit(candidate: Any) -> bool:
+    kind = type(candidate).__name__
+    return kind in ("DataTree", "InferenceData") and "posterior" in groups_of(candidate)
+
+
+def write_fit(fit: Fit, path: Path) -> None:
+    xr.DataTree.from_dict(groups_of(fit)).to_netcdf(path, engine="h5netcdf")
+
+
+def read_fit(path: Path) -> Fit:
+    with xr.open_datatree(path, engine="h5netcdf") as tree:
+        return make_fit(groups_of(tree.load()))
+
+
+class ReverseModeOp(Op):
+    """An Op whose subclass defines `reverse(inputs, cotangents)`."""
+
+    def reverse(self, inputs: Sequence[Any], cotangents: Sequence[Any]) -> list[Any]:
+        raise NotImplementedError
+
+    def _reverse(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return self.reverse(inputs, cotangents)
+
+    if hasattr(Op, "pullback"):
+        pullback = _reverse
+    else:
+        L_op = _reverse

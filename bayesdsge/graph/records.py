@@ -1,0 +1,147 @@
+"""What a fit remembers of its model and data, so that it can be used without its graph.
+
+The record is JSON in the posterior's attribute "bayesdsge"; docs/saved-runs.md describes it.
+"""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import xarray as xr
+
+from bayesdsge.errors import SamplingError
+from bayesdsge.graph.compat import Fit, groups_of, is_fit
+from bayesdsge.graph.likelihood import RECENT_GRAPHS
+from bayesdsge.graph.target import Target
+from bayesdsge.model.density import Density
+from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.model import Model, restore_model
+from bayesdsge.numerics.dense import Floats
+
+FORMAT = 1
+ATTRIBUTE = "bayesdsge"
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """One DSGE likelihood of a fit."""
+
+    name: str
+    likelihood: Likelihood
+    method: Method
+    parameters: Floats  # whole parameter vectors, by chain and draw
+    varying: tuple[str, ...]
+    source: str
+    warnings: list[str]
+
+    @property
+    def model(self) -> Model:
+        return self.likelihood.model
+
+
+def describe(target: Target, density: Density, points: Floats) -> tuple[list[Any], xr.Dataset]:
+    """The record's entry for each likelihood, and the draws of its random parameters."""
+    values = np.array([[density.prior(point) for point in chain] for chain in points])
+    entries, draws = [], xr.Dataset()
+    for rv, method, place in zip(target.observed, density.methods, density.places, strict=True):
+        op, vectors = rv.owner.op, values[:, :, place]
+        model, table = op.likelihood.model, op.likelihood.source
+        dated = isinstance(table.index, pd.PeriodIndex)
+        first = dict(zip(model.parameters, vectors[0, 0].tolist(), strict=True))
+        entries.append(
+            {
+                "name": rv.name,
+                "model": {"text": model.specification.text, "name": model.name, "indeterminacy": model.indeterminacy},
+                "method": asdict(method) | {"particles": method.particles and int(method.particles)},
+                "fixed": {k: v for k, v in first.items() if k not in op.varying and np.isfinite(v)},
+                "source": op.source,
+                "first_date": str(table.index[0]) if dated else None,
+                "frequency": table.index.freqstr if dated else None,
+                "data": {k: [None if np.isnan(x) else x for x in column] for k, column in table.items()},
+            }
+        )  # fmt: skip
+        positions = [model.parameters.index(name) for name in op.varying]
+        dim = f"{rv.name}_parameter"
+        draws[f"{dim}s"] = xr.DataArray(
+            vectors[:, :, positions], {dim: np.array(op.varying, dtype=str)}, ("chain", "draw", dim)
+        )
+    return entries, draws
+
+
+def record_of(fit: Fit) -> dict[str, Any] | None:
+    """The record of a fit from `bayesdsge.sample`; None for any other fit."""
+    if not is_fit(fit):
+        raise SamplingError(
+            f"Expected a fit from bayesdsge.sample or pm.sample, not a {type(fit).__name__}."
+        )
+    text = groups_of(fit)["posterior"].attrs.get(ATTRIBUTE)
+    record = None if text is None else json.loads(text)
+    if record is not None and record["format"] > FORMAT:
+        raise SamplingError("This fit was made by a later release. Upgrade bayesdsge to use it.")
+    return record
+
+
+def recover(fit: Fit, graph: Any = None) -> tuple[Target, Floats]:
+    """The target and the points of a fit from PyMC's own samplers. The graph is the one given,
+    or else the current or a recent one that reproduces the fit's log densities."""
+    groups = groups_of(fit)
+    posterior = groups["posterior"].transpose("chain", "draw", ...)
+    shape = posterior.sizes["chain"], posterior.sizes["draw"]
+    stats = groups.get("sample_stats", xr.Dataset())
+    stored = next((stats[key].values.flat[0] for key in ("lp", "logp") if key in stats), None)
+    current = pm.Model.get_context(error_if_none=False)
+    # Without a stored log density, nothing would tell two graphs on the same names apart.
+    recent = [] if stored is None else reversed(RECENT_GRAPHS)
+    for candidate in [graph] if graph is not None else filter(None, [current, *recent]):
+        if not candidate.free_RVs or any(rv.name not in posterior for rv in candidate.free_RVs):
+            continue
+        target = Target(candidate)
+        points = target.points(posterior, shape[0] * shape[1]).reshape(*shape, -1)
+        if stored is None or np.isclose(target.density.smooth(points[0, 0]), stored, 1e-9, 1e-5):
+            return target, points
+    raise SamplingError(
+        "This fit does not come from bayesdsge.sample, and the graph that it comes from is not "
+        "at hand. Make this call inside that graph's `with` block."
+    )
+
+
+def estimations_of(fit: Fit, graph: Any = None) -> list[Estimation]:
+    record = record_of(fit)
+    if record is None:
+        target, points = recover(fit, graph)
+        (entries, draws), warnings = describe(target, target.density, points), []
+    else:
+        entries, warnings = record["likelihoods"], record["warnings"]
+        draws = groups_of(fit)["sample_stats"]
+    return [_estimation(entry, draws, warnings) for entry in entries]
+
+
+def estimation_of(fit: Fit, name: str | None = None) -> Estimation:
+    """The fit's only DSGE likelihood, or the one of that name."""
+    estimations = estimations_of(fit)
+    chosen = [one for one in estimations if name in (None, one.name)]
+    if len(chosen) != 1:
+        names = ", ".join(one.name for one in estimations)
+        raise SamplingError(f"This needs a fit with one DSGE likelihood, and it has: {names}.")
+    return chosen[0]
+
+
+def _estimation(entry: dict[str, Any], draws: xr.Dataset, warnings: list[str]) -> Estimation:
+    model = restore_model(*(entry["model"][key] for key in ("text", "name", "indeterminacy")))
+    table = pd.DataFrame(entry["data"], dtype=float)
+    if entry["first_date"] is not None:
+        table.index = pd.period_range(
+            entry["first_date"], periods=len(table), freq=entry["frequency"], name="date"
+        )
+    likelihood, dim = Likelihood(model, table), f"{entry['name']}_parameter"
+    stored = draws[f"{dim}s"].transpose("chain", "draw", dim)
+    varying, parameters = tuple(stored[dim].values.tolist()), likelihood.compiled.parameters
+    vectors = np.tile(parameters.vector(entry["fixed"]), (*stored.shape[:2], 1))
+    vectors[:, :, [parameters.index(name) for name in varying]] = stored.values
+    method = Method(**entry["method"])
+    return Estimation(
+        entry["name"], likelihood, method, vectors, varying, entry["source"], warnings
+    )

@@ -1,0 +1,115 @@
+"""The log posterior density in unconstrained coordinates, with no PyMC in it.
+
+A `Density` travels to the workers. It is minus infinity, and never NaN, where the prior is zero
+or a model has no solution, and it counts the second kind by cause.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.status import FINE
+from bayesdsge.symbolic.function import VectorFunction
+
+
+class Density:
+    def __init__(
+        self, prior: VectorFunction, likelihoods: Sequence[Likelihood], methods: Sequence[Method]
+    ) -> None:
+        """`prior` maps a point to all of the log density but the likelihoods, followed by each
+        likelihood's parameter vector."""
+        self.prior, self.likelihoods, self.methods = prior, tuple(likelihoods), tuple(methods)
+        ends = np.cumsum([1, *(len(one.model.parameters) for one in likelihoods)]).tolist()
+        self.places = [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
+        self._smooth = [replace(m, filter="surrogate") if m.noisy else m for m in methods]
+        self.noisy = any(method.noisy for method in methods)
+        self.has_adjoint = all(m.order == 1 for m in methods) and not any(
+            likelihood.diffuse for likelihood in likelihoods
+        )
+        self.failures: Counter[int] = Counter()
+
+    def fresh(self) -> "Density":
+        """The same density with a count of its own."""
+        return Density(self.prior, self.likelihoods, self.methods)
+
+    def with_particles(self, count: int) -> "Density":
+        """The same density, with `count` particles wherever the user did not choose."""
+        methods = [
+            replace(m, particles=m.particles or count) if m.noisy else m for m in self.methods
+        ]
+        return Density(self.prior, self.likelihoods, methods)
+
+    def smooth(self, point: Floats) -> float:
+        """The log density, with the Gaussian surrogate in place of any particle filter."""
+        return self._evaluate(point, self._smooth, None)[0]
+
+    def exact(self, point: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
+        """The log density, or the log of an unbiased estimate of it, and its terms by period."""
+        total, terms = self._evaluate(point, self.methods, rng)
+        return total, np.concatenate(terms) if total > -math.inf else np.empty(0)
+
+    def _evaluate(
+        self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None
+    ) -> tuple[float, list[Floats]]:
+        values, periods = self.prior(point), []
+        total = float(values[0])
+        for likelihood, method, place in zip(self.likelihoods, methods, self.places, strict=True):
+            if not math.isfinite(total):
+                break
+            status, terms = likelihood.terms(values[place], method, rng)
+            if status != FINE:
+                self.failures[status] += 1
+                return -math.inf, periods
+            periods.append(terms)
+            total += terms.dot(likelihood.weights)
+        return total if math.isfinite(total) else -math.inf, periods
+
+    def with_gradient(self, point: Floats) -> tuple[float, Floats]:
+        """`smooth` and its gradient: an adjoint if there is one, or else forward differences."""
+        if not self.has_adjoint:
+            return self._with_differences(point)
+        values = self.prior(point)
+        total, weights = float(values[0]), np.ones(len(values))
+        for likelihood, place in zip(self.likelihoods, self.places, strict=True):
+            if not math.isfinite(total):
+                break
+            status, terms, weights[place] = likelihood.kalman_gradient(values[place])
+            if status != FINE:
+                self.failures[status] += 1
+                return -math.inf, np.zeros(len(point))
+            total += terms.dot(likelihood.weights)
+        gradient = self.prior.pullback(point, weights)
+        if math.isfinite(total + gradient.dot(gradient)):
+            return total, gradient
+        return -math.inf, np.zeros(len(point))
+
+    def _with_differences(self, point: Floats) -> tuple[float, Floats]:
+        value, gradient = self.smooth(point), np.zeros(len(point))
+        for i in range(len(point) if value > -math.inf else 0):
+            for step in (1e-6, -1e-6):
+                moved = point.copy()
+                moved[i] += step
+                if (other := self.smooth(moved)) > -math.inf:
+                    gradient[i] = (other - value) / step
+                    break
+        return value, gradient
+
+    def supports(self, point: Floats) -> bool:
+        """Whether the density is positive, found without running a particle filter."""
+        values = self.prior(point)
+        return math.isfinite(values[0]) and all(
+            (
+                likelihood.kalman(values[place])
+                if method.order == 1
+                else likelihood.quadratic(values[place], False)
+            )[0]
+            == FINE
+            for likelihood, method, place in zip(
+                self.likelihoods, self.methods, self.places, strict=True
+            )
+        )

@@ -1,0 +1,116 @@
+"""From a sampler's outcome to the fit that `pm.sample` would have returned."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayesdsge.graph.compat import Fit, make_fit
+from bayesdsge.graph.records import ATTRIBUTE, FORMAT, describe
+from bayesdsge.graph.target import Target
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.status import CAUSES
+from bayesdsge.sampling.convergence import Goal, complaints, measure
+from bayesdsge.sampling.modes import Mode
+from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
+from bayesdsge.sampling.run import Outcome, Run
+from bayesdsge.sampling.saved_run import versions
+from bayesdsge.sampling.search import unvisited_rivals
+
+
+def assemble(
+    run: Run,
+    target: Target,
+    outcome: Outcome,
+    modes: list[Mode],
+    prior: Floats,
+    sampler: str,
+    goal: Goal,
+    log_likelihood: bool,
+) -> Fit:
+    points, density = outcome.draws["point"], outcome.density
+    posterior = target.dataset(points)
+    entries, stats = describe(target, density, points)
+    scalars = {key: x for key, x in outcome.draws.items() if x.ndim == 2}
+    stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
+    groups = {"posterior": posterior, "observed_data": _observed_data(target)}
+    if points.shape[1] >= FEWEST_DRAWS:
+        against, groups["constant_data"] = reference_draws(
+            run, density, points, modes[0] if modes else None
+        )
+        stats = stats.assign(against)
+    groups["sample_stats"] = stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
+    if len(prior):
+        groups["prior"] = target.dataset(prior[None])
+    if log_likelihood:
+        groups["log_likelihood"] = _by_period(target, outcome).assign_coords(
+            groups["sample_stats"][["chain", "draw"]].coords
+        )
+
+    state = measure(posterior)
+    for message in [*_news(outcome, modes, target), *complaints(state, goal, stats, sampler)]:
+        run.warn(message)
+    record: dict[str, Any] = {
+        "format": FORMAT,
+        "versions": versions(),
+        "sampler": sampler,
+        "seed": run.seed,
+        "likelihoods": entries,
+        "max_rhat": state.max_rhat,
+        "min_ess": state.min_ess,
+        "filter_sd": outcome.noise,
+        "rejected": {
+            cause: int(n) for cause, n in zip(CAUSES.values(), outcome.failures, strict=True) if n
+        },
+        "smc_log_evidence": None if outcome.log_evidence is None else outcome.log_evidence.tolist(),
+        "stopped": outcome.stopped,
+        "warnings": run.warnings,
+    }
+    posterior.attrs = {"inference_library": "bayesdsge", ATTRIBUTE: json.dumps(record)}
+    return make_fit(groups)
+
+
+def _observed_data(target: Target) -> xr.Dataset:
+    dataset = xr.Dataset()
+    for rv, op in zip(target.observed, target.ops, strict=True):
+        dims = target.graph.named_vars_to_dims[rv.name]
+        coords = {dim: np.array(target.graph.coords[dim]) for dim in dims}
+        dataset[rv.name] = xr.DataArray(op.likelihood.sample.to_numpy(), coords, dims)
+    return dataset
+
+
+def _by_period(target: Target, outcome: Outcome) -> xr.Dataset:
+    """A particle filter's terms are those that the chain kept; the others are computed anew."""
+    density, rng = outcome.density, np.random.default_rng(0)  # which a smooth density never uses
+    terms = outcome.draws.get("terms")
+    if not density.noisy:
+        terms = np.array(
+            [[density.exact(x, rng)[1] for x in chain] for chain in outcome.draws["point"]]
+        )
+    dataset, start = xr.Dataset(), 0
+    for name, observed in _observed_data(target).items():
+        dates = observed[observed.dims[0]]
+        part = terms[:, :, start : start + len(dates)]
+        dataset[name] = xr.DataArray(part, {dates.name: dates}, ("chain", "draw", dates.name))
+        start += len(dates)
+    return dataset
+
+
+def _news(outcome: Outcome, modes: list[Mode], target: Target) -> list[str]:
+    points = outcome.draws["point"]
+    news = []
+    if outcome.stopped:
+        cause = "was interrupted" if outcome.stopped == "interrupt" else "ran out of time"
+        news.append(
+            f"Sampling {cause} after {points.shape[1]} draws a chain. A saved run goes on from "
+            "there when the call is repeated."
+        )
+    for rival, share in unvisited_rivals(modes, np.vstack(points))[:2] if modes else []:
+        gaps = np.abs(rival.point - modes[0].point) / np.sqrt(np.diag(modes[0].covariance))
+        names = ", ".join(target.variable_of[i] for i in np.argsort(-gaps)[:3])
+        news.append(
+            f"The posterior has a rival mode, with roughly {share:.0%} of the mass, which the chains "
+            f'did not visit; it differs most in {names}. Use sampler="smc", which weighs all modes.'
+        )
+    return news

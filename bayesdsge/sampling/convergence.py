@@ -1,0 +1,85 @@
+"""When to stop sampling, and what to tell the user about the draws."""
+
+import warnings
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import arviz as az
+import numpy as np
+import xarray as xr
+
+DEFAULT_ESS = 400.0
+# Below these, results are not to be reported whatever the user asked for.
+ALARMING_RHAT, ALARMING_ESS = 1.05, 100.0
+
+
+class Convergence(NamedTuple):
+    max_rhat: float
+    min_ess: float
+    worst: str  # the variable with the largest R-hat
+
+
+@dataclass(frozen=True)
+class Goal:
+    """At least `draws` a chain, and then more until the targets, if any, are met."""
+
+    draws: int
+    rhat: float | None
+    ess: float | None
+    most_draws: float
+
+    @property
+    def open_ended(self) -> bool:
+        return self.rhat is not None or self.ess is not None
+
+    def next_length(self, draws: int, state: Convergence) -> int:
+        """How many draws to have before the next look; `draws` itself to stop."""
+        # Chains that still sit apart after so long are in different modes, and will stay there.
+        stuck = state.max_rhat > 1.3 and draws >= 3 * self.draws and self.most_draws < np.inf
+        if self.met(state) or stuck or draws >= self.most_draws:
+            return draws
+        return int(min(draws + 1 + draws // 12, self.most_draws))
+
+    def met(self, state: Convergence) -> bool:
+        return state.max_rhat <= (self.rhat or np.inf) and state.min_ess >= (self.ess or 0)
+
+
+def measure(posterior: xr.Dataset) -> Convergence:
+    """Over the variables that vary. Chains that never moved have an infinite R-hat."""
+    varying = [name for name, x in posterior.items() if np.ptp(x.values, axis=(0, 1)).all()]
+    draws = posterior.sizes["draw"]
+    if not varying or draws < 8:
+        return Convergence(np.inf, 0.0, str(next(iter(posterior))))
+    posterior = posterior[varying]
+    halves = posterior
+    if posterior.sizes["chain"] == 1:
+        parts = [
+            posterior.isel(draw=part).drop_vars(["draw", "chain"])
+            for part in np.arange(draws // 2 * 2).reshape(2, -1)
+        ]
+        halves = xr.concat(parts, "chain")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        rhats = {str(k): float(x.fillna(np.inf).max()) for k, x in az.rhat(halves).items()}
+        sizes = [float(x.fillna(0).min()) for x in az.ess(posterior, method="bulk").values()]
+    worst = max(rhats, key=rhats.__getitem__)
+    return Convergence(rhats[worst], min(sizes), worst)
+
+
+def complaints(state: Convergence, goal: Goal, stats: xr.Dataset, sampler: str) -> list[str]:
+    figures = f"R-hat {state.max_rhat:.3f} for {state.worst}, smallest ESS {state.min_ess:.0f}"
+    longer = "Ask for more draws" if sampler == "smc" else "Run longer (more draws, or max_minutes)"
+    modes = "" if sampler == "smc" else ', or use sampler="smc" if the traces show separate modes'
+    found = []
+    if state.max_rhat > ALARMING_RHAT:
+        found.append(f"The chains disagree ({figures}). Do not use these draws. {longer}{modes}.")
+    elif state.min_ess < ALARMING_ESS:
+        found.append(f"There are too few effective draws to rely on ({figures}). {longer}.")
+    elif not goal.met(state):
+        found.append(f"Sampling ended short of its targets ({figures}). {longer}.")
+    if "diverging" in stats and (share := float(stats["diverging"].mean())) > 0.01:
+        found.append(
+            f"{share:.1%} of the NUTS trajectories diverged, so a narrow part of the posterior may "
+            'be missed. Compare with sampler="smc", or rule out extreme values in the priors.'
+        )
+    return found

@@ -1,0 +1,157 @@
+"""Random-walk Metropolis, plain and accelerated, in the normalizer's coordinates.
+
+Both are pseudo-marginal where the likelihood is a particle filter's: the estimate at the current
+point is kept until a proposal is accepted, so the chain has the exact posterior for any number of
+particles (Andrieu and Roberts).
+
+The accelerated sampler takes many cheap steps on the surrogate, and offers where they end as one
+proposal. The steps are reversible for the surrogate, so the acceptance ratio is the change in
+the filter's estimate less the change in the surrogate (Liu's surrogate transitions).
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.chain import Arrays, Segment, StepSize, Trace, acceptance
+from bayesdsge.sampling.normalizer import Normalizer
+
+WALK_ACCEPTANCE = 0.234
+DRAWN_IN_ACCEPTANCE = 0.25
+PLAIN_SHARE = 0.1  # of the accelerated sampler's steps
+FREEDOM = 12.0  # of the Student distribution towards which the other steps are drawn in
+
+#: From z to a proposal, and the log ratio of the backward to the forward proposal density.
+Proposal = Callable[[Floats, float, np.random.Generator], tuple[Floats, float]]
+
+
+class Position(NamedTuple):
+    z: Floats
+    point: Floats
+    log_volume: float
+    log_density: float
+
+
+def position_at(point: Floats, log_density: float, normalizer: Normalizer) -> Position:
+    z, log_volume = normalizer.to_normal(point[None])
+    return Position(z[0], point, float(log_volume[0]), log_density)
+
+
+def walk(z: Floats, size: float, rng: np.random.Generator) -> tuple[Floats, float]:
+    """A normal step. A size of one is the best for a normal posterior."""
+    return z + 2.38 * size / math.sqrt(len(z)) * rng.standard_normal(len(z)), 0.0
+
+
+def log_student(z: Floats) -> float:
+    """Up to a constant."""
+    return -0.5 * (len(z) + FREEDOM) * math.log1p(z.dot(z) / FREEDOM)
+
+
+def drawn_in(z: Floats, size: float, rng: np.random.Generator) -> tuple[Floats, float]:
+    """A step that also shrinks towards the centre, and so leaves a Student distribution as it is
+    (Crank-Nicolson). It can be far longer than a plain step; at size one it is a fresh draw."""
+    if rng.random() < PLAIN_SHARE:
+        return walk(z, 0.5, rng)
+    size = min(1.0, size * math.exp(rng.uniform(-0.5, 0.5)))
+    spread = math.sqrt((FREEDOM + z.dot(z)) / rng.chisquare(len(z) + FREEDOM))
+    proposal = math.sqrt(1 - size * size) * z + size * spread * rng.standard_normal(len(z))
+    return proposal, log_student(z) - log_student(proposal)
+
+
+def metropolis_step(
+    here: Position,
+    log_density: Callable[[Floats], float],
+    normalizer: Normalizer,
+    propose: Proposal,
+    size: float,
+    rng: np.random.Generator,
+) -> tuple[Position, float]:
+    """The next position, and the proposal's probability of acceptance."""
+    z, correction = propose(here.z, size, rng)
+    point, log_volume = normalizer.to_point(z)
+    there = Position(z, point, log_volume, log_density(point))
+    gain = there.log_density + log_volume - here.log_density - here.log_volume
+    chance = acceptance(gain + correction)
+    return there if rng.random() < chance else here, chance
+
+
+def _current_estimate(segment: Segment) -> tuple[float, Floats]:
+    log_density, terms = segment.log_density, segment.terms
+    for _ in range(20):
+        if math.isfinite(log_density):
+            break
+        log_density, terms = segment.density.fresh().exact(segment.point, segment.rng)
+    return log_density, terms
+
+
+def run_metropolis(segment: Segment) -> Arrays:
+    """The paper's sampler. While tuning, the surrogate stands in for a particle filter."""
+    density, normalizer, rng = segment.density.fresh(), segment.normalizer, segment.rng
+    noisy, trace = density.noisy and not segment.tuning, Trace()
+    value, terms = (
+        _current_estimate(segment) if noisy else (density.smooth(segment.point), segment.terms)
+    )
+    here, size = (
+        position_at(segment.point, value, normalizer),
+        StepSize(segment.step_size, WALK_ACCEPTANCE),
+    )
+    latest = terms
+
+    def estimate(point: Floats) -> float:
+        nonlocal latest
+        value, latest = density.exact(point, rng)
+        return value
+
+    for _ in range(segment.draws):
+        accepted = 0.0
+        for _ in range(segment.steps):
+            there, chance = metropolis_step(
+                here, estimate if noisy else density.smooth, normalizer, walk, size.value, rng
+            )
+            here, terms, accepted = there, terms if there is here else latest, accepted + chance
+            if segment.tuning:
+                size.learn(chance)
+        trace.add(
+            point=here.point,
+            lp=here.log_density,
+            terms=terms,
+            acceptance_rate=accepted / segment.steps,
+        )
+    return trace.close(density, size.settled if segment.tuning else segment.step_size)
+
+
+def run_accelerated(segment: Segment) -> Arrays:
+    density, normalizer, rng = segment.density.fresh(), segment.normalizer, segment.rng
+    noisy, trace = density.noisy and not segment.tuning, Trace()
+    here = position_at(segment.point, density.smooth(segment.point), normalizer)
+    value, terms = _current_estimate(segment) if noisy else (here.log_density, segment.terms)
+    size = StepSize(segment.step_size, DRAWN_IN_ACCEPTANCE, largest=1.7)
+    for _ in range(segment.draws):
+        there, accepted, corrected = here, 0.0, 1.0
+        for _ in range(segment.steps):
+            there, chance = metropolis_step(
+                there, density.smooth, normalizer, drawn_in, size.value, rng
+            )
+            accepted += chance
+            if segment.tuning:
+                size.learn(chance)
+        if not noisy:
+            here, value = there, there.log_density
+        else:
+            # Also where the steps went nowhere: a lucky estimate then gets its chance to go.
+            estimate, periods = density.exact(there.point, rng)
+            corrected = acceptance(estimate - there.log_density - value + here.log_density)
+            if rng.random() < corrected:
+                here, value, terms = there, estimate, periods
+        trace.add(
+            point=here.point,
+            lp=value,
+            terms=terms,
+            acceptance_rate=corrected if noisy else accepted / segment.steps,
+            surrogate_acceptance_rate=accepted / segment.steps,
+            surrogate_error=value - here.log_density,
+        )
+    return trace.close(density, size.settled if segment.tuning else segment.step_size)

@@ -1,0 +1,80 @@
+"""The particle filter's noise over the posterior, and the number of particles that it calls for."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from bayesdsge.errors import SamplingError
+from bayesdsge.model.density import Density
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.chain import Arrays
+from bayesdsge.sampling.convergence import Goal
+from bayesdsge.sampling.run import Run
+
+# Near one, a pseudo-marginal chain gives the most for its cost (Doucet, Pitt, Deligiannidis and
+# Kohn). The accelerated sampler's surrogate steps make each proposal dearer, so we go below.
+TARGET_SD = 0.85
+NOISY_SD = 2.0
+HOPELESS_SD = 4.0
+FEWEST = 112
+FIRST_TRY = {"guided": 800, "bootstrap": 4000}
+MOST = {"guided": 20_000, "bootstrap": 100_000}
+POINTS, REPEATS = 16, 4
+
+
+def _variance(density: Density, point: Floats, rng: np.random.Generator) -> float:
+    density = density.fresh()
+    values = np.array([density.exact(point, rng)[0] for _ in range(REPEATS)])
+    return float(values.var(ddof=1)) if np.isfinite(values).all() else math.inf
+
+
+def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Density, float]:
+    """The density with its particles chosen, and the standard deviation of its logarithm, as
+    measured at some of `points`."""
+    open_filters = [m.filter for m in density.methods if m.noisy and m.particles is None]
+    kind = "bootstrap" if "bootstrap" in open_filters else "guided"
+
+    def measure(count: int, attempt: int) -> float:
+        chosen = run.stream("noise", attempt).choice(points, POINTS)
+        jobs = [
+            (density.with_particles(count), x, run.stream("noise", attempt, i))
+            for i, x in enumerate(chosen)
+        ]
+        variances = np.sort(run.map("Measuring the filter's noise", _variance, jobs))
+        # One point in a far tail should not set the cost of the whole run.
+        return math.sqrt(np.minimum(variances, variances[-2]).mean())
+
+    def search() -> Arrays:
+        count = FIRST_TRY[kind]
+        sd = measure(count, 0)
+        for attempt in range(1, 4 if open_filters else 0):
+            needed = count * min(sd / TARGET_SD, 10.0) ** 2
+            better = int(np.clip(16 * math.ceil(needed / 16), FEWEST, MOST[kind]))
+            # The variance falls as one over the count, unless the filter is near collapse.
+            near = sd < NOISY_SD or better == count
+            count, sd = better, sd * math.sqrt(count / better) if near else measure(better, attempt)
+            if near:
+                break
+        return {"particles": np.array(count), "sd": np.array(sd)}
+
+    found = run.step("particles", search)
+    return density.with_particles(int(found["particles"])), float(found["sd"])
+
+
+def judge_noise(run: Run, asked: Density, chosen: Density, sd: float, goal: Goal) -> Goal:
+    """Warn of a noisy filter. Where no chain could converge, run only the draws asked for."""
+    if sd <= NOISY_SD:
+        return goal
+    method = next(method for method in chosen.methods if method.noisy)
+    remedies = "more particles" if asked.methods == chosen.methods else "order=1"
+    remedies += ', filter="guided"' if method.filter == "bootstrap" else ", pruning=True"
+    message = (
+        f"The {method.filter} filter is too noisy: with {method.particles:,} particles its "
+        f"log-likelihood has a standard deviation of {sd:.1f}, where about 1 is needed, so the "
+        f"chains will stick. Use {remedies}, or fix larger measurement errors."
+    )
+    if sd > HOPELESS_SD and goal.open_ended and asked.methods != chosen.methods:
+        raise SamplingError(f"{message} To run all the same, give draws or particles.")
+    run.warn(message)
+    return replace(goal, most_draws=goal.draws) if sd > HOPELESS_SD else goal

@@ -1,0 +1,103 @@
+"""A run's surroundings: its seed, its workers, its progress bars and its checkpoints.
+
+A sampler is straight-line code made of steps, each a pure function of the seed and of the steps
+before it. To resume, the same code runs again and finds the finished steps on disk.
+"""
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+from bayesdsge.errors import ReliabilityWarning
+from bayesdsge.model.density import Density
+from bayesdsge.sampling.chain import Arrays
+from bayesdsge.sampling.checkpoints import Checkpoints
+from bayesdsge.sampling.executor import Executor, stream
+
+Result = TypeVar("Result")
+
+
+class Outcome(NamedTuple):
+    """What a sampler hands back."""
+
+    density: Density  # with the particles that it chose
+    draws: Arrays  # "point", "lp" and its statistics, by chain and draw
+    failures: Any  # counts, in the order of status.CAUSES
+    noise: float  # the standard deviation of the log density
+    stopped: str = ""  # "time" or "interrupt", if it ended early
+    log_evidence: Any = None  # each chain's own estimate, from SMC
+
+
+class Bars:
+    """One progress bar for each label."""
+
+    def __init__(self, shown: bool) -> None:
+        self.progress = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(24),
+            MofNCompleteColumn(),
+            TimeElapsedColumn(),
+            TextColumn("{task.fields[note]}", markup=False),
+            console=Console(stderr=True),
+            disable=not shown,
+            refresh_per_second=2,
+        )
+        self.tasks: dict[str, Any] = {}
+
+    def show(self, label: str, done: int, total: int, note: str | None = None) -> None:
+        if label not in self.tasks:
+            self.tasks[label] = self.progress.add_task(label, note="")
+        notes: dict[str, Any] = {} if note is None else {"note": note}
+        self.progress.update(self.tasks[label], completed=done, total=total, **notes)
+
+
+@dataclass
+class Run:
+    seed: int
+    executor: Executor
+    bars: Bars
+    checkpoints: Checkpoints | None = None
+    deadline: float = math.inf
+    warnings: list[str] = field(default_factory=list)
+
+    def warn(self, message: str) -> None:
+        """Tell the user now, and keep the message for the fit."""
+        self.warnings.append(message)
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
+
+    def stream(self, *keys: int | str) -> np.random.Generator:
+        return stream(self.seed, *keys)
+
+    def step(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
+        """The saved result of the step, or else the result of computing and saving it."""
+        saved = None if self.checkpoints is None else self.checkpoints.read(name)
+        if saved is not None:
+            return saved
+        result = compute()
+        if self.checkpoints is not None:
+            self.checkpoints.write(name, result)
+        return result
+
+    def map(self, label: str, function: Callable[..., Result], jobs: Sequence[Any]) -> list[Result]:
+        results: list[Result] = []
+        self.bars.show(label, 0, len(jobs))
+        for result in self.executor.map(function, jobs):
+            results.append(result)
+            self.bars.show(label, len(results), len(jobs))
+        return results
+
+    def out_of_time(self, next_step: str) -> bool:
+        """Whether the budget is spent. A saved step costs nothing, and is never left behind."""
+        saved = self.checkpoints is not None and self.checkpoints.read(next_step) is not None
+        return time.monotonic() > self.deadline and not saved
+
+
+def stacked(results: Sequence[Arrays]) -> Arrays:
+    return {name: np.stack([result[name] for result in results]) for name in results[0]}

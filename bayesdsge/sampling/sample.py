@@ -1,0 +1,167 @@
+"""`sample`: from a graph to its posterior, with nothing to tune by hand."""
+
+import math
+import time
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from bayesdsge.errors import SamplingError, suggestion
+from bayesdsge.graph.compat import Fit, write_fit
+from bayesdsge.graph.likelihood import current_graph
+from bayesdsge.graph.target import Target
+from bayesdsge.model.density import Density
+from bayesdsge.sampling.assembly import assemble
+from bayesdsge.sampling.convergence import DEFAULT_ESS, Goal
+from bayesdsge.sampling.executor import Executor, root_seed
+from bayesdsge.sampling.mcmc import SAMPLERS, run_chains
+from bayesdsge.sampling.run import Bars, Run
+from bayesdsge.sampling.saved_run import FIT, open_run
+from bayesdsge.sampling.search import find_modes, scatter
+from bayesdsge.sampling.smc import run_smc
+
+PRIOR_DRAWS = 2000
+SMC_DRAWS = 500
+PATIENCE = 10  # times the least number of draws, for an open-ended run with no time budget
+
+
+def sample(
+    draws: int | None = None,
+    *,
+    tune: int | None = None,
+    chains: int = 4,
+    seed: int | np.random.Generator | None = None,
+    sampler: str | None = None,
+    rhat: float | None = None,
+    ess: float | None = None,
+    max_minutes: float | None = None,
+    starts: int | None = None,
+    out: str | Path | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    log_likelihood: bool = False,
+    progressbar: bool = True,
+    graph: Any = None,
+) -> Fit:
+    """Sample the posterior of the current `pm.Model`, which holds a `bayesdsge.likelihood`.
+
+    Parameters
+    ----------
+    draws
+        For each chain. By default sampling goes on until R-hat is at most 1.01 (1.02 with a
+        particle filter) and the bulk ESS at least 400. For SMC, the size of each population.
+    tune
+        Warm-up draws for each chain.
+    seed
+        The same seed gives the same draws, with any `cores` or `client`.
+    sampler
+        "nuts" (the default at first order), "accelerated" (the default at second), "metropolis"
+        (a plain random walk) or "smc" (for several modes).
+    rhat, ess
+        Targets to reach. With these, `draws` is the least number.
+    max_minutes
+        Stop at the first checkpoint after this long.
+    starts
+        Of the mode search: by default 24, or 12 without an adjoint gradient.
+    out
+        A folder for checkpoints and the fit. The same call resumes the run there, and a call
+        for more draws extends it.
+    cores
+        Local processes; by default all.
+    client
+        A `distributed.Client` or a Dask scheduler's address, to work there.
+    log_likelihood
+        Whether to store each period's log-likelihood, for `arviz.loo`.
+    graph
+        A `pm.Model` to use in place of the current one.
+
+    Returns
+    -------
+    What `pm.sample` returns, with a `prior` group. Ctrl-C returns the draws so far. Whatever
+    makes the draws doubtful raises a `ReliabilityWarning`, and stays in the fit's record.
+    """
+    began = time.monotonic()
+    for name, value in {"draws": draws, "tune": tune, "chains": chains, "starts": starts}.items():
+        if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
+            raise SamplingError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    for name, limit, floor in (("rhat", rhat, 1), ("ess", ess, 0), ("max_minutes", max_minutes, 0)):
+        if limit is not None and not limit > floor:
+            raise SamplingError(f"{name} must be above {floor}, not {limit!r}.")
+    executor, target = Executor(cores, client), Target(current_graph(graph, "bayesdsge.sample"))
+    density = target.density
+    sampler = _choose_sampler(sampler, density, chains)
+    goal = _goal(sampler, density, draws, rhat, ess, max_minutes)
+    settings: dict[str, Any] = {"sampler": sampler, "chains": int(chains)}
+    if sampler == "smc":
+        settings["draws"] = int(goal.draws)
+    else:
+        settings["tune"] = int(tune or SAMPLERS[sampler].tune)
+        settings["starts"] = int(starts or (24 if density.has_adjoint else 12))
+
+    with ExitStack() as stack:
+        run = Run(
+            root_seed(seed),
+            executor,
+            Bars(progressbar),
+            deadline=began + 60 * (max_minutes or math.inf),
+        )
+        if out is not None:
+            asked = None if seed is None else run.seed
+            run.checkpoints, run.seed = stack.enter_context(
+                open_run(Path(out), target, settings, asked)
+            )
+        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(run.bars.progress)
+        prior = run.step(
+            "prior", lambda: {"point": target.prior_draws(PRIOR_DRAWS, run.stream("prior"))}
+        )["point"]
+        cloud, modes = scatter(run, target, prior), []
+        if sampler == "smc":
+            outcome = run_smc(run, density, cloud, chains, goal)
+        else:
+            modes = find_modes(run, target, cloud, settings["starts"])
+            outcome = run_chains(run, target, sampler, modes[0], chains, settings["tune"], goal)
+        fit = assemble(run, target, outcome, modes, prior, sampler, goal, log_likelihood)
+        if run.checkpoints is not None:
+            run.checkpoints.save(
+                run.checkpoints.folder.with_name(FIT), lambda path: write_fit(fit, path)
+            )
+    return fit
+
+
+def _choose_sampler(name: str | None, density: Density, chains: int) -> str:
+    known = (*SAMPLERS, "smc")
+    if name is None:
+        return "nuts" if density.has_adjoint else "accelerated"
+    if name not in known:
+        raise SamplingError(
+            f"sampler must be one of {known}, not {name!r}.{suggestion(str(name), known)}"
+        )
+    if name == "nuts" and not density.has_adjoint:
+        raise SamplingError(
+            "NUTS needs an exact gradient, which the second-order and diffuse filters lack. "
+            'Use sampler="accelerated".'
+        )
+    if name == "smc" and chains < 2:
+        raise SamplingError("SMC's populations tune each other. Ask for at least two chains.")
+    return name
+
+
+def _goal(
+    sampler: str,
+    density: Density,
+    draws: int | None,
+    rhat: float | None,
+    ess: float | None,
+    max_minutes: float | None,
+) -> Goal:
+    if sampler == "smc":
+        return Goal(draws or SMC_DRAWS, rhat, ess, draws or SMC_DRAWS)
+    usual = SAMPLERS[sampler].draws
+    if draws is None:
+        rhat, ess = rhat or (1.02 if density.noisy else 1.01), ess or DEFAULT_ESS
+    most = math.inf if max_minutes else PATIENCE * max(draws or 0, usual, (ess or 0) / 2)
+    return Goal(draws or usual, rhat, ess, most)

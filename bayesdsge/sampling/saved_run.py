@@ -1,0 +1,158 @@
+"""A run's folder: whose run it holds, who may write to it, and its fit.
+
+docs/saved-runs.md describes the format.
+"""
+
+import hashlib
+import json
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+import bayesdsge
+from bayesdsge.errors import SamplingError
+from bayesdsge.graph.compat import Fit, is_fit, read_fit
+from bayesdsge.graph.records import record_of
+from bayesdsge.graph.target import Target
+from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
+from bayesdsge.sampling.executor import root_seed
+
+FORMAT = 1
+MANIFEST, STEPS, FIT = "run.json", "steps", "fit.nc"
+
+
+def versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "pymc", "arviz")}
+    return {"bayesdsge": bayesdsge.__version__, "python": platform.python_version(), **libraries}
+
+
+def _identity(target: Target) -> dict[str, Any]:
+    """What makes a run the same run. Priors are known by their values at fixed points, which
+    survive a change of PyMC's version as no hash of a graph would."""
+    identity: dict[str, Any] = {}
+    identity["model"] = [
+        [op.likelihood.model.specification.text, op.likelihood.model.indeterminacy]
+        for op in target.ops
+    ]
+    tables = [op.likelihood.sample.to_csv(lineterminator="\n") for op in target.ops]
+    identity["data"] = [hashlib.sha256(table.encode()).hexdigest() for table in tables]
+    identity["filter"] = [asdict(op.method) for op in target.ops]
+    identity["variables"] = target.coordinates
+    return json.loads(json.dumps(identity, default=int))
+
+
+def _probes(target: Target, centre: Any) -> Any:
+    waves = np.sin(np.outer(np.arange(8), np.arange(1, len(centre) + 1)))
+    points = np.array(centre) + waves * np.geomspace(0.01, 3, 8)[:, None]
+    return np.nan_to_num([target.density.prior(point) for point in points])
+
+
+@contextmanager
+def open_run(
+    folder: Path, target: Target, settings: dict[str, Any], seed: int | None
+) -> Iterator[tuple[Checkpoints, int]]:
+    """Claim the folder for this run, and give its checkpoints and its seed."""
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise SamplingError(
+            f"Another process is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise SamplingError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another."
+        ) from None
+    try:
+        if any((folder / name).exists() for name in (MANIFEST, STEPS, FIT)):
+            seed = _require_same_run(folder, target, settings, seed)
+        else:
+            seed = _begin(folder, target, settings, root_seed(seed))
+        yield Checkpoints(folder / STEPS), seed
+    finally:
+        lock.release()
+
+
+def _begin(folder: Path, target: Target, settings: dict[str, Any], seed: int) -> int:
+    centre = target.initial_point.tolist()
+    manifest = {
+        "format": FORMAT,
+        "seed": seed,
+        "settings": settings,
+        "versions": versions(),
+        **_identity(target),
+        "priors": {"centre": centre, "values": _probes(target, centre).tolist()},
+    }
+    try:
+        write_atomically(folder / MANIFEST, lambda path: path.write_text(json.dumps(manifest)))
+    except OSError as error:
+        raise SamplingError(
+            f"Cannot write to {folder}: {error.strerror}. Choose another."
+        ) from None
+    return seed
+
+
+def _require_same_run(
+    folder: Path, target: Target, settings: dict[str, Any], seed: int | None
+) -> int:
+    remedy = "Nothing was changed. Choose another output folder, or remove this one."
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text())
+        newer = manifest["format"] > FORMAT
+    except (OSError, ValueError, KeyError, TypeError):
+        raise SamplingError(
+            f"{folder} holds results, but no readable {MANIFEST}. {remedy}"
+        ) from None
+    if newer:
+        raise SamplingError(f"{folder} was written by a later release. Upgrade bayesdsge.")
+    identity, priors = _identity(target), manifest["priors"]
+    for key, difference in (
+        ("model", "another model"),
+        ("data", "other data"),
+        ("filter", "another order or filter"),
+        ("variables", "other priors"),
+    ):
+        if manifest[key] != identity[key]:
+            raise SamplingError(f"{folder} holds a run with {difference}. {remedy}")
+    now, then = _probes(target, priors["centre"]), np.array(priors["values"])
+    # PyMC 5 works out some of a prior's constants in single precision.
+    if not (
+        np.allclose(now[:, 0], then[:, 0], 1e-6, 1e-4)
+        and np.allclose(now[:, 1:], then[:, 1:], 1e-9, 0)
+    ):
+        raise SamplingError(f"{folder} holds a run with other priors or fixed values. {remedy}")
+    asked = settings | {"seed": manifest["seed"] if seed is None else seed}
+    for key, value in (manifest["settings"] | {"seed": manifest["seed"]}).items():
+        if asked[key] != value:
+            raise SamplingError(
+                f"{folder} holds a run with {key}={value!r}, not {asked[key]!r}. {remedy}"
+            )
+    return manifest["seed"]
+
+
+def load_fit(path: str | Path) -> Fit:
+    """A fit from its NetCDF file or from its run's folder, ready to compare and analyse."""
+    path = Path(path)
+    file = path / FIT if path.is_dir() else path
+    if not file.is_file():
+        unfinished = (path / MANIFEST).is_file()
+        remedy = (
+            "Repeat the call that began the run, to finish it." if unfinished else "Check the path."
+        )
+        raise SamplingError(f"There is no fit at {path}. {remedy}")
+    try:
+        fit = read_fit(file)
+    except (OSError, ValueError) as error:
+        raise SamplingError(f"{file} is not a readable NetCDF file: {error}") from None
+    if not is_fit(fit):
+        raise SamplingError(f"{file} holds no posterior.")
+    record_of(fit)  # refuses a later format
+    return fit

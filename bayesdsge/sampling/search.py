@@ -1,0 +1,86 @@
+"""The mode search from many starts, and what it says about rival modes."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from bayesdsge.errors import SamplingError
+from bayesdsge.graph.target import Target
+from bayesdsge.model.failures import explain
+from bayesdsge.model.likelihood import Method
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.status import CAUSES, FINE
+from bayesdsge.sampling.chain import Arrays
+from bayesdsge.sampling.modes import Mode, climb, describe_mode
+from bayesdsge.sampling.run import Run
+
+CANDIDATES = 40  # prior draws, of which the best is a start
+SAME_MODE = 2.5  # standard deviations
+# A mode this far below the best is not worth a Hessian: no likely width would make up for it.
+OUT_OF_THE_RUNNING = 15.0
+RIVAL_SHARE = 0.03
+
+
+def scatter(run: Run, target: Target, prior: Floats) -> Floats:
+    """Draws from the prior; for an improper one, a cloud about the initial point."""
+    if len(prior):
+        return prior
+    noise = run.stream("scatter").standard_normal((1000, len(target.initial_point)))
+    return target.calibration_point() + noise
+
+
+def find_modes(run: Run, target: Target, cloud: Floats, starts: int) -> list[Mode]:
+    """The distinct modes, by falling mass."""
+    density = target.density
+    scales = np.subtract(*np.quantile(cloud, [0.84, 0.16], axis=0)) / 2
+
+    def search() -> Arrays:
+        guesses = np.array([target.calibration_point(), target.initial_point])
+        density.with_gradient(guesses[0])  # compile here, and not once in every worker
+        groups = [guesses[:1], guesses[1:]][:starts]
+        groups += [run.stream("start", i).choice(cloud, CANDIDATES) for i in range(2, starts)]
+        climbs = run.map("Searching for modes", climb, [(density, x, scales) for x in groups])
+        climbs.sort(key=lambda result: -result[1])
+        if climbs[0][1] == -math.inf:
+            raise SamplingError(
+                _nowhere(target, guesses[0], sum((c[2] for c in climbs), Counter()))
+            )
+        modes: list[Mode] = []
+        for point, height, _ in climbs:
+            known = any(mode.distance(point) < SAME_MODE for mode in modes)
+            if not known and height > climbs[0][1] - OUT_OF_THE_RUNNING:
+                modes.append(describe_mode(density, point, scales))
+        return dict(zip(Mode._fields, map(np.array, zip(*modes, strict=True)), strict=True))
+
+    found = run.step("modes", search)
+    modes = [Mode(*parts) for parts in zip(*(found[name] for name in Mode._fields), strict=True)]
+    # A mended Hessian may overstate the mass, so such a point leads only if it is the highest.
+    top = modes[0]
+    return sorted(modes, key=lambda mode: (not (mode.regular or mode is top), -mode.log_mass))
+
+
+def _nowhere(target: Target, point: Floats, failures: Counter[int]) -> str:
+    causes = ", ".join(f"{CAUSES[status]} ({count})" for status, count in failures.most_common())
+    text = f"The posterior is zero at every point tried: {causes or 'the prior itself is'}."
+    for op, vector in zip(target.ops, target.parameter_vectors(point), strict=True):
+        status, _ = op.likelihood.terms(
+            vector, Method(op.method.order, "surrogate") if op.method.order == 2 else op.method
+        )
+        if status != FINE:
+            text += f" At the calibration: {explain(status, op.likelihood.compiled, vector)}"
+    return f"{text} Move the priors to where the model has a solution."
+
+
+def unvisited_rivals(modes: list[Mode], points: Floats) -> list[tuple[Mode, float]]:
+    """The modes of comparable mass that the draws never came near, each with its share."""
+    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    rivals = []
+    for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True):
+        gaps = points - mode.point
+        distances = np.einsum("ij,ji->i", gaps, np.linalg.solve(mode.covariance, gaps.T))
+        # A draw from that mode's neighbourhood has about this squared distance, or less.
+        typical = len(mode.point) + 2 * math.sqrt(2 * len(mode.point))
+        if share > RIVAL_SHARE and np.mean(distances < typical) < 0.01 * share:
+            rivals.append((mode, float(share)))
+    return rivals
