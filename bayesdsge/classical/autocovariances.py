@@ -1,0 +1,105 @@
+"""Autocovariances of the observables, in the data and in the model, as vectors of moments.
+
+A moment is Cov(a(t), b(t - h)). They are ordered by a, then b, then h, and at h = 0 each pair
+counts once.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesdsge.classical.hac import long_run_covariance
+from bayesdsge.errors import DataError
+from bayesdsge.model import kernels
+from bayesdsge.model.image import OBSERVED, STATES, section
+from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.dense import (
+    Floats,
+    Ints,
+    add,
+    add_product,
+    copy,
+    multiply,
+    product,
+    take_rows,
+    zeros,
+)
+from bayesdsge.numerics.status import FINE, UNIT_ROOT
+from bayesdsge.solvers.stein import solve_stein
+
+
+def moment_list(series: int, lags: int) -> Ints:
+    """A row (a, b, h) for each moment."""
+    rows = np.ndindex(series, series, lags + 1)
+    return np.array([(a, b, h) for a, b, h in rows if h > 0 or a <= b])
+
+
+def moment_labels(names: tuple[str, ...], moments: Ints) -> pd.MultiIndex:
+    rows = [(names[a], names[b], h) for a, b, h in moments]
+    return pd.MultiIndex.from_tuples(rows, names=["series", "lagged", "lag"])
+
+
+@dataclass(frozen=True, eq=False)
+class SampleMoments:
+    values: Floats
+    covariance: Floats  # of the values, times the number of periods
+    periods: int
+
+    @classmethod
+    def of(cls, data: Floats, moments: Ints, hac_lags: int | None) -> "SampleMoments":
+        """Mean products less products of means. The first rows of `data` serve only as lags, so
+        that every moment averages over the same periods, apart from those where it is missing."""
+        lags = int(moments[:, 2].max())
+        periods = len(data) - lags
+        a, b, h = moments.T
+        # Products of deviations keep their digits, and do not depend on the series' levels.
+        data = data - np.nanmean(data[lags:], axis=0)
+        products = data[lags:, a] * data[np.arange(lags, len(data))[:, None] - h, b]
+        present = ~np.isnan(products)
+        if present.sum(axis=0).min() < 2:
+            raise DataError(
+                "Some pair of series is observed together in fewer than two periods, so their "
+                "covariance is unknown. Observe fewer series, or use fewer lags."
+            )
+        values = np.nanmean(products, axis=0)
+        # By the delta method the means add (mean of b) a(t) + (mean of a) b(t) to each period's
+        # term, which centring has made zero.
+        influence = np.where(present, products - values, 0.0) / present.mean(axis=0)
+        window = int(np.ceil(periods ** (1 / 3) - 1e-9)) if hac_lags is None else hac_lags
+        return cls(values, long_run_covariance(influence, window), periods)
+
+    @property
+    def standard_errors(self) -> Floats:
+        return np.sqrt(np.diag(self.covariance) / self.periods)
+
+
+@kernel
+def model_moments(image: Ints, parameters: Floats, moments: Ints, values: Floats) -> int:
+    """Fill `values` with the first-order solution's moments, if the status returned is FINE."""
+    solution = kernels.first_order(image, parameters)
+    if solution.status != FINE:
+        return solution.status
+    observed = take_rows(solution.rule, section(image, OBSERVED))
+    states = take_rows(solution.rule, section(image, STATES))
+    p, ns, shocks = len(observed), len(states), solution.linearisation.shock_covariance
+    transition = copy(states[:, :ns])
+    noise = product(product(states[:, ns:], shocks), copy(states[:, ns:].T))
+    stationary, variance = solve_stein(transition, noise, copy(transition.T))
+    if not stationary:
+        return UNIT_ROOT
+    # The covariance of (states(t-1), shocks(t)) with the observables at t.
+    causes = zeros(observed.shape[1], p)
+    multiply(variance, copy(observed[:, :ns].T), causes[:ns])
+    multiply(shocks, copy(observed[:, ns:].T), causes[ns:])
+    lags = moments[-1, 2]
+    stacked = zeros((lags + 1) * p, p)
+    add(1.0, solution.linearisation.error_covariance, stacked[:p])
+    add_product(1.0, observed, causes, stacked[:p])
+    memory = product(states, causes)
+    for h in range(1, lags + 1):
+        multiply(observed[:, :ns], memory, stacked[h * p : (h + 1) * p])
+        memory = product(transition, memory)
+    for k in range(len(moments)):
+        values[k] = stacked[moments[k, 2] * p + moments[k, 0], moments[k, 1]]
+    return FINE

@@ -1,0 +1,75 @@
+"""The figure of the data's autocovariances beside those of fitted models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import special
+
+from bayesdsge.classical.autocovariances import SampleMoments, moment_list
+from bayesdsge.classical.moment_matching import matching_of
+from bayesdsge.classical.result import Result
+from bayesdsge.errors import ModelError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def plot_moments(fits: Result | Mapping[str, Result], lags: int | None = None) -> Figure:
+    """A panel for each pair of observables: their covariance by lag in the data, with its 95%
+    band, and in each model.
+
+    Parameters
+    ----------
+    fits
+        A result of `match_moments`, or several by label. The data are those of the first.
+    lags
+        May exceed the lags that were matched, whose end a vertical line then marks.
+    """
+    from matplotlib.figure import Figure
+
+    from bayesdsge.report.canvas import GREY, INK, Canvas, colours, zero_line
+
+    labelled = dict(fits) if isinstance(fits, Mapping) else {"model": fits}
+    if not labelled:
+        raise ModelError("There is nothing to plot. Give at least one result of match_moments.")
+    matchings = {label: matching_of(fit)[0] for label, fit in labelled.items()}
+    base = next(iter(matchings.values()))
+    names, lags = base.observables, base.lags if lags is None else lags
+    if any(other.observables != names for other in matchings.values()):
+        raise ModelError("The fits must have the same observables, in the same order.")
+    if not isinstance(lags, int | np.integer) or not 1 <= lags <= base.sample.periods // 2:
+        raise ModelError(f"lags must be a whole number from 1 to {base.sample.periods // 2}.")
+    # Padding keeps the periods over which the matched moments were averaged.
+    extra = max(lags - base.lags, 0)
+    padded = np.vstack([np.full((extra, len(names)), np.nan), base.data])
+    moments = moment_list(len(names), base.lags + extra)
+    sample = SampleMoments.of(padded, moments, base.hac_lags)
+    margin = special.ndtri(0.975) * sample.standard_errors
+    implied = {
+        label: replace(matching, lags=base.lags + extra).implied(
+            labelled[label].params.reindex(matching.model.parameters).to_numpy(copy=True)
+        )
+        for label, matching in matchings.items()
+    }
+
+    place = {tuple(row): k for k, row in enumerate(moments.tolist())}
+    pairs, x = list(np.ndindex(len(names), len(names))), np.arange(lags + 1)
+    titles = [f"Cov({names[a]}(t), {names[b]}(t - h))" for a, b in pairs]
+    canvas = Canvas(Figure(), titles, len(names), x_label="lag h")
+    for panel, (a, b) in zip(canvas.panels, pairs, strict=True):
+        rows = [place[min(a, b), max(a, b), 0], *(place[a, b, h] for h in range(1, lags + 1))]
+        low, high = (sample.values - margin)[rows], (sample.values + margin)[rows]
+        panel.fill_between(x, low, high, color=GREY, alpha=0.25, linewidth=0)
+        canvas.line(panel, x, sample.values[rows], "data", INK, linestyle="--", linewidth=1.0)
+        canvas.key("95% band", GREY, 0.25)
+        for (label, values), colour in zip(implied.items(), colours(len(implied)), strict=True):
+            canvas.line(panel, x, np.asarray(values)[rows], label, colour)
+        zero_line(panel)
+        panel.locator_params(axis="x", integer=True)
+        if extra:
+            panel.axvline(base.lags, color=GREY, linewidth=0.6, linestyle=":")
+    return canvas.finish()

@@ -1,0 +1,259 @@
+"""A policymaker who commits to a simple rule, and the loss by which rules are ranked."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from numbers import Real
+
+import numpy as np
+from lark import Token
+
+from bayesdsge.classical.policy_kernels import VARIABLE, WEIGHTS, expected_loss
+from bayesdsge.classical.result import Test
+from bayesdsge.classical.space import Space
+from bayesdsge.errors import ModelError, suggestion
+from bayesdsge.language.expressions import Arguments, Scope
+from bayesdsge.language.source import Origin, Source, Statement
+from bayesdsge.model import kernels
+from bayesdsge.model.compiled import CompiledModel
+from bayesdsge.model.image import OBSERVED, pack, section
+from bayesdsge.model.likelihood import require_choice
+from bayesdsge.model.model import Model
+from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.status import FINE
+from bayesdsge.symbolic.derivatives import gradient
+from bayesdsge.symbolic.expression import Expr, leaves, steady, symbol
+from bayesdsge.symbolic.program import compile_program, run_program
+
+_MODELS_OWN = np.zeros((0, 0))
+
+
+@dataclass(frozen=True)
+class Policy:
+    """What a policymaker minimises, and what it chooses.
+
+    Parameters
+    ----------
+    loss
+        One period's loss in the model's notation, such as "pie^2 + W_y*y^2 + W_r*(r - r(-1))^2".
+        It is quadratic in current and lagged variables, taken about their steady state. Its
+        weights are numbers or expressions in the model's parameters.
+    coefficients
+        The parameters of the policy rule.
+    discount
+        With 1 the loss is the unconditional mean.
+    hold
+        What keeps its covariance when the rule changes: the structural "shocks", or the
+        observables' "forecast errors", which ignores that expectations move on impact.
+    """
+
+    loss: str
+    coefficients: Iterable[str]
+    discount: float = 0.99
+    hold: str = "shocks"
+
+    def __post_init__(self) -> None:
+        names = [self.coefficients] if isinstance(self.coefficients, str) else self.coefficients
+        object.__setattr__(self, "coefficients", tuple(dict.fromkeys(names)))
+        if not isinstance(self.loss, str):
+            raise ModelError("The loss is text, such as 'pie^2 + W_y*y^2'.")
+        if not self.coefficients:
+            raise ModelError("Name the coefficients of the rule that the policymaker chooses.")
+        if not (isinstance(self.discount, Real) and 0 < self.discount <= 1):
+            raise ModelError(f"discount must be above 0 and at most 1, not {self.discount!r}.")
+        require_choice("hold", self.hold, ("shocks", "forecast errors"))
+
+
+@dataclass(frozen=True, eq=False)
+class Loss:
+    """A Policy compiled for one model."""
+
+    policy: Policy
+    compiled: CompiledModel
+    image: Ints
+    positions: Ints  # of the rule's coefficients among the parameters
+    weights: frozenset[str]  # the parameters that matter to the loss alone
+
+    def at(self, vector: Floats, errors: Floats | None = None) -> tuple[float, Floats] | None:
+        """The loss per period and its slopes in the rule's coefficients, or None where it has
+        none. `errors` is the forecast errors' covariance, if not the model's own."""
+        slopes, compiled, policy = np.empty(len(vector)), self.compiled, self.policy
+        status, value = expected_loss(
+            compiled.image,
+            compiled.adjoint_image,
+            self.image,
+            vector,
+            _MODELS_OWN if errors is None else errors,
+            float(policy.discount),
+            policy.hold != "shocks",
+            slopes,
+        )
+        slopes = slopes[self.positions]
+        # Where two roots tie, the solution has no derivative.
+        return (
+            (value, slopes)
+            if status == FINE and value > 0 and abs(slopes.sum()) < math.inf
+            else None
+        )
+
+    def admissible(self, space: Space) -> Space:
+        """The space for an estimator, in which a weight without bounds stays nonnegative."""
+        for name in set(space.names) - self.weights - self.compiled.used:
+            raise ModelError(f"Neither the model nor the loss depends on '{name}'. Leave it out.")
+        weights = np.isin(space.names, [*self.weights])
+        if weights.sum() > len(self.positions):
+            raise ModelError(
+                f"A rule with {len(self.positions)} coefficients cannot reveal {weights.sum()} "
+                "weights. Fix some."
+            )
+        self.require_convex(space.base)
+        unbounded = weights & np.isinf(space.lower) & np.isinf(space.upper) & (space.start >= 0)
+        return replace(space, lower=np.where(unbounded, 0.0, space.lower))
+
+    def test(self, statistic: float, space: Space, point: Floats) -> Test:
+        """Each coefficient gives a condition, and each weight inside its bounds absorbs one."""
+        absorbed = self.weights.intersection(space.names).difference(space.corners(point))
+        spare = len(self.positions) - len(absorbed)
+        test = Test.chi_squared("the rule minimises the loss", max(statistic, 0.0), spare)
+        # With as many weights as conditions, some loss makes the rule exactly optimal.
+        return replace(test, p_value=1.0) if spare == 0 and statistic < 1e-3 else test
+
+    def require_convex(self, vector: Floats) -> None:
+        size = len(section(self.image, VARIABLE))
+        weights, point = (
+            np.zeros(size * size),
+            kernels.first_order(self.compiled.image, vector).point,
+        )
+        run_program(section(self.image, WEIGHTS), point, weights)
+        if not np.isfinite(weights).all():
+            raise ModelError("A weight in the loss has no finite value. Give it one in params.")
+        roots = np.linalg.eigvalsh(weights.reshape(size, size))
+        if roots[0] < -1e-10 * abs(roots[-1]) or roots[-1] <= 0:
+            raise ModelError(
+                f"The loss '{self.policy.loss}' can be negative, or is always zero, at these "
+                "parameters. Give it positive weights."
+            )
+
+    def require_square(self) -> None:
+        shocks, observed = self.compiled.sizes.shocks, self.compiled.observables
+        if shocks != len(observed):
+            raise ModelError(
+                "Forecast errors reveal the shocks only if there are as many of each, but the "
+                f"model has {shocks} shocks and {len(observed)} observables. Change its varobs."
+            )
+
+    def error_covariance(self, vector: Floats) -> Floats:
+        """That of the observables' forecast errors, under the model's own shocks."""
+        impact, shocks = self._impact(vector)
+        return impact @ shocks @ impact.T
+
+    def with_errors(self, vector: Floats, errors: Floats) -> Floats:
+        """The parameters, with the shocks' sd_ and corr_ that give the errors this covariance."""
+        impact, _ = self._impact(vector)
+        shocks = np.linalg.solve(impact, np.linalg.solve(impact, errors).T)
+        specification, index = (
+            self.compiled.derivatives.specification,
+            self.compiled.parameters.index,
+        )
+        names, deviations, result = specification.shocks, np.sqrt(np.diag(shocks)), vector.copy()
+        for i, name in enumerate(names):
+            result[index(specification.implicit(f"sd_{name}"))] = deviations[i]
+            for j, earlier in enumerate(names[:i]):
+                position = index(specification.implicit(f"corr_{earlier}_{name}"))
+                result[position] = shocks[i, j] / (deviations[i] * deviations[j])
+        return result
+
+    def _impact(self, vector: Floats) -> tuple[Floats, Floats]:
+        solution = kernels.first_order(self.compiled.image, vector)
+        rows, first = section(self.compiled.image, OBSERVED), self.compiled.sizes.states
+        return solution.rule[rows, first:], solution.linearisation.shock_covariance
+
+
+def without(space: Space, names: Iterable[str]) -> Space:
+    """The space with these parameters fixed at their starting values."""
+    kept = np.isin(space.names, [*names], invert=True)
+    ends = {"lower": space.lower[kept], "upper": space.upper[kept]}
+    free = tuple(name for name, keep in zip(space.names, kept, strict=True) if keep)
+    return Space(
+        free, all_names=space.all_names, base=space.base, positions=space.positions[kept], **ends
+    )
+
+
+def compile_loss(model: Model, policy: Policy, observables: tuple[str, ...]) -> Loss:
+    if not isinstance(policy, Policy):
+        raise ModelError("policy must be a Policy, as in Policy('pie^2 + 0.5*y^2', ['phi_pi']).")
+    return _compile(model, policy, observables)
+
+
+@lru_cache(maxsize=16)
+def _compile(model: Model, policy: Policy, observables: tuple[str, ...]) -> Loss:
+    compiled = model.compiled(observables)
+    derivatives = compiled.derivatives
+    positions = np.array([compiled.parameters.index(name) for name in policy.coefficients])
+    for name in policy.coefficients:
+        if name not in compiled.used:
+            raise ModelError(f"'{name}' is in none of the equations, so no rule has it.")
+    lines = policy.loss.split("\n")
+    source = Source(lines, [Origin("The loss", number + 1) for number in range(len(lines))])
+    loss = _LossScope(Statement(source, 0, source.text), model).read()
+
+    names = derivatives.dynamics.variables
+    stack = [symbol(names[i]) for i in derivatives.dynamics.states]
+    for leaf in leaves([loss]):
+        if leaf.name in model.variables:
+            stack += [symbol(leaf.name, -lag) for lag in range(1 - leaf.shift)]
+    place = {leaf: i for i, leaf in enumerate(dict.fromkeys(stack))}
+    entries = {
+        i * len(place) + j: curvature / 2
+        for i, slope in gradient(loss, place).items()
+        for j, curvature in gradient(slope, place).items()
+    }
+    if not entries or any(leaf in place for leaf in leaves(entries.values())):
+        raise ModelError(
+            f"The loss '{policy.loss}' must be quadratic in the variables, as 'pie^2 + 0.5*y^2' is."
+        )
+    entries = dict(zip(entries, derivatives.at_steady_state([*entries.values()]), strict=True))
+    named = {leaf.name for leaf in leaves(entries.values()) if leaf.op == "symbol"}
+    for name in named.intersection(policy.coefficients):
+        raise ModelError(f"The policymaker cannot choose '{name}', which is a weight in its loss.")
+    point = [*map(symbol, model.parameters), *map(steady, derivatives.unknowns)]
+    image = pack(
+        [
+            [-1 if leaf.shift else names.index(leaf.name) for leaf in place],
+            [place[symbol(leaf.name, leaf.shift + 1)] if leaf.shift else -1 for leaf in place],
+            compile_program({leaf: i for i, leaf in enumerate(point)}, entries),
+        ]
+    )
+    result = Loss(policy, compiled, image, positions, frozenset(named - compiled.used))
+    if policy.hold != "shocks":
+        result.require_square()
+        for name in {leaf.name.split("(")[0] for leaf in place}.difference(observables):
+            raise ModelError(
+                f"'{name}' is not observed, so the forecast errors do not settle the loss. "
+                "Use hold='shocks'."
+            )
+    return result
+
+
+class _LossScope(Scope):
+    def __init__(self, statement: Statement, model: Model) -> None:
+        super().__init__(statement)
+        self.variables = model.variables
+        self.known = (*model.variables, *model.specification.parameters)
+
+    def resolve(self, name: Token) -> Expr:
+        if name not in self.known:
+            advice = f"{suggestion(name, self.known)} Declare each weight among its parameters."
+            raise self.error(f"the model has no variable or parameter '{name}'.{advice}", name)
+        return symbol(str(name))
+
+    def call(self, name: Token, arguments: Arguments) -> Expr:
+        if name not in self.variables:
+            return super().call(name, arguments)
+        shift = self.periods(name, arguments)
+        if shift > 0:
+            raise self.error("a loss takes no leads. Date every term a period earlier.", name)
+        return symbol(str(name), shift)
