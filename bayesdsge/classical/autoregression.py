@@ -159,14 +159,15 @@ class ConditionalLikelihood:
         value = (self.periods * (self.p * math.log(2 * math.pi) + log_determinant) + distance) / 2
         return float(value) if distance > 0 else math.inf
 
-    def gradient(self, point: Floats) -> Floats | None:
+    def gradient(self, point: Floats, *, central: bool = True) -> Floats | None:
         if self.value(point) == math.inf:
             return None
         gap, squares, covariance = self._parts(np.asarray(self.form(point)))
         precision = np.linalg.inv(covariance)
         on_covariance = (self.periods * precision - precision @ squares @ precision) / 2
         on_form = np.hstack([precision @ gap @ self.xx, on_covariance * (not self.concentrated)])
-        return on_form.ravel() @ jacobian(self.form, point, self.space).reshape(on_form.size, -1)
+        slopes = jacobian(self.form, point, self.space, central=central)
+        return on_form.ravel() @ slopes.reshape(on_form.size, -1)
 
     def expected_information(self, point: Floats) -> Floats:
         covariance, slopes = self._linearised(point)

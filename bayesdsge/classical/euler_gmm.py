@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from bayesdsge.classical.conditions import Equations, conditions_of
 from bayesdsge.classical.differences import jacobian
-from bayesdsge.classical.hac import lag_count, long_run_covariance
+from bayesdsge.classical.hac import KERNELS, lag_count, long_run_covariance
 from bayesdsge.classical.instruments import CONSTANT, dated_columns, parse_term, term_text
 from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, Seed, minimise_squares
@@ -43,8 +43,8 @@ def gmm(
     instruments: Sequence[str] | None = None,
     weighting: str = "continuous",
     lags: int | None = None,
-    kernel: str = "bartlett",
-    centre: bool = False,
+    kernel: str = "parzen",
+    centre: bool = True,
     starts: int = 1,
     seed: Seed = 0,
 ) -> Result:
@@ -65,12 +65,12 @@ def gmm(
     weighting
         "2sls", "two-step", "iterated", or "continuous" for continuously updated GMM.
     lags, kernel
-        The autocovariances in the moments' long-run covariance. "bartlett" tapers them, by
-        default over Newey and West's number. "truncated" gives them full weight, by default up to
-        the order of the moving average that the model implies; the sum may be indefinite.
+        The autocovariances in the moments' long-run covariance. "parzen" and "bartlett" taper
+        them, by default over a number that grows with the sample. "truncated" does not, by default
+        up to the order of the moving average that the model implies; its sum may be indefinite.
     centre
-        Take that covariance about the moments' mean. The J test then rejects more often, true
-        models as well as false ones.
+        Take that covariance about the moments' mean. Otherwise the J test rejects less often,
+        false models as well as true ones.
 
     Returns
     -------
@@ -101,7 +101,7 @@ def gmm(
         optimum,
         slopes.T @ pull,
         None if efficient else pull.T @ covariance @ pull,
-        doubts=moments.doubts,
+        doubts=(*moments.doubts, *(moments.crowding() if efficient and spare else ())),
         tests={"J": test} if efficient and spare else {},
         details={
             "equations": moments.conditions.names,
@@ -130,7 +130,7 @@ class Moments:
         kernel: str,
         centre: bool,
     ) -> None:
-        require_choice("kernel", kernel, ("bartlett", "truncated"))
+        require_choice("kernel", kernel, KERNELS)
         joined = Likelihood(model, data)
         self.sample = joined.sample
         self.conditions = conditions = conditions_of(model, joined.observables, space, equations)
@@ -147,7 +147,9 @@ class Moments:
         if not z.size or np.linalg.matrix_rank(z / (np.abs(z).max(axis=0) + 1e-300)) < z.shape[1]:
             raise DataError("The instruments must be linearly independent, and at least one.")
         order = conditions.last - conditions.first
-        usual = order if kernel == "truncated" else max(order, lag_count(None, self.periods))
+        usual = (
+            order if kernel == "truncated" else max(order, lag_count(None, self.periods, kernel))
+        )
         self.lags = lag_count(usual if lags is None else lags, self.periods)
         products = (x[:, :, None] * z[:, None, :]).reshape(self.periods, -1)
         self._sums = x.T @ z / math.sqrt(self.periods)
@@ -166,6 +168,15 @@ class Moments:
             f"residuals, which makes the estimates inconsistent. Date instruments "
             f"({conditions.first - 1:+d}) or earlier.",
         ) * bool(late)
+
+    def crowding(self) -> tuple[str, ...]:
+        """A warning, if the sample is too short to estimate the efficient weights."""
+        if self.count * (self.lags + 1) <= self.periods / 4:
+            return ()
+        return (
+            f"{self.periods} periods are few for {self.count} conditions with lags={self.lags}, so "
+            "p-values are only rough. Compare centre=True with False, or use fewer instruments.",
+        )
 
     def scaled_mean(self, vector: Floats) -> Floats | None:
         """The moments' mean times the square root of the number of periods."""

@@ -5,11 +5,15 @@ import numpy as np
 from bayesdsge.errors import SamplingError
 from bayesdsge.numerics.dense import Floats
 
+KERNELS = ("parzen", "bartlett", "truncated")
 
-def lag_count(lags: int | None, periods: int) -> int:
-    """`lags` if it is possible, and for None Newey and West's rule, 4 (T/100)^(2/9)."""
+
+def lag_count(lags: int | None, periods: int, kernel: str = "bartlett") -> int:
+    """`lags` if it is possible. For None, Newey and West's 4 (T/100)^(2/9), or for Parzen's
+    kernel Andrews's 2.66 T^(1/5)."""
     if lags is None:
-        return min(int(4 * (periods / 100) ** (2 / 9)), periods - 1)
+        usual = 2.66 * periods**0.2 if kernel == "parzen" else 4 * (periods / 100) ** (2 / 9)
+        return min(int(usual), periods - 1)
     if not isinstance(lags, int | np.integer) or not 0 <= lags < periods:
         raise SamplingError(f"lags must be a whole number from 0 to {periods - 1}, not {lags!r}.")
     return int(lags)
@@ -20,11 +24,16 @@ def long_run_covariance(
 ) -> Floats:
     """T times the covariance of the mean of `series`, which has a row for each of T periods.
 
-    Autocovariance j has Bartlett's weight 1 - j/(lags + 1), so the sum is never indefinite.
-    With the "truncated" kernel each has weight one, which is right for a moving average.
+    Autocovariance j has Bartlett's weight 1 - j/(lags + 1), so the sum is never indefinite. Nor
+    is it with Parzen's weights, which stay nearer to one at short lags and so have less bias.
+    With the "truncated" kernel each has weight one.
     """
-    from statsmodels.stats.sandwich_covariance import S_hac_simple, kernel_dict
+    from statsmodels.stats.sandwich_covariance import S_hac_simple
 
-    weights = kernel_dict["uniform" if kernel == "truncated" else kernel]
+    def weights(count: int) -> Floats:
+        x = np.arange(count + 1) / (count + 1)
+        parzen = np.where(x <= 0.5, 1 - 6 * x**2 * (1 - x), 2 * (1 - x) ** 3)
+        return {"parzen": parzen, "bartlett": 1 - x, "truncated": np.ones_like(x)}[kernel]
+
     deviations = series - series.mean(axis=0) if centre else series
-    return S_hac_simple(deviations, lag_count(lags, len(series)), weights) / len(series)
+    return S_hac_simple(deviations, lag_count(lags, len(series), kernel), weights) / len(series)

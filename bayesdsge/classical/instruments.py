@@ -50,9 +50,9 @@ def dated_columns(likelihood: Likelihood, data: Any, terms: Sequence[Term]) -> F
             "Use a longer sample or fewer lags."
         )
     for row in complete[:-1][np.diff(complete) > 1]:
-        missing = terms[int(np.isfinite(columns[row + 1]).argmin())]
+        name, date = terms[int(np.isfinite(columns[row + 1]).argmin())]
         raise DataError(
-            f"{term_text(missing)} is missing at {sample.index[row + 1]}, inside the sample. "
+            f"'{name}' is missing at {sample.index[row + 1 + date]}, inside the sample. "
             "Cut the sample there, or use fiml, which skips missing values."
         )
     return columns[complete]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import replace
+from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
@@ -68,14 +69,16 @@ def fiml(
     space = _off_zero(joined, space)
     criterion: _ExactLikelihood | ConditionalLikelihood
     if likelihood == "exact":
-        criterion, curvature = _ExactLikelihood(joined, space), None
+        criterion = _ExactLikelihood(joined, space)
+        gradient, curvature = criterion.gradient, None
     else:
         criterion = ConditionalLikelihood(joined, space, likelihood == "concentrated")
+        gradient = partial(criterion.gradient, central=False)
         curvature = criterion.expected_information
     optimum = minimise(
         criterion.value,
         space,
-        gradient=criterion.gradient,
+        gradient=gradient,
         curvature=curvature,
         starts=starts,
         seed=seed,
@@ -127,6 +130,12 @@ def likelihood_ratio(unrestricted: Result, restricted: Result) -> Test:
         warnings.warn(
             "The restricted fit has the higher likelihood, so the other missed its maximum or "
             "does not nest it. Fit that again from params=restricted.params.",
+            ReliabilityWarning,
+            stacklevel=2,
+        )
+    elif unrestricted.warnings or restricted.warnings:
+        warnings.warn(
+            "One of the two fits came with a warning, which applies to their ratio too.",
             ReliabilityWarning,
             stacklevel=2,
         )

@@ -66,7 +66,9 @@ class RobustSet:
         grid = fine if len(fine) == 2 else self._grid  # which `plot` refuses at once
         ax = determinacy_region(self.model, grid, self._with(params)).plot(ax)
         inside = self.table.index[self.table["accepted"]].to_frame().to_numpy().T
-        dots = ax.plot(*inside, "k.", markersize=3, label=f"{self.level:.0%} robust set")
+        dots = ax.plot(
+            *inside, "k.", markersize=3, clip_on=False, label=f"{self.level:.0%} robust set"
+        )
         add_legend(ax, dots)
         return ax
 
@@ -96,8 +98,8 @@ def stock_wright(
     equations: Equations = None,
     instruments: Sequence[str] | None = None,
     lags: int | None = None,
-    kernel: str = "bartlett",
-    centre: bool = False,
+    kernel: str = "parzen",
+    centre: bool = True,
     starts: int = 1,
     seed: Seed = 0,
     cores: int | None = None,
@@ -144,7 +146,7 @@ def stock_wright(
     statistic = np.concatenate([*Executor(cores, client).map(_profile, jobs)])
     p_value = special.chdtrc(df, statistic)
     columns = {"statistic": statistic, "p_value": p_value, "accepted": p_value > 1 - level}
-    doubts = list(moments.doubts)
+    doubts = [*moments.doubts, *moments.crowding()]
     if failed := int(np.isnan(statistic).sum()):
         doubts.append(f"The criterion cannot be computed at {failed} points, which are left out.")
     for doubt in doubts:

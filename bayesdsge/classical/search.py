@@ -147,6 +147,9 @@ def _descend(criterion: _Criterion, space: Space, point: Floats) -> Optimum:
             if not promised > negligible:
                 blocked = False
                 break
+            # Far from the optimum a full step can leap into another valley, or to absurd values.
+            if (length := np.max(np.abs(target - point) / space.reach(point))) > 1:
+                target, promised = point + (target - point) / length, promised / length
             trial, lower, blocked = _backtrack(criterion.value, point, value, target, promised)
             if not lower < value:
                 break
@@ -221,11 +224,20 @@ def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
 
 def _slide(criterion: _Criterion, space: Space, optimum: Optimum) -> Optimum:
     """Gradient steps stall against the edge of the solvable region. A simplex moves along it."""
+    bounds = optimize.Bounds(space.lower, space.upper)
+    options = {"adaptive": True, "maxfev": 300 * len(space.names), "fatol": 1e-7, "xatol": 1e-6}
     for _ in range(4):
-        options = {"adaptive": True, "maxfev": 300 * len(space.names), "fatol": 1e-7, "xatol": 1e-6}
-        bounds = optimize.Bounds(space.lower, space.upper)
+        point, vertices = optimum.point, [optimum.point]
+        for step in np.diag(0.05 * space.reach(point)):  # to the solvable side, or it collapses
+            ahead = np.minimum(point + step, space.upper)
+            fits = (ahead != point).any() and math.isfinite(criterion.value(ahead))
+            vertices.append(ahead if fits else np.maximum(point - step, space.lower))
         simplex = optimize.minimize(
-            criterion.value, optimum.point, method="Nelder-Mead", bounds=bounds, options=options
+            criterion.value,
+            point,
+            method="Nelder-Mead",
+            bounds=bounds,
+            options=options | {"initial_simplex": vertices},
         )
         before, optimum = optimum.value, _descend(criterion, space, simplex.x)
         if not optimum.at_edge or before - optimum.value < 1e-4:

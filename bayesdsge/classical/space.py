@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -96,8 +97,20 @@ class Space:
 
     def scales(self, point: Floats) -> Floats:
         """Each parameter's order of magnitude, which stays positive as it passes through zero."""
-        usual = np.where(self.start == 0, np.minimum(self.upper - self.lower, 1), abs(self.start))
-        return np.maximum(np.abs(point), 0.1 * usual)
+        return np.maximum(np.abs(point), 0.1 * self._usual)
+
+    def reach(self, point: Floats) -> Floats:
+        """How far each parameter may move in one step of a search."""
+        return np.maximum(np.abs(point), self._stride)
+
+    @cached_property
+    def _usual(self) -> Floats:
+        return np.where(self.start == 0, np.minimum(self.upper - self.lower, 1), abs(self.start))
+
+    @cached_property
+    def _stride(self) -> Floats:
+        width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, 0)
+        return np.maximum(np.maximum(self._usual, width / 4), 0.1)
 
     def scattered(self, rng: np.random.Generator) -> Floats:
         """A random start: uniform between two bounds, and otherwise about the given start."""
