@@ -43,6 +43,7 @@ _HOMES = {
     "impulse_responses": "analysis.responses",
     "moments": "analysis.moments",
     "plot": "report.figures",
+    "write_report": "report.page",
     "export_table": "report.tables",
     "posterior_predictive": "analysis.predictive",
     "prior_predictive": "analysis.predictive",

@@ -1,7 +1,7 @@
 """Predictive checks: the moments that priors or posteriors imply, against those of the data."""
 
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,12 @@ from bayesdsge.sampling.executor import root_seed, stream
 
 DETERMINATE = "determinate"
 _FEWEST_PERIODS = 3
+
+
+class Prior(NamedTuple):
+    likelihood: Likelihood
+    method: Method
+    vectors: Floats
 
 
 def prior_predictive(
@@ -49,10 +55,15 @@ def prior_predictive(
         "determinate" and that fail in each way. At second order, `explosive` is the share of the
         determinate draws whose unpruned simulation explodes within the likelihood's sample length.
     """
-    root, quantiles = root_seed(seed), probabilities(bands)
-    likelihood, method, vectors = _prior(
-        source, whole_number("draws", draws), stream(root, "prior")
-    )
+    root = root_seed(seed)
+    prior = prior_of(source, whole_number("draws", draws), stream(root, "prior"))
+    return check_prior(prior, data, probabilities(bands), root)
+
+
+def check_prior(
+    prior: Prior, data: Any, quantiles: tuple[float, ...] | None, root: int
+) -> xr.Dataset:
+    likelihood, method, vectors = prior
     statuses, ensemble = solve_all(
         likelihood.model, likelihood.observables, vectors, method.order, pruning=False
     )
@@ -169,8 +180,7 @@ def _other_sample(likelihood: Likelihood, data: Any) -> pd.DataFrame:
     return np.log(table)
 
 
-def _prior(source: Any, count: int, rng: np.random.Generator) -> tuple[Likelihood, Method, Floats]:
-    """The likelihood, and parameter vectors from the prior."""
+def prior_of(source: Any, count: int, rng: np.random.Generator) -> Prior:
     if hasattr(source, "free_RVs"):
         from bayesdsge.graph.target import Target
 
@@ -182,7 +192,7 @@ def _prior(source: Any, count: int, rng: np.random.Generator) -> tuple[Likelihoo
                 "pm.Flat or pm.Potential."
             )
         vectors = np.array([target.parameter_vectors(point)[0] for point in points])
-        return target.ops[0].likelihood, target.ops[0].method, vectors
+        return Prior(target.ops[0].likelihood, target.ops[0].method, vectors)
     estimation = estimation_behind(source, "a pm.Model that holds a likelihood")
     prior = getattr(source, "prior", {})
     missing = [name for name in estimation.varying if name not in prior]
@@ -194,4 +204,4 @@ def _prior(source: Any, count: int, rng: np.random.Generator) -> tuple[Likelihoo
     draws = np.column_stack([np.ravel(prior[name].values) for name in estimation.varying])
     vectors = np.tile(estimation.parameters[0, 0], (len(draws), 1))
     vectors[:, [*map(estimation.model.parameters.index, estimation.varying)]] = draws
-    return estimation.likelihood, estimation.method, evenly(vectors, count)
+    return Prior(estimation.likelihood, estimation.method, evenly(vectors, count))

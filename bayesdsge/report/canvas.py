@@ -65,7 +65,7 @@ class Canvas:
         panel.tick_params(labelsize=8, color=GREY, labelcolor=INK, length=2.5, pad=2)
         panel.margins(x=0)
         for axis in (panel.xaxis, panel.yaxis):
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3))
             axis.set_major_formatter(FuncFormatter(_tick_label))
         return panel
 
@@ -158,6 +158,6 @@ def date_axis(panel: Axes, index: pd.Index) -> None:
         ticks = index[:: math.ceil(len(index) / 3)]
         panel.set_xticks(positions(ticks), [str(date) for date in ticks])
         return
-    step = next((n for n in (1, 2, 5, 10, 20, 50) if len(starts) <= 5 * n + 2), 100)
+    step = next((n for n in (1, 2, 5, 10, 20, 50) if len(starts) <= 5 * n), 100)
     ticks = starts[starts.year % step == 0]
     panel.set_xticks(positions(ticks), [str(year) for year in ticks.year])

@@ -1,0 +1,209 @@
+"""What the report shows of one fit's economics. Each chapter runs on a worker, without PyMC."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesdsge.analysis.forecasts import forecast
+from bayesdsge.analysis.identification import identification
+from bayesdsge.analysis.moments import moments, variance_decomposition
+from bayesdsge.analysis.predictive import Prior, check_prior, posterior_predictive
+from bayesdsge.analysis.responses import DIFFERENCE, impulse_responses
+from bayesdsge.analysis.states import historical_decomposition, smoothed_states
+from bayesdsge.analysis.subject import Subject
+from bayesdsge.errors import BayesDSGEError, ReliabilityWarning
+from bayesdsge.model.likelihood import Method
+from bayesdsge.model.solution import Solution
+from bayesdsge.report.exhibits import Part, picture, picture_of, table
+from bayesdsge.report.path_figures import filter_efficiency
+from bayesdsge.symbolic.expression import symbol
+
+_MOST_SHOWN = 8  # variables or shocks in a figure
+_SPREAD = ["5%", "50%", "95%"]
+_MISSED = 0.025  # a predictive tail probability
+
+
+class Case(NamedTuple):
+    """One fit, reduced to what the chapters need."""
+
+    subject: Subject
+    method: Method  # as estimated
+    centre: Solution
+    varying: tuple[str, ...]
+    prior: Prior | None
+    presample: pd.DataFrame | None
+
+    @property
+    def observables(self) -> Sequence[str]:
+        return self.subject.ensemble.observables[:_MOST_SHOWN]
+
+    @property
+    def shocks(self) -> Sequence[str]:
+        ensemble = self.subject.ensemble
+        moving = ensemble.shock_factor.any(axis=(0, 1))
+        return np.array(ensemble.model.shocks)[moving][:_MOST_SHOWN].tolist()
+
+
+Chapter = Callable[[Case], list[Any]]
+
+
+def write_chapters(chapters: Sequence[Chapter], case: Case) -> list[Part]:
+    """A chapter that the model does not allow says why, and leaves the others standing."""
+    parts = []
+    for chapter in chapters:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ReliabilityWarning)
+            try:
+                items = chapter(case)
+            except BayesDSGEError as error:
+                items = [f"Not available. {error}"]
+        cautions = [str(w.message) for w in caught if issubclass(w.category, ReliabilityWarning)]
+        parts.append(Part(items, list(dict.fromkeys(cautions))))
+    return parts
+
+
+def efficiency(case: Case) -> list[Any]:
+    if not case.method.noisy:
+        return []
+    likelihood, rng = case.subject.require_data(), case.subject.rng("efficiency")
+    _, run = likelihood.particle_run(case.centre.vector, case.method, rng)
+    effective = pd.Series(1 / run.neff, likelihood.sample.index)
+    caption = (
+        f"The {case.method.filter} filter at the posterior mean. The median period keeps "
+        f"{effective.median():.0f} effective particles, and the worst, {effective.idxmin()}, "
+        f"keeps {effective.min():.0f}."
+    )
+    return [picture(filter_efficiency(Figure(), effective, case.method.particles), caption)]
+
+
+def responses(case: Case) -> list[Any]:
+    result = impulse_responses(case.subject, variables=case.observables, shocks=case.shocks)
+    model = case.centre.model
+    caption = "Responses to shocks of one standard deviation, from the steady state."
+    if max(len(model.shocks), len(case.subject.ensemble.observables)) > _MOST_SHOWN:
+        caption += f" Figures show the first {_MOST_SHOWN} shocks and observables."
+    return [picture_of(result, caption)]
+
+
+def state_dependence(case: Case) -> list[Any]:
+    if not case.subject.ensemble.curvature.any():
+        return []
+    dates, name = case.subject.require_data().sample.index, case.observables[0]
+    # An observable declared as the change in a series is summed back into that series.
+    definition = case.centre.model.specification.observable_definitions.get(name)
+    level = definition.args[0].name if definition is not None and definition.args else ""
+    summed = name if definition is symbol(level) - symbol(level, -1) else None
+    result = impulse_responses(
+        case.subject, variables=name, shocks=case.shocks, start=dates[0], versus=dates[-1],
+        cumulate=summed,
+    )  # fmt: skip
+    shown, measures = str(result["variable"].item()), result.isel(variable=0, drop=True)
+    medians = measures.sel(statistic="50%").drop_sel(start=DIFFERENCE)
+    columns = {
+        (title, f"from {start}"): medians[measure].sel(start=start).to_series()
+        for measure, title in (
+            ("peak", "peak"),
+            ("half_life", "half-life"),
+            ("mean_lag", "mean lag"),
+        )
+        for start in medians["start"].values
+    }
+    columns["probability", f"longer from {dates[0]}"] = measures["more_persistent"].to_series()
+    return [
+        picture_of(
+            result,
+            f"Responses of {shown} from the filtered states of {dates[0]} and {dates[-1]}, and "
+            "their difference.",
+        ),
+        table(
+            pd.DataFrame(columns),
+            f"Size and persistence of those responses (medians, in periods, over "
+            f"{result.sizes['horizon']}), and the probability that the first has the longer "
+            "mean lag.",
+        ),
+    ]
+
+
+def states(case: Case) -> list[Any]:
+    model = case.centre.model
+    hidden = [n for n in model.states if n in model.variables and n not in case.observables]
+    result = smoothed_states(case.subject, variables=[*case.observables, *hidden[:_MOST_SHOWN]])
+    caption = "Observables, other states and shocks, given the whole sample."
+    return [picture_of(result.sel(shock=case.shocks), caption)]
+
+
+def history(case: Case) -> list[Any]:
+    result = historical_decomposition(case.subject, variables=case.observables)
+    return [picture_of(result, "What moved each series from its steady state (posterior means).")]
+
+
+def variances(case: Case) -> list[Any]:
+    result = variance_decomposition(case.subject, variables=case.observables)
+    items: list[Any] = [
+        picture_of(
+            result, "Shares of the forecast error's variance (first-order, posterior means)."
+        )
+    ]
+    if case.subject.ensemble.stationary.all():
+        found = moments(case.subject, 1, variables=case.observables).sel(statistic="50%", lag=1)
+        names = ["steady_state", "mean", "sd", "autocorrelation"]
+        frame = pd.DataFrame({name.replace("_", " "): found[name].to_series() for name in names})
+        pruned = ", of the pruned solution" if case.method.order == 2 else ""
+        items.append(table(frame, f"Stationary moments{pruned} (posterior medians)."))
+    return items
+
+
+def forecasts(case: Case) -> list[Any]:
+    result = forecast(case.subject, variables=case.observables)
+    return [picture_of(result, "Forecasts of the observables, with their measurement errors.")]
+
+
+def prior_check(case: Case) -> list[Any]:
+    if case.prior is None:
+        return ["Not available. The fit holds no draws of these parameters from the prior."]
+    result = check_prior(case.prior, case.presample, case.subject.quantiles, case.subject.seed)
+    shares = ", ".join(f"{name} {share:.1%}" for name, share in result["share"].to_series().items())
+    text = f"Of {len(case.prior.vectors):,} draws from the prior: {shares}."
+    if "explosive" in result:
+        text += (
+            f" Unpruned, {float(result['explosive']):.1%} of the determinate draws explode within "
+            "the length of the sample."
+        )
+    against = "the estimation sample" if case.presample is None else "the pre-sample"
+    return [text, *_check(result, f"Stationary moments under the prior, against {against}.")]
+
+
+def posterior_check(case: Case) -> list[Any]:
+    result = posterior_predictive(case.subject)
+    above = result["share_above"].to_series()
+    missed = ", ".join(above.index[(above < _MISSED) | (above > 1 - _MISSED)])
+    text = f"Moments outside the central 95% of simulated samples: {missed or 'none'}."
+    return [
+        text,
+        *_check(result, "Moments of samples simulated from the posterior, against the data."),
+    ]
+
+
+def _check(result: Any, caption: str) -> list[Any]:
+    frame = result["predicted"].sel(statistic=_SPREAD).T.to_pandas()
+    frame["data"], frame["share above"] = result["data"], result["share_above"]
+    if len(frame) > 3 * _MOST_SHOWN:
+        return [table(frame, caption)]
+    return [picture_of(result, caption), table(frame, "The same in numbers.")]
+
+
+def identified(case: Case) -> list[Any]:
+    result = identification(
+        case.centre, case.varying, observables=case.subject.ensemble.observables
+    )
+    if not result.identified:
+        groups = "; ".join(" and ".join(group) for group in result.groups)
+        message = (
+            f"The data's moments do not pin down {groups}. Those estimates lean on the priors."
+        )
+        warnings.warn(message, ReliabilityWarning, stacklevel=1)
+    return [*str(result).splitlines(), picture_of(result, "At the posterior mean.")]

@@ -1,0 +1,121 @@
+"""What the report shows of the estimation itself: data, evidence, parameters and chains."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import arviz as az
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesdsge.evidence.comparison import rank
+from bayesdsge.graph.compat import Fit, groups_of
+from bayesdsge.graph.records import record_of
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.report.canvas import MOST_PANELS
+from bayesdsge.report.draw_figures import densities, traces
+from bayesdsge.report.exhibits import Part, picture, table
+from bayesdsge.report.path_figures import series
+from bayesdsge.report.verdict import Entry, obstacle
+
+
+def scalar_draws(fit: Fit, group: str) -> dict[str, Floats]:
+    """Each number that varies in a group, by chain and draw."""
+    found = {}
+    for name, values in groups_of(fit).get(group, {}).items():
+        array = values.transpose("chain", "draw", ...).values
+        for place in np.ndindex(array.shape[2:]):
+            label = f"{name}[{', '.join(map(str, place))}]" if place else str(name)
+            found[label] = array[:, :, *place].astype(float)
+    moving = {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
+    return moving or found
+
+
+def data_parts(entries: Sequence[Entry]) -> dict[str, Part]:
+    """One for each distinct sample."""
+    users: list[list[Entry]] = []
+    for entry in entries:
+        sample = entry.estimation.likelihood.sample
+        same = [group for group in users if group[0].estimation.likelihood.sample.equals(sample)]
+        if same:
+            same[0].append(entry)
+        else:
+            users.append([entry])
+    parts = {}
+    for group in users:
+        estimation = group[0].estimation
+        sample = estimation.likelihood.sample
+        gaps = int(sample.isna().sum().sum())
+        caption = f"{len(sample)} periods, {sample.index[0]} to {sample.index[-1]}"
+        caption += f", with {gaps} values missing." if gaps else "."
+        figure = picture(series(Figure(), sample.iloc[:, :MOST_PANELS]), caption)
+        title = ", ".join(dict.fromkeys(entry.name for entry in group))
+        title = group[0].title if title in parts else title
+        parts[title] = Part([estimation.source, figure] if estimation.source else [figure])
+    return parts
+
+
+def evidence_parts(entries: Sequence[Entry]) -> dict[str, Part]:
+    found = {entry.title: entry.evidence for entry in entries if entry.evidence is not None}
+    if not found:
+        return {}
+    overview, caption = rank(found), "Log marginal likelihoods, with their Monte Carlo errors."
+    if len(found) > 1 and not obstacle(entries):
+        caption += " Bayes factors are against the best fit, and prior odds are even."
+    else:
+        overview = overview[["log_marginal_likelihood", "error"]]
+    parts = {"": Part([table(_worded(overview), caption, 4)])}
+    for title, evidence in found.items():
+        coverage = (
+            "Gelfand-Dey at each coverage. The estimates should agree, and the empirical coverage "
+            "be near the nominal."
+        )
+        checks = table(_worded(evidence.estimators), "Other estimators, as a cross-check.", 4)
+        parts[title] = Part([table(_worded(evidence.coverages), coverage, 4), checks])
+    return parts
+
+
+def _worded(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame.rename(columns=lambda name: name.replace("_", " ").replace("bayes", "Bayes"))
+
+
+def parameter_parts(fit: Fit) -> tuple[Part, Part]:
+    """The estimates, and how the sampler fared."""
+    posterior, prior = scalar_draws(fit, "posterior"), scalar_draws(fit, "prior")
+    rows = {}
+    for name, draws in posterior.items():
+        row: dict[tuple[str, str], Any] = {}
+        if prior:
+            before = prior.get(name, np.nan)
+            row = {("prior", "mean"): np.mean(before), ("prior", "sd"): np.std(before)}
+        low, high = np.quantile(draws, [0.05, 0.95])
+        after = {"mean": draws.mean(), "sd": draws.std(), "5%": low, "95%": high}
+        row |= {("posterior", label): value for label, value in after.items()}
+        row["chains", "R-hat"] = float(az.rhat(draws)) if len(draws) > 1 else np.nan
+        row["chains", "ESS"] = np.round(float(az.ess(draws)))
+        rows[name] = row
+    frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"))
+    frame.columns = pd.MultiIndex.from_tuples(frame.columns)
+    shown = {name: posterior[name] for name in list(posterior)[:MOST_PANELS]}
+    estimates: list[Any] = [
+        table(frame, "The prior's moments are those of draws from it." if prior else "Estimates."),
+        picture(densities(Figure(), shown, prior), "Where the two coincide, the data say little."),
+    ]
+    slowest = {name: posterior[name] for name in frame["chains", "ESS"].sort_values().index[:6]}
+    chains = picture(traces(Figure(), slowest), "The parameters with the fewest effective draws.")
+    return Part(estimates), Part([_sampler(fit, next(iter(posterior.values())).shape), chains])
+
+
+def _sampler(fit: Fit, shape: tuple[int, ...]) -> str:
+    text, record = f"Chains: {shape[0]}, of {shape[1]:,} draws each.", record_of(fit)
+    if record is None:
+        return text
+    text += f" Sampler: {record['sampler']}, with seed {record['seed']}."
+    if record["filter_sd"]:
+        text += (
+            f" The filter's log-likelihood has a standard deviation of {record['filter_sd']:.2f}."
+        )
+    if record["rejected"]:
+        counts = "; ".join(f"{cause}, {count:,}" for cause, count in record["rejected"].items())
+        text += f" Proposals without a likelihood: {counts}."
+    return text

@@ -1,0 +1,68 @@
+"""The pieces of the report, as plain data that a worker can send back and a template can escape."""
+
+import base64
+import io
+from dataclasses import dataclass, field
+from typing import Any
+
+import matplotlib
+import pandas as pd
+from matplotlib.figure import Figure
+
+from bayesdsge.report.figures import drawing_for
+from bayesdsge.report.tables import cell, header_rows, latex, row_labels
+
+_PIXELS_AN_INCH = 110
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: str
+    address: str  # the image itself, as a data: address
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    corner: list[str]
+    header: list[list[tuple[str, int]]]
+    rows: list[tuple[list[str], list[str]]]
+    downloads: dict[str, str]  # by the file's ending
+
+
+@dataclass
+class Part:
+    """What one section says about one fit. An item that is a string is a paragraph."""
+
+    items: list[str | Picture | Table] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+
+def _address(kind: str, content: bytes) -> str:
+    return f"data:{kind};base64,{base64.b64encode(content).decode('ascii')}"
+
+
+def picture(figure: Figure, caption: str) -> Picture:
+    """As SVG, which is quick to write and stays sharp. A fixed salt makes it repeatable."""
+    file = io.BytesIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesdsge"}):
+        figure.savefig(file, format="svg", metadata={"Date": None})
+    width, height = (round(inches * _PIXELS_AN_INCH) for inches in figure.get_size_inches())
+    return Picture(caption, _address("image/svg+xml", file.getvalue()), width, height)
+
+
+def picture_of(result: Any, caption: str, **selection: Any) -> Picture:
+    drawing, content = drawing_for(result, **selection)
+    return picture(drawing(Figure(), content), caption)
+
+
+def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Table:
+    values = [[cell(value, digits) for value in row] for row in frame.itertuples(index=False)]
+    downloads = {
+        "csv": _address("text/csv", frame.to_csv().encode()),
+        "tex": _address("application/x-tex", latex(frame, digits).encode()),
+    }
+    rows = list(zip(row_labels(frame), values, strict=True))
+    return Table(caption, [*map(cell, frame.index.names)], header_rows(frame), rows, downloads)

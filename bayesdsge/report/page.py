@@ -1,0 +1,177 @@
+"""`write_report`: one HTML file that needs no other, with the verdict and the warnings first."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from bayesdsge import __version__
+from bayesdsge.analysis.arguments import Seed, whole_number
+from bayesdsge.analysis.identification import central_solution
+from bayesdsge.analysis.predictive import prior_of
+from bayesdsge.analysis.subject import subject_of
+from bayesdsge.errors import BayesDSGEError, PriorError, SamplingError
+from bayesdsge.evidence.marginal import estimate_evidence
+from bayesdsge.graph.compat import Fit, groups_of, is_fit
+from bayesdsge.graph.records import estimation_of
+from bayesdsge.report import chapters
+from bayesdsge.report.estimates import data_parts, evidence_parts, parameter_parts
+from bayesdsge.report.exhibits import Part, Picture, Table
+from bayesdsge.report.files import writing
+from bayesdsge.report.verdict import Entry, verdict
+from bayesdsge.sampling.convergence import ALARMING_ESS, ALARMING_RHAT, measure
+from bayesdsge.sampling.executor import Executor, root_seed, stream
+
+_CHAPTERS = {
+    "Filter efficiency": chapters.efficiency,
+    "Impulse responses": chapters.responses,
+    "State dependence": chapters.state_dependence,
+    "Smoothed states": chapters.states,
+    "History": chapters.history,
+    "Variances": chapters.variances,
+    "Forecasts": chapters.forecasts,
+    "Prior check": chapters.prior_check,
+    "Posterior check": chapters.posterior_check,
+    "Identification": chapters.identified,
+}
+# Each draw costs a run of the particle filter at second order.
+_DRAWS = {1: 200, 2: 100}
+_MOST_PARTICLES = 2000
+_PRIOR_DRAWS = 1000
+
+
+def write_report(
+    fits: Mapping[str, Fit] | Fit,
+    path: str | Path,
+    *,
+    title: str | None = None,
+    presamples: Mapping[str, Any] | None = None,
+    draws: int | None = None,
+    seed: Seed = None,
+    cores: int | None = None,
+    client: Any = None,
+) -> Path:
+    """Write a self-contained HTML report on one fit or several, and return its path.
+
+    Parameters
+    ----------
+    fits
+        A fit, or fits by name. Names such as "m1_order1" and "m1_order2" are taken as one model.
+    path
+        The file to write.
+    title
+        By default the models' names.
+    presamples
+        By a fit's or a model's name, data for its prior check in place of the estimation sample.
+    draws
+        Posterior draws behind the bands; by default 200 at first order and 100 at second.
+    seed
+        The same fits and seed give the same file.
+    cores, client
+        Where to work, as for `sample`.
+    """
+    if is_fit(fits):
+        fits = {estimation_of(fits).model.name: fits}
+    if not (isinstance(fits, Mapping) and fits and all(map(is_fit, fits.values()))):
+        raise BayesDSGEError('write_report takes a fit, or fits by name: {"m1": fit1, "m2": fit2}.')
+    draws = None if draws is None else whole_number("draws", draws)
+    root, presamples = root_seed(seed), presamples or {}
+    entries = [_entry(str(key), fit) for key, fit in fits.items()]
+    if len({entry.title for entry in entries}) < len(entries):
+        raise BayesDSGEError(f"Two of {list(fits)} name the same model and order. Rename one.")
+    if strangers := set(presamples) - {name for e in entries for name in (e.key, e.name)}:
+        raise BayesDSGEError(f"presamples names {sorted(strangers)}. Use one of {list(fits)}.")
+    jobs = {
+        entry.title: _case(entry, fit, draws, presamples, root)
+        for entry, fit in zip(entries, fits.values(), strict=True)
+    }
+    # The slow ones first, so that the workers finish together.
+    jobs = dict(sorted(jobs.items(), key=lambda job: -job[1].method.order))
+    work = [(list(_CHAPTERS.values()), case) for case in jobs.values()]
+    written = dict(
+        zip(jobs, Executor(cores, client).map(chapters.write_chapters, work), strict=True)
+    )
+
+    sections = {"Data": data_parts(entries), "Evidence": evidence_parts(entries)}
+    for entry, fit in zip(entries, fits.values(), strict=True):
+        parts = [*parameter_parts(fit), *written[entry.title]]
+        for heading, part in zip(["Estimates", "Sampling", *_CHAPTERS], parts, strict=True):
+            if part.items:
+                sections.setdefault(heading, {})[entry.title] = part
+    order = ["Data", "Evidence", "Estimates", "Sampling", *_CHAPTERS]
+    sections = {heading: sections[heading] for heading in order if sections.get(heading)}
+    page = _render(title, entries, sections, root)
+    with writing(path) as file:
+        file.write_text(page, encoding="utf-8")
+    return file
+
+
+def _entry(key: str, fit: Fit) -> Entry:
+    estimation, convergence = estimation_of(fit), measure(groups_of(fit)["posterior"])
+    try:
+        evidence = estimate_evidence(fit)
+        doubts = list(evidence.warnings)
+    except SamplingError as error:
+        evidence, doubts = None, [str(error)]
+    # A fit from PyMC's own samplers brings no warnings with it.
+    unsettled = convergence.max_rhat > ALARMING_RHAT or convergence.min_ess < ALARMING_ESS
+    if unsettled and not estimation.warnings:
+        doubts.insert(
+            0, "The chains have not converged. Do not use these draws: sample for longer."
+        )
+    return Entry(key, estimation, evidence, convergence, (*estimation.warnings, *doubts))
+
+
+def _case(
+    entry: Entry, fit: Fit, draws: int | None, presamples: Mapping[str, Any], root: int
+) -> chapters.Case:
+    estimation, rng = entry.estimation, stream(root, "report", entry.key)
+    subject = subject_of(fit, draws=draws or _DRAWS[entry.order], seed=rng)
+    if (subject.method.particles or 0) > _MOST_PARTICLES:
+        subject.method = replace(subject.method, particles=_MOST_PARTICLES)
+    try:
+        prior = prior_of(fit, _PRIOR_DRAWS, rng)
+    except PriorError:
+        prior = None
+    presample = presamples.get(entry.key, presamples.get(entry.name))
+    centre = central_solution(estimation)
+    return chapters.Case(subject, estimation.method, centre, estimation.varying, prior, presample)
+
+
+def _render(
+    title: str | None, entries: list[Entry], sections: dict[str, dict[str, Part]], seed: int
+) -> str:
+    files = resources.files("bayesdsge.report")
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.tests["picture"] = lambda item: isinstance(item, Picture)
+    environment.tests["table"] = lambda item: isinstance(item, Table)
+    best = max(entries, key=lambda entry: entry.evidence.value if entry.evidence else -float("inf"))
+    # Of each section, the best-supported model's part is unfolded: its highest order if it can.
+    preferred = [e.title for e in sorted(entries, key=lambda e: (e.name != best.name, -e.order))]
+    return environment.from_string((files / "page.html").read_text(encoding="utf-8")).render(
+        title=title or " against ".join(dict.fromkeys(entry.name for entry in entries)),
+        style=(files / "page.css").read_text(encoding="utf-8"),
+        verdict=verdict(entries),
+        sources=list(dict.fromkeys(filter(None, (entry.estimation.source for entry in entries)))),
+        warnings=[(entry.title, text) for entry in entries for text in entry.warnings],
+        cautions=[
+            (heading, name, text)
+            for heading, parts in sections.items()
+            for name, part in parts.items()
+            for text in part.cautions
+        ],
+        sections=sections,
+        unfolded={
+            heading: []
+            if "" in parts
+            else [name for name in preferred if name in parts][:1] or parts
+            for heading, parts in sections.items()
+        },
+        version=__version__,
+        seed=seed,
+    )

@@ -1,0 +1,99 @@
+"""What the fits' marginal likelihoods say, in plain words."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from bayesdsge.errors import DataError
+from bayesdsge.evidence.marginal import MarginalLikelihood
+from bayesdsge.evidence.same_data import require_same_data
+from bayesdsge.graph.records import Estimation
+from bayesdsge.sampling.convergence import Convergence
+
+ORDERS = {1: "first order", 2: "second order"}
+# Kass and Raftery's (1995) scale, from the log Bayes factor at which each grade begins.
+_GRADES = ((5.0, "very strong"), (3.0, "strong"), (1.0, "positive"))
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One fit in the report."""
+
+    key: str
+    estimation: Estimation
+    evidence: MarginalLikelihood | None
+    convergence: Convergence
+    warnings: tuple[str, ...]
+
+    @property
+    def order(self) -> int:
+        return self.estimation.method.order
+
+    @property
+    def name(self) -> str:
+        return self.key.removesuffix(f"_order{self.order}")
+
+    @property
+    def title(self) -> str:
+        return f"{self.name}, {ORDERS[self.order]}"
+
+
+def obstacle(entries: Sequence[Entry]) -> str:
+    """Why these fits cannot be compared, or "" if they can."""
+    if missing := [entry.title for entry in entries if entry.evidence is None]:
+        return f"No comparison is possible without a marginal likelihood for {'; '.join(missing)}."
+    try:
+        require_same_data({entry.key: [entry.estimation.likelihood] for entry in entries})
+    except DataError as error:
+        return str(error)
+    return ""
+
+
+def verdict(entries: Sequence[Entry]) -> list[str]:
+    """Models against each other at each order, and then each model's two orders."""
+    sentences = []
+    for order, words in ORDERS.items():
+        rivals = {entry.name: entry for entry in entries if entry.order == order}
+        if len(rivals) > 1:
+            sentences.append(_contest(f"At {words}", rivals))
+    for name in dict.fromkeys(entry.name for entry in entries):
+        rivals = {f"the {ORDERS[entry.order]}": entry for entry in entries if entry.name == name}
+        if len(rivals) > 1:
+            sentences.append(_contest(f"For {name}", rivals))
+    if not sentences and len(entries) > 1:
+        sentences.append(_contest("Here", {entry.title: entry for entry in entries}))
+    if len(entries) == 1 and (evidence := entries[0].evidence) is not None:
+        sentences.append(
+            f"{entries[0].name} at {ORDERS[entries[0].order]} has a log marginal likelihood of "
+            f"{evidence.value:.1f} ± {_error(evidence.error)}."
+        )
+    rhat = max(entry.convergence.max_rhat for entry in entries)
+    ess = min(entry.convergence.min_ess for entry in entries)
+    sentences.append(
+        f"The largest R-hat is {rhat:.3f} and the smallest effective sample size {ess:,.0f}."
+    )
+    return sentences
+
+
+def _contest(opening: str, rivals: Mapping[str, Entry]) -> str:
+    if problem := obstacle(list(rivals.values())):
+        return problem
+    found = {name: entry.evidence for name, entry in rivals.items() if entry.evidence is not None}
+    best, second, *others = sorted(found, key=lambda name: -found[name].value)
+    gap = found[best].value - found[second].value
+    error = math.hypot(found[best].error, found[second].error)
+    figures = f"log Bayes factor {gap:.1f} ± {_error(error)}"
+    grade = next((grade for start, grade in _GRADES if gap >= start), None)
+    if grade is not None and gap > 2 * error:
+        runner_up = f"{second}, the next best" if others else second
+        text = f"{opening} the data favour {best} over {runner_up}: {grade} evidence ({figures})."
+    elif gap + 2 * error < _GRADES[1][0]:
+        text = f"{opening} the data hardly tell {best} from {second} ({figures})."
+    else:
+        text = f"{opening} the runs are too noisy to tell {best} from {second} ({figures})."
+    doubtful = any(entry.warnings for entry in rivals.values())
+    return f"{text} Do not rely on this until the warnings are dealt with." if doubtful else text
+
+
+def _error(error: float) -> str:
+    return f"{error:.1f}" if error >= 0.095 else f"{error:.2f}"
