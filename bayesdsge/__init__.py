@@ -36,6 +36,7 @@ _HOMES = {
     "load_fit": "sampling.saved_run",
     "marginal_likelihood": "evidence.marginal",
     "compare": "evidence.comparison",
+    "check": "checks.survey",
     "filtered_states": "analysis.states",
     "forecast": "analysis.forecasts",
     "historical_decomposition": "analysis.states",
