@@ -201,7 +201,7 @@ def identified(case: Case) -> list[Any]:
         case.centre, case.varying, observables=case.subject.ensemble.observables
     )
     if not result.identified:
-        groups = "; ".join(" and ".join(group) for group in result.groups)
+        groups = " or ".join(f"({', '.join(group)})" for group in result.groups)
         message = (
             f"The data's moments do not pin down {groups}. Those estimates lean on the priors."
         )

@@ -98,7 +98,9 @@ def parameter_parts(fit: Fit) -> tuple[Part, Part]:
     frame.columns = pd.MultiIndex.from_tuples(frame.columns)
     shown = {name: posterior[name] for name in list(posterior)[:MOST_PANELS]}
     estimates: list[Any] = [
-        table(frame, "The prior's moments are those of draws from it." if prior else "Estimates."),
+        table(
+            frame, "The prior's moments are those of draws from it." if prior else "Estimates.", 4
+        ),
         picture(densities(Figure(), shown, prior), "Where the two coincide, the data say little."),
     ]
     slowest = {name: posterior[name] for name in frame["chains", "ESS"].sort_values().index[:6]}

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -49,8 +50,10 @@ def picture(figure: Figure, caption: str) -> Picture:
     file = io.BytesIO()
     with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "bayesdsge"}):
         figure.savefig(file, format="svg", metadata={"Date": None})
+    # A hundredth of a point is precision enough for a path, and saves a third of the size.
+    image = re.sub(rb"(\.\d\d)\d+(?= )", rb"\1", file.getvalue())
     width, height = (round(inches * _PIXELS_AN_INCH) for inches in figure.get_size_inches())
-    return Picture(caption, _address("image/svg+xml", file.getvalue()), width, height)
+    return Picture(caption, _address("image/svg+xml", image), width, height)
 
 
 def picture_of(result: Any, caption: str, **selection: Any) -> Picture:
