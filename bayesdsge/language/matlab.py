@@ -17,7 +17,7 @@ from bayesdsge.language.values import set_parameter, try_value
 
 _MODEL_FIELDS = r"(?:M_\.(?:params|Sigma_e|H|Correlation_matrix\w*)|oo_\.exo_steady_state|Sigma_e)"
 _CHANGES_MODEL = re.compile(
-    rf"\b(?:set_param_value|set_shock_stderr_value|{_MODEL_FIELDS}\s*(?:\([^=\n]*\)\s*)?=(?!=)"
+    rf"\b(?:set_param_value|set_shock_stderr_value|{_MODEL_FIELDS}\s*(?:\([^=\n]{{0,200}}\)\s*)?=(?!=)"
     r"|M_\s*=\s*set_all_parameters)"
 )
 _SETTER = re.compile(rf"(set_param_value|set_shock_stderr_value)\s*\(\s*['\"]({NAME})['\"]\s*,")

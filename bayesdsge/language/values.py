@@ -69,6 +69,7 @@ class _ValueScope(Scope):
             return Value(float(name))
         # The search is slow, and a file's closing MATLAB is full of names that we do not know.
         worthwhile = self.unknown_input is None and draft.settled is None
+        worthwhile &= not self.in_matlab or len(draft.kinds) + len(draft.current.workspace) < 300
         advice = suggestion(name, [*draft.kinds, *draft.current.workspace]) if worthwhile else ""
         if code := draft.unseen_code:
             advice = (
