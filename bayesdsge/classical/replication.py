@@ -44,15 +44,13 @@ class Replications:
     doubtful: tuple[int, ...]
     seed: int
 
-    def table(self, level: float = 0.95) -> pd.DataFrame:
-        """Each column's mean with its Monte Carlo error, median, spread and central interval."""
-        if not 0 < level < 1:
-            raise SamplingError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
-        draws, tail = self.draws, (1 - level) / 2
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each column's mean with its Monte Carlo error, median, spread and central 95%."""
+        draws = self.draws
         columns = {"mean": draws.mean(), "mc_error": draws.sem(), "median": draws.median()}
-        columns |= {"sd": draws.std()}
-        columns |= {f"{100 * q:g}%": draws.quantile(q) for q in (tail, 1 - tail)}
-        return pd.DataFrame(columns)
+        tails = {f"{q:.1%}": draws.quantile(q) for q in (0.025, 0.975)}
+        return pd.DataFrame({**columns, "sd": draws.std(), **tails})
 
     def __repr__(self) -> str:
         head = (
@@ -60,7 +58,7 @@ class Replications:
             f"{len(self.doubtful)} kept with a warning"
         )
         causes = Counter(self.failures.values()).most_common(3)
-        table = self.table().to_string(float_format="{:.4g}".format)
+        table = self.table.to_string(float_format="{:.4g}".format)
         return "\n".join([head, table, *(f"{count} failed: {text}" for text, count in causes)])
 
 

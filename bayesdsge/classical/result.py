@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,7 +40,7 @@ class Test:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Result:
-    """Estimates with their uncertainty. Printing it gives a summary.
+    """Estimates with their uncertainty. Printing it gives a summary, and `export_table` writes it.
 
     Attributes
     ----------
@@ -96,6 +95,7 @@ class Result:
         null = ", ".join(f"{name} = {values[name]:g}" for name in names)
         return Test.chi_squared(null, statistic, len(names))
 
+    @property
     def table(self) -> pd.DataFrame:
         """A row for each estimate: its standard error, z ratio, p-value and any bound it is on."""
         z = self.estimates / self.standard_errors
@@ -108,19 +108,8 @@ class Result:
         }
         return pd.DataFrame(columns).rename_axis("parameter")
 
-    def save_table(self, path: str | Path) -> None:
-        """Write `table()` as CSV or LaTeX, by the file's ending."""
-        path, table = Path(path), self.table()
-        if path.suffix not in (".csv", ".tex"):
-            raise ModelError(f"A table is saved as .csv or .tex, not as '{path.name}'.")
-        if path.suffix == ".csv":
-            table.to_csv(path)
-        else:
-            text = table.rename_axis(None).to_latex(escape=True, na_rep="", float_format="%.4g")
-            path.write_text(text, encoding="utf-8")
-
     def __repr__(self) -> str:
-        table = self.table().rename_axis(None).drop(columns=[] if self.corners else "bound")
+        table = self.table.rename_axis(None).drop(columns=[] if self.corners else "bound")
         formats = {"z": "{:.2f}".format, "p_value": "{:.3f}".format}
         lines = [
             f"{self.method}, {self.observations} observations",

@@ -43,8 +43,8 @@ def test_a_flat_direction_is_named_in_a_warning_and_in_the_summary():
 
 def test_tables_are_saved(tmp_path):
     result = conclude("Trial", 10, SPACE, OPTIMUM, INFORMATION)
-    result.save_table(tmp_path / "table.csv")
-    result.save_table(tmp_path / "table.tex")
+    bd.export_table(result, tmp_path / "table.csv")
+    bd.export_table(result, tmp_path / "table.tex")
     assert pd.read_csv(tmp_path / "table.csv", index_col=0)["estimate"].tolist() == [1, 2, 0]
     latex = (tmp_path / "table.tex").read_text()
     assert r"a\_1" in latex
@@ -70,7 +70,7 @@ def test_failures_are_counted_and_bugs_are_not_hidden():
     with pytest.warns(bd.ReliabilityWarning, match="selected sample"):
         run = replicate(experiment, 200, seed=1, cores=1)
     assert sorted([*run.failures, *run.draws.index]) == list(range(200))
-    assert run.table().loc["x", "mean"] == pytest.approx(0.65, abs=0.06)
+    assert run.table.loc["x", "mean"] == pytest.approx(0.65, abs=0.06)
     with pytest.raises(ZeroDivisionError):
         replicate(lambda rng: 1 / 0, 2, cores=1)
     with pytest.raises(bd.SamplingError, match="2 of 2 replications failed.*no parameter"):
