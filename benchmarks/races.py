@@ -183,7 +183,7 @@ def effective_draws(session: Session) -> None:
 
     def by_dynare() -> dict[str, Any]:
         text = case.text + hybrid_nk.estimated_params()
-        result = dynare.estimate(text, case.data, 1500 if session.quick else 10_000)
+        result = dynare.estimate(text, case.data, 1000 if session.quick else 7500)
         names = [str(name) for name in result["names"]]
         order = [names.index(name.removeprefix("sd_")) for name in hybrid_nk.POINT]
         return result | {"chains": result["chains"][:, :, order]}

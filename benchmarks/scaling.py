@@ -56,4 +56,9 @@ def draws(session: Session) -> None:
     from benchmarks.ours import estimate
 
     data = session.case("hybrid_nk").data
-    _grow(session, "Draws, hybrid_nk", 500, lambda count: partial(estimate, data, draws=count))
+    _grow(
+        session,
+        "Draws in each of two chains, hybrid_nk",
+        250,
+        lambda count: partial(estimate, data, draws=count, chains=2),
+    )
