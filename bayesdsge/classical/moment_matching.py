@@ -59,7 +59,8 @@ def match_moments(
         calibrated ones.
     weights
         W is the inverse of the sample moments' covariance ("optimal"), of its "diagonal", or the
-        "identity". Only the first makes J chi-squared, and it needs a long sample.
+        "identity" over their mean variance. Only the first makes J chi-squared, and it needs a
+        long sample.
     hac_lags
         Of the Newey-West covariance. By default the cube root of T, rounded up.
     starts, seed
@@ -200,7 +201,7 @@ class Matching:
         """The matrix R with R'R = T W."""
         errors = self.sample.standard_errors
         if self.weights == "identity":
-            return math.sqrt(self.sample.periods) * np.eye(len(errors))
+            return np.eye(len(errors)) / math.sqrt(np.mean(errors**2))
         if self.weights == "diagonal":
             return np.diag(1 / errors)
         correlation = self.sample.covariance / self.sample.periods / np.outer(errors, errors)

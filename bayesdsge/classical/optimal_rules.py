@@ -79,6 +79,8 @@ def optimal_rule(
         )
         remedy = "Bound the coefficients, or give the instrument a weight in the loss."
         warnings.warn(f"No interior optimal rule. {cause} {remedy}", ReliabilityWarning, 2)
+    for note in loss.doubts(model, vector, given) if not space.corners(optimum.point) else ():
+        warnings.warn(note, ReliabilityWarning, 2)
     return OptimalRule(
         pd.Series(optimum.point, index=list(space.names)),
         math.exp(optimum.value / _SCALE),

@@ -21,9 +21,10 @@ from bayesdsge.model import kernels
 from bayesdsge.model.compiled import CompiledModel
 from bayesdsge.model.image import OBSERVED, pack, section
 from bayesdsge.model.likelihood import require_choice
-from bayesdsge.model.model import Model
+from bayesdsge.model.model import Model, restore_model
+from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats, Ints
-from bayesdsge.numerics.status import FINE
+from bayesdsge.numerics.status import FINE, INDETERMINATE
 from bayesdsge.symbolic.derivatives import gradient
 from bayesdsge.symbolic.expression import Expr, leaves, steady, symbol
 from bayesdsge.symbolic.program import compile_program, run_program
@@ -98,6 +99,39 @@ class Loss:
             if status == FINE and value > 0 and abs(slopes.sum()) < math.inf
             else None
         )
+
+    def log_slopes(self, vector: Floats, errors: Floats | None = None) -> Floats | None:
+        found = self.at(vector, errors)
+        return None if found is None else found[1] / found[0]
+
+    def curvature(self, vector: Floats, slopes: Floats, errors: Floats | None = None) -> Floats:
+        """The change in `slopes`, which are the `log_slopes` here, with each coefficient."""
+        rows = []
+        for position in self.positions:
+            moved, step = vector.copy(), 1e-7 * (abs(vector[position]) + 0.1)
+            moved[position] += step
+            found = self.log_slopes(moved, errors)
+            rows.append(slopes * math.nan if found is None else (found - slopes) / step)
+        return np.array(rows).T
+
+    def doubts(self, model: Model, vector: Floats, errors: Floats | None) -> tuple[str, ...]:
+        """Why a rule at which the loss has no slope may yet not be optimal."""
+        notes = []
+        if model.indeterminacy == "msv":
+            strict = restore_model(model.specification.text, model.name, "reject")
+            if find_rules(strict, vector, 1)[0] == INDETERMINATE:
+                notes.append(
+                    "The model is indeterminate here, so the rule is optimal only if sunspots "
+                    "never occur."
+                )
+        if (slopes := self.log_slopes(vector, errors)) is not None:
+            roots = np.linalg.eigvals(np.nan_to_num(self.curvature(vector, slopes, errors))).real
+            if roots.min() < -1e-3 * np.abs(roots).max():
+                notes.append(
+                    "The loss curves downwards in the rule's coefficients, so the rule is not a "
+                    "minimum even if the first-order conditions hold."
+                )
+        return tuple(notes)
 
     def admissible(self, space: Space) -> Space:
         """The space for an estimator, in which a weight without bounds stays nonnegative."""

@@ -122,21 +122,26 @@ def inverse_control(
 
     vector = criterion.space.vector(optimum.point)
     errors, names = conditions.error_covariance(vector), list(conditions.observables)
-    loss, loss_slopes = conditions.loss.at(vector, errors) or (math.nan, math.nan)
+    doubts: tuple[str, ...] = ()
+    if method != "unrestricted":
+        doubts = conditions.loss.doubts(model, vector, errors)
+    if method == "gmm" and (free.at_edge or not free.converged):
+        doubts += _DOUBT
+    loss_slopes = conditions.loss.log_slopes(vector, errors)
     return conclude(
         f"{_TITLES[method]} of {model.name}",
         conditions.periods,
         replace(criterion.space, base=conditions.loss.with_errors(vector, errors)),
         optimum,
         information,
-        doubts=_DOUBT * (method == "gmm" and (free.at_edge or not free.converged)),
+        doubts=doubts,
         statistics={
             "Q": optimum.value / conditions.periods,
             "pseudo_log_likelihood": -conditions.periods / 2 * np.linalg.slogdet(errors)[1],
         },
         tests=tests,
         details={
-            "loss_slopes": pd.Series(loss_slopes / loss, index=list(policy.coefficients)),
+            "loss_slopes": pd.Series(loss_slopes, list(policy.coefficients), dtype=float),
             "error_covariance": pd.DataFrame(errors, index=names, columns=names),
             "instruments": [*map(term_text, conditions.instruments)],
         },

@@ -56,10 +56,11 @@ def nested_fiml(
         replace(outer, base=vector),
         optimum,
         jacobian(nested.gradient, optimum.point, outer),
+        doubts=loss.doubts(model, vector, None),
         statistics={"log_likelihood": -optimum.value},
         tests={"optimality": loss.test(statistic, outer, optimum.point)},
         details={
-            "loss_slopes": pd.Series(nested.slopes(vector), index=list(policy.coefficients)),
+            "loss_slopes": pd.Series(loss.log_slopes(vector), index=list(policy.coefficients)),
             "unrestricted": unrestricted,
         },
     )
@@ -84,54 +85,44 @@ class _Nested:
         order = [rule.names.index(name) for name in loss.policy.coefficients]
         self.lower, self.upper = rule.lower[order], rule.upper[order]
         self._anchor = rule.vector(best_rule(loss, rule, None, 1, 0).point)[loss.positions]
-        self._latest = np.full(len(self.outer.names), np.nan), self._anchor
-
-    def slopes(self, vector: Floats) -> Floats | None:
-        found = self.loss.at(vector)
-        return None if found is None else found[1] / found[0]
+        self._latest = self._anchor
+        # Whether Newton's method finds a rule can depend on its start, and a search must get the
+        # same answer whenever it returns to a point.
+        self._rules: dict[bytes, Floats | None] = {}
 
     def vector(self, point: Floats) -> Floats | None:
         """All parameters, with the optimal rule; None if there is none inside its bounds."""
-        vector = self.outer.vector(point)
-        if np.array_equal(point, self._latest[0]):
-            vector[self.loss.positions] = self._latest[1]
-            return vector
-        for start in (self._latest[1], self._anchor):
-            vector[self.loss.positions] = start
-            if (found := self._newton(vector)) is not None:
-                self._latest = point.copy(), found[self.loss.positions]
-                return found
-        return None
-
-    def _curvature(self, vector: Floats, slopes: Floats) -> Floats:
-        rows = []
-        for position in self.loss.positions:
-            moved, step = vector.copy(), 1e-7 * (abs(vector[position]) + 0.1)
-            moved[position] += step
-            found = self.slopes(moved)
-            rows.append(slopes * math.nan if found is None else (found - slopes) / step)
-        return np.array(rows).T
+        key = point.tobytes()
+        if key not in self._rules:
+            vector = self.outer.vector(point)
+            for start in (self._latest, self._anchor):
+                vector[self.loss.positions] = start
+                found = self._rules[key] = self._newton(vector.copy())
+                if found is not None:
+                    self._latest = found[self.loss.positions]
+                    break
+        return self._rules[key]
 
     def _newton(self, vector: Floats) -> Floats | None:
         """Successive points are close, so the last one's rule is a few steps from this one's."""
-        positions, slopes = self.loss.positions, self.slopes(vector)
+        positions, slopes = self.loss.positions, self.loss.log_slopes(vector)
         for _ in range(_NEWTON_STEPS):
             if slopes is None:
                 return None
-            curvature = self._curvature(vector, slopes)
+            curvature = self.loss.curvature(vector, slopes)
             try:
                 step = -np.linalg.solve(curvature, slopes)
                 if np.abs(step).max() < 1e-6 * (np.abs(vector[positions]).max() + 0.1):
                     vector[positions] += step
                     inside = (self.lower <= vector[positions]) & (vector[positions] <= self.upper)
                     minimum = inside.all() and np.linalg.eigvals(curvature).real.min() > 0
-                    return vector if minimum else None
+                    return vector if minimum and self.loss.at(vector) else None
             except np.linalg.LinAlgError:
                 return None
             for halving in range(_HALVINGS):
                 trial = vector.copy()
                 trial[positions] += step / 2**halving
-                found = self.slopes(trial)
+                found = self.loss.log_slopes(trial)
                 if found is not None and found @ found < slopes @ slopes:
                     break
             else:
@@ -143,9 +134,9 @@ class _Nested:
         """The optimal rule's slopes in the free parameters, by the implicit function theorem."""
         held = replace(self.outer, base=vector)
         shift = jacobian(
-            lambda moved: self.slopes(held.vector(moved)), point, self.outer, central=False
+            lambda moved: self.loss.log_slopes(held.vector(moved)), point, self.outer, central=False
         )
-        curvature = self._curvature(vector, np.asarray(self.slopes(vector)))
+        curvature = self.loss.curvature(vector, np.asarray(self.loss.log_slopes(vector)))
         return np.asarray(-np.linalg.solve(curvature, shift))
 
     def value(self, point: Floats) -> float:
