@@ -96,8 +96,8 @@ class Canvas:
 
     def finish(self) -> Figure:
         rows, across = math.ceil(len(self.panels) / self.columns), self.width / self.columns
-        longest = max(map(len, self.entries), default=0)
-        keys = max(1, min(len(self.entries), int(self.width / (0.45 + 0.062 * longest))))
+        widths = [0.45 + 0.064 * len(label) for label in self.entries] or [1.0]
+        keys = len(widths) if sum(widths) < self.width else max(1, int(self.width / max(widths)))
         foot = (
             _LEGEND_ROW * math.ceil(len(self.entries) / keys) + _LABEL * bool(self.x_label) + 0.05
         )

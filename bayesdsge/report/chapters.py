@@ -1,4 +1,4 @@
-"""What the report shows of one fit's economics. Each chapter runs on a worker, without PyMC."""
+"""What the report shows of one fit. Each chapter runs on a worker, without PyMC."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -18,6 +18,9 @@ from bayesdsge.analysis.subject import Subject
 from bayesdsge.errors import BayesDSGEError, ReliabilityWarning
 from bayesdsge.model.likelihood import Method
 from bayesdsge.model.solution import Solution
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.report.canvas import MOST_PANELS
+from bayesdsge.report.draw_figures import densities, traces
 from bayesdsge.report.exhibits import Part, picture, picture_of, table
 from bayesdsge.report.path_figures import filter_efficiency
 from bayesdsge.symbolic.expression import symbol
@@ -25,6 +28,15 @@ from bayesdsge.symbolic.expression import symbol
 _MOST_SHOWN = 8  # variables or shocks in a figure
 _SPREAD = ["5%", "50%", "95%"]
 _MISSED = 0.025  # a predictive tail probability
+
+
+class Chains(NamedTuple):
+    """The graph's variables, by chain and draw."""
+
+    posterior: dict[str, Floats]
+    prior: dict[str, Floats]
+    summary: pd.DataFrame
+    sampler: str
 
 
 class Case(NamedTuple):
@@ -36,6 +48,7 @@ class Case(NamedTuple):
     varying: tuple[str, ...]
     prior: Prior | None
     presample: pd.DataFrame | None
+    chains: Chains
 
     @property
     def observables(self) -> Sequence[str]:
@@ -66,6 +79,23 @@ def write_chapters(chapters: Sequence[Chapter], case: Case) -> list[Part]:
     return parts
 
 
+def estimates(case: Case) -> list[Any]:
+    posterior, prior, summary, _ = case.chains
+    shown = {name: posterior[name] for name in list(posterior)[:MOST_PANELS]}
+    caption = "Prior and posterior. Where the two coincide, the data say little."
+    return [
+        table(summary, "The prior's moments are those of draws from it." if prior else "", 4),
+        picture(densities(Figure(), shown, prior), caption if prior else "Posteriors."),
+    ]
+
+
+def sampling(case: Case) -> list[Any]:
+    posterior, _, summary, sampler = case.chains
+    slowest = {name: posterior[name] for name in summary["chains", "ESS"].sort_values().index[:6]}
+    caption = "The parameters with the fewest effective draws."
+    return [sampler, picture(traces(Figure(), slowest), caption)]
+
+
 def efficiency(case: Case) -> list[Any]:
     if not case.method.noisy:
         return []
@@ -77,7 +107,7 @@ def efficiency(case: Case) -> list[Any]:
         f"{effective.median():.0f} effective particles, and the worst, {effective.idxmin()}, "
         f"keeps {effective.min():.0f}."
     )
-    return [picture(filter_efficiency(Figure(), effective, case.method.particles), caption)]
+    return [picture(filter_efficiency(Figure(), effective, case.method.count), caption)]
 
 
 def responses(case: Case) -> list[Any]:

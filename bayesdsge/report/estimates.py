@@ -13,7 +13,7 @@ from bayesdsge.graph.compat import Fit, groups_of
 from bayesdsge.graph.records import record_of
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.report.canvas import MOST_PANELS
-from bayesdsge.report.draw_figures import densities, traces
+from bayesdsge.report.chapters import Chains
 from bayesdsge.report.exhibits import Part, picture, table
 from bayesdsge.report.path_figures import series
 from bayesdsge.report.verdict import Entry, obstacle
@@ -79,8 +79,7 @@ def _worded(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename(columns=lambda name: name.replace("_", " ").replace("bayes", "Bayes"))
 
 
-def parameter_parts(fit: Fit) -> tuple[Part, Part]:
-    """The estimates, and how the sampler fared."""
+def chains_of(fit: Fit) -> Chains:
     posterior, prior = scalar_draws(fit, "posterior"), scalar_draws(fit, "prior")
     rows = {}
     for name, draws in posterior.items():
@@ -96,16 +95,7 @@ def parameter_parts(fit: Fit) -> tuple[Part, Part]:
         rows[name] = row
     frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"))
     frame.columns = pd.MultiIndex.from_tuples(frame.columns)
-    shown = {name: posterior[name] for name in list(posterior)[:MOST_PANELS]}
-    estimates: list[Any] = [
-        table(
-            frame, "The prior's moments are those of draws from it." if prior else "Estimates.", 4
-        ),
-        picture(densities(Figure(), shown, prior), "Where the two coincide, the data say little."),
-    ]
-    slowest = {name: posterior[name] for name in frame["chains", "ESS"].sort_values().index[:6]}
-    chains = picture(traces(Figure(), slowest), "The parameters with the fewest effective draws.")
-    return Part(estimates), Part([_sampler(fit, next(iter(posterior.values())).shape), chains])
+    return Chains(posterior, prior, frame, _sampler(fit, next(iter(posterior.values())).shape))
 
 
 def _sampler(fit: Fit, shape: tuple[int, ...]) -> str:

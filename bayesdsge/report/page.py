@@ -18,7 +18,7 @@ from bayesdsge.evidence.marginal import estimate_evidence
 from bayesdsge.graph.compat import Fit, groups_of, is_fit
 from bayesdsge.graph.records import estimation_of
 from bayesdsge.report import chapters
-from bayesdsge.report.estimates import data_parts, evidence_parts, parameter_parts
+from bayesdsge.report.estimates import chains_of, data_parts, evidence_parts
 from bayesdsge.report.exhibits import Part, Picture, Table
 from bayesdsge.report.files import writing
 from bayesdsge.report.verdict import Entry, verdict
@@ -26,6 +26,8 @@ from bayesdsge.sampling.convergence import ALARMING_ESS, ALARMING_RHAT, measure
 from bayesdsge.sampling.executor import Executor, root_seed, stream
 
 _CHAPTERS = {
+    "Estimates": chapters.estimates,
+    "Sampling": chapters.sampling,
     "Filter efficiency": chapters.efficiency,
     "Impulse responses": chapters.responses,
     "State dependence": chapters.state_dependence,
@@ -39,7 +41,7 @@ _CHAPTERS = {
 }
 # Each draw costs a run of the particle filter at second order.
 _DRAWS = {1: 200, 2: 100}
-_MOST_PARTICLES = 2000
+_MOST_PARTICLES = 1000
 _PRIOR_DRAWS = 1000
 
 
@@ -96,13 +98,10 @@ def write_report(
     )
 
     sections = {"Data": data_parts(entries), "Evidence": evidence_parts(entries)}
-    for entry, fit in zip(entries, fits.values(), strict=True):
-        parts = [*parameter_parts(fit), *written[entry.title]]
-        for heading, part in zip(["Estimates", "Sampling", *_CHAPTERS], parts, strict=True):
-            if part.items:
-                sections.setdefault(heading, {})[entry.title] = part
-    order = ["Data", "Evidence", "Estimates", "Sampling", *_CHAPTERS]
-    sections = {heading: sections[heading] for heading in order if sections.get(heading)}
+    for place, heading in enumerate(_CHAPTERS):
+        parts = {entry.title: written[entry.title][place] for entry in entries}
+        sections[heading] = {name: part for name, part in parts.items() if part.items}
+    sections = {heading: parts for heading, parts in sections.items() if parts}
     page = _render(title, entries, sections, root)
     with writing(path) as file:
         file.write_text(page, encoding="utf-8")
@@ -138,7 +137,9 @@ def _case(
         prior = None
     presample = presamples.get(entry.key, presamples.get(entry.name))
     centre = central_solution(estimation)
-    return chapters.Case(subject, estimation.method, centre, estimation.varying, prior, presample)
+    return chapters.Case(
+        subject, estimation.method, centre, estimation.varying, prior, presample, chains_of(fit)
+    )
 
 
 def _render(
