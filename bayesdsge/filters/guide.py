@@ -41,6 +41,7 @@ class Guide(NamedTuple):
     level: Floats  # from (1, z, products) to c
     slope: Floats  # from (1, z) to B, row by row
     bend: Floats  # C, as (q q) by q
+    lean: Floats  # the mean about which the free coordinates are drawn, a column
 
 
 @kernel
@@ -105,10 +106,15 @@ def plan_period(
     to_y: Floats,
     series: Ints,
     data: Floats,
+    pull: Floats,
 ) -> Guide:
     """The guide for the observed `series`, when z = a particle's start + to_z w and the errors
-    are to_y w. `mean` is the mean particle's start, as a row."""
+    are to_y w. `mean` is the mean particle's start, as a row, and `pull` the period's
+    row from `lookahead`, or zeros."""
     q, (nz, size) = len(series), to_z.shape
+    smoothed, p = zeros(1, size), len(to_y)
+    add_product(1.0, pull[:, :p], to_y, smoothed)
+    add_product(1.0, pull[:, p : p + nz], to_z, smoothed)
     to_y = take_rows(to_y, series)
     w, jacobian = _likeliest(system, mean, to_z, to_y, series, data)
     rotation, triangle = _rotation(jacobian)
@@ -117,7 +123,9 @@ def plan_period(
         constant -= math.log(abs(triangle[i, i])) if triangle[i, i] != 0.0 else math.nan
         identity[i, i] = 1.0
     regular, scaling = solve(triangle, identity)
-    centre = product(rotation[:q], w)
+    centre, lean = product(rotation[:q], w), product(rotation[q:], smoothed.reshape(size, 1))
+    for i in range(size - q):
+        constant -= 0.5 * lean[i, 0] * lean[i, 0]
 
     effects = zeros(nz + q, size)
     assign(to_z, effects)
@@ -125,6 +133,7 @@ def plan_period(
     effects = product(effects, copy(rotation.T))
     push, along = zeros(nz + q, 1 + size - q), copy(effects[:nz, :q])
     multiply(effects[:, :q], centre, push)
+    add_product(1.0, effects[:, q:], lean, push)
     assign(effects[:, q:], push[:, 1:])
 
     level = take_rows(coefficients, series)
@@ -139,4 +148,4 @@ def plan_period(
     for i in range(q):
         multiply(along.T, curvature[i * nz : (i + 1) * nz], slope[i * q :, 1:])
     bend = product(slope[:, 1:], along)
-    return Guide(constant if regular else math.nan, centre, push, along, level, slope, bend)
+    return Guide(constant if regular else math.nan, centre, push, along, level, slope, bend, lean)

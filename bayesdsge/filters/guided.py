@@ -116,7 +116,13 @@ def _solve_block(
 
 @kernel
 def _move(
-    guide: Guide, transition: Floats, pairs: Ints, swarm: Swarm, run: FilterRun, t: int
+    guide: Guide,
+    transition: Floats,
+    pairs: Ints,
+    tilts: Floats,
+    swarm: Swarm,
+    run: FilterRun,
+    t: int,
 ) -> None:
     (nz, q), free = guide.along.shape, guide.push.shape[1] - 1
     terms, draws, half = (
@@ -127,7 +133,7 @@ def _move(
     level, slope, steps = zeros(q, BLOCK), zeros(q * q, BLOCK), zeros(q, BLOCK)
     work, report, z = zeros(q * q + q, BLOCK), zeros(2, BLOCK), terms[1 : 1 + nz]
     moved, push_z, push_level = zeros(len(transition), BLOCK), guide.push[:nz], guide.push[nz:]
-    _, centre, _, along, to_level, to_slope, bend = guide
+    _, centre, _, along, to_level, to_slope, bend, lean = guide
     for start in range(0, swarm.states.shape[1], BLOCK):
         # The two halves of a block take opposite draws, which halves their cost.
         fill_normal(swarm.random, half)
@@ -136,6 +142,11 @@ def _move(
             store(address_of(draws) + (1 + i) * BLOCK * FLOAT, strip)
             store(address_of(draws) + ((1 + i) * BLOCK + 8) * FLOAT, 0.0 - strip)
         gather(swarm, start, z)
+        distance = spread(0.0, BLOCK)
+        for i in range(free):
+            distance += 2.0 * lean[i, 0] * get_row(draws, 1 + i)
+        for i in range(len(moved)):
+            distance += 2.0 * tilts[t, i] * get_row(z, i)
         add_product(1.0, push_z, draws, z)
         fill_products(terms, pairs)
         multiply(to_level, terms, level)
@@ -148,7 +159,8 @@ def _move(
         if any_above(get_row(report, 0), NEWTON_TOLERANCE):
             for lane in range(BLOCK):
                 report[1, lane] *= report[0, lane] <= NEWTON_TOLERANCE
-        distance = spread(0.0, BLOCK)
+        for i in range(len(moved)):
+            distance -= 2.0 * tilts[t + 1, i] * get_row(moved, i)
         for a in range(q):
             coordinate = centre[a, 0] + get_row(steps, a)
             distance += coordinate * coordinate
@@ -170,8 +182,14 @@ def _average(swarm: Swarm, mean: Floats) -> None:
 
 @kernel
 def guided_filter(
-    full: QuadraticSystem, observed: Floats, particles: int, random: RandomState, keep: bool
+    full: QuadraticSystem,
+    observed: Floats,
+    particles: int,
+    random: RandomState,
+    keep: bool,
+    pulls: Floats,
 ) -> FilterRun:
+    """`pulls` comes from `lookahead`, which rules out `keep`, or is all zeros."""
     system, shock_loading = folded(full, not keep)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
     run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
@@ -188,10 +206,12 @@ def guided_filter(
         for i in range(p):
             series[q] = i
             q += not math.isnan(observed[t, i])
-        guide = plan_period(system, coefficients, mean, to_z, to_y, series[:q], observed[t])
+        guide = plan_period(
+            system, coefficients, mean, to_z, to_y, series[:q], observed[t], pulls[t : t + 1]
+        )
         if math.isnan(guide.constant):
             break
-        _move(guide, coefficients[p:], pairs, swarm, run, t)
+        _move(guide, coefficients[p:], pairs, pulls[:, p:], swarm, run, t)
         if not reweight(run, t, guide.constant, swarm):
             break
         swarm = resample(swarm)

@@ -23,7 +23,7 @@ from bayesdsge.numerics.dense import (
 
 
 @lean_kernel
-def _invert(factors: Floats, step: int, out: Floats) -> None:
+def invert_step(factors: Floats, step: int, out: Floats) -> None:
     """With the step's Cholesky rows [U W], write [U⁻¹ -K']. Missing series give zeros."""
     p, m = out.shape
     for i in range(p - 1, -1, -1):
@@ -56,7 +56,7 @@ def kalman_adjoint(
     for t in range(periods - 1, -1, -1):
         step = steps[t]
         if t == periods - 1 or step != steps[t + 1]:
-            _invert(record.factors, step, inverse)
+            invert_step(record.factors, step, inverse)
         for i in range(p):
             error, through_gain = 0.0, 0.0
             for k in range(i, p):

@@ -30,8 +30,13 @@ RELINEARISATIONS = 2
 
 
 @kernel
-def surrogate_filter(full: QuadraticSystem, observed: Floats, terms: Floats) -> bool:
-    """Fill `terms` with each period's approximate log-likelihood. False if the filter fails."""
+def surrogate_filter(
+    full: QuadraticSystem, observed: Floats, terms: Floats, keep: bool
+) -> tuple[bool, tuple[Floats, Floats, Floats]]:
+    """Fill `terms` with each period's approximate log-likelihood. False if the filter fails.
+
+    With `keep`, the history has each period's slopes, Cholesky rows and surprises, stacked.
+    """
     system, shock_loading = folded(full, True)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
     ns = m - p
@@ -49,6 +54,8 @@ def surrogate_filter(full: QuadraticSystem, observed: Floats, terms: Floats) -> 
     slopes, flat_spread = flat_slopes.reshape(m, nz), spread.reshape(m, nz * nz)
     stack, forecast, surprises = zeros(m, m + nz), zeros(1, m + nz), zeros(periods, p)
     noise, states = product(shock_loading, copy(shock_loading.T)), copy(system.initial_covariance)
+    kept = periods if keep else 0
+    history = zeros(kept * m, nz), zeros(kept * p, m), surprises
     for t in range(periods):
         assign(noise, prior)
         add(1.0, states, prior)
@@ -85,6 +92,9 @@ def surrogate_filter(full: QuadraticSystem, observed: Floats, terms: Floats) -> 
             gain = top[:, p:]
             if last:
                 terms[t] = constant - 0.5 * distance
+                if keep:
+                    assign(slopes, history[0][t * m :])
+                    assign(top, history[1][t * p :])
                 assign(forecast[:, p:m], prior_mean)
                 # Left alone, rounding makes the covariance drift from symmetry.
                 for i in range(ns):
@@ -96,5 +106,5 @@ def surrogate_filter(full: QuadraticSystem, observed: Floats, terms: Floats) -> 
                 assign(prior, covariance)
                 add_product(-1.0, gain.T, gain, covariance)
         if not math.isfinite(terms[t]):
-            return False
-    return True
+            return False, history
+    return True, history

@@ -1,4 +1,4 @@
-"""All that differs between PyMC 5 with ArviZ 0, and PyMC 6 with ArviZ 1."""
+"""All that differs between PyMC 5 with ArviZ 0, and PyMC 6 with ArviZ 1, but for the figures."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -8,7 +8,7 @@ import arviz as az
 import xarray as xr
 from pytensor.graph.op import Op
 
-ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
+from bayesdsge.graph.arviz_figures import ARVIZ_1
 
 #: What `pm.sample` returns: an InferenceData under ArviZ 0, and a DataTree since.
 Fit = Any

@@ -16,7 +16,6 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, groups_of, is_fit
 from bayesdsge.graph.likelihood import RECENT_GRAPHS
 from bayesdsge.graph.target import Target
-from bayesdsge.model.density import Density
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.numerics.dense import Floats
@@ -42,8 +41,9 @@ class Estimation:
         return self.likelihood.model
 
 
-def describe(target: Target, density: Density, points: Floats) -> tuple[list[Any], xr.Dataset]:
+def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
     """The record's entry for each likelihood, and the draws of its random parameters."""
+    density = target.density
     values = np.array([[density.prior(point) for point in chain] for chain in points])
     entries, draws = [], xr.Dataset()
     for rv, method, place in zip(target.observed, density.methods, density.places, strict=True):
@@ -112,7 +112,7 @@ def estimations_of(fit: Fit, graph: Any = None) -> list[Estimation]:
     record = record_of(fit)
     if record is None:
         target, points = recover(fit, graph)
-        (entries, draws), warnings = describe(target, target.density, points), []
+        (entries, draws), warnings = describe(target, points), []
     else:
         entries, warnings = record["likelihoods"], record["warnings"]
         draws = groups_of(fit)["sample_stats"]

@@ -10,6 +10,7 @@ import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
+from pymc.logprob.basic import transformed_conditional_logp
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors
@@ -54,13 +55,24 @@ class Target:
             for rv, shape in zip(graph.free_RVs, self._shapes, strict=True)
             for _ in range(math.prod(shape))
         ]
-        others = [rv for rv in graph.basic_RVs if rv not in self.observed] + graph.potentials
         vectors = graph.replace_rvs_by_values([rv.owner.inputs[-1] for rv in self.observed])
         self.density = Density(
-            flat_function(self._values, self._shapes, [graph.logp(others), *vectors]),
+            flat_function(self._values, self._shapes, [self._rest_of_log_density(), *vectors]),
             [op.likelihood for op in self.ops],
             [op.method for op in self.ops],
         )
+
+    def _rest_of_log_density(self) -> Any:
+        """`graph.logp` but for the DSGE likelihoods, which at second order would refuse."""
+        graph = self.graph
+        rvs = [rv for rv in graph.basic_RVs if rv not in self.observed]
+        terms = transformed_conditional_logp(
+            rvs,
+            rvs_to_values={rv: graph.rvs_to_values[rv] for rv in rvs},
+            rvs_to_transforms={rv: graph.rvs_to_transforms[rv] for rv in rvs},
+        )
+        potentials = graph.replace_rvs_by_values(graph.potentials)
+        return pt.add(0.0, *(term.sum() for term in [*terms, *potentials]))
 
     def parameter_vectors(self, point: Floats) -> list[Floats]:
         """Each likelihood's full parameter vector at a point."""

@@ -19,7 +19,7 @@ from bayesdsge.symbolic.function import VectorFunction
 
 class Density:
     def __init__(
-        self, prior: VectorFunction, likelihoods: Sequence[Likelihood], methods: Sequence[Method]
+        self, prior: VectorFunction, likelihoods: Sequence[Likelihood], methods: Sequence[Method], lookahead: bool = False
     ) -> None:
         """`prior` maps a point to all of the log density but the likelihoods, followed by each
         likelihood's parameter vector."""
@@ -27,6 +27,7 @@ class Density:
         ends = np.cumsum([1, *(len(one.model.parameters) for one in likelihoods)]).tolist()
         self.places = [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
         self._smooth = [replace(m, filter="surrogate") if m.noisy else m for m in methods]
+        self.lookahead = lookahead
         self.noisy = any(method.noisy for method in methods)
         self.has_adjoint = all(m.order == 1 for m in methods) and not any(
             likelihood.diffuse for likelihood in likelihoods
@@ -35,39 +36,33 @@ class Density:
 
     def fresh(self) -> "Density":
         """The same density with a count of its own."""
-        return Density(self.prior, self.likelihoods, self.methods)
+        return Density(self.prior, self.likelihoods, self.methods, self.lookahead)
 
-    def with_particles(self, count: int) -> "Density":
-        """The same density, with `count` particles wherever the user did not choose."""
-        methods = [
-            replace(m, particles=m.particles or count) if m.noisy else m for m in self.methods
-        ]
-        return Density(self.prior, self.likelihoods, methods)
+    def with_filter(self, particles: int, lookahead: bool) -> "Density":
+        """The same density, with so many particles wherever the user did not choose."""
+        methods = [replace(m, particles=m.particles or particles) if m.noisy else m for m in self.methods]
+        return Density(self.prior, self.likelihoods, methods, lookahead)
 
     def smooth(self, point: Floats) -> float:
         """The log density, with the Gaussian surrogate in place of any particle filter."""
-        return self._evaluate(point, self._smooth, None)[0]
+        return self._evaluate(point, self._smooth, None)
 
-    def exact(self, point: Floats, rng: np.random.Generator) -> tuple[float, Floats]:
-        """The log density, or the log of an unbiased estimate of it, and its terms by period."""
-        total, terms = self._evaluate(point, self.methods, rng)
-        return total, np.concatenate(terms) if total > -math.inf else np.empty(0)
+    def exact(self, point: Floats, rng: np.random.Generator) -> float:
+        """The log density, or the log of an unbiased estimate of it."""
+        return self._evaluate(point, self.methods, rng)
 
-    def _evaluate(
-        self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None
-    ) -> tuple[float, list[Floats]]:
-        values, periods = self.prior(point), []
+    def _evaluate(self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None) -> float:
+        values = self.prior(point)
         total = float(values[0])
         for likelihood, method, place in zip(self.likelihoods, methods, self.places, strict=True):
             if not math.isfinite(total):
                 break
-            status, terms = likelihood.terms(values[place], method, rng)
+            status, terms = likelihood.terms(values[place], method, rng, self.lookahead)
             if status != FINE:
                 self.failures[status] += 1
-                return -math.inf, periods
-            periods.append(terms)
+                return -math.inf
             total += terms.dot(likelihood.weights)
-        return total if math.isfinite(total) else -math.inf, periods
+        return total if math.isfinite(total) else -math.inf
 
     def with_gradient(self, point: Floats) -> tuple[float, Floats]:
         """`smooth` and its gradient: an adjoint if there is one, or else forward differences."""

@@ -16,6 +16,7 @@ import numpy as np
 from bayesdsge.errors import DataError, ModelError, suggestion
 from bayesdsge.filters.bootstrap import bootstrap_filter
 from bayesdsge.filters.guided import guided_filter
+from bayesdsge.filters.lookahead import smoother_pulls
 from bayesdsge.filters.quadratic import QuadraticSystem, pruned
 from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.filters.swarm import FilterRun, empty_run
@@ -28,7 +29,7 @@ from bayesdsge.numerics.status import FILTER_LOST, FINE
 if TYPE_CHECKING:
     from bayesdsge.model.model import Model
 
-PARTICLE_FILTERS = {"guided": guided_filter, "bootstrap": bootstrap_filter}
+PARTICLE_FILTERS = ("guided", "bootstrap")
 
 
 def require_choice(argument: str, value: Any, choices: tuple[Any, ...]) -> None:
@@ -73,6 +74,11 @@ class Method:
         """The method, with pruning as in the model's text unless it is given."""
         pruning = model.specification.options.pruning if pruning is None else pruning
         return cls(order, filter, particles, engine, bool(pruning))
+
+    @property
+    def count(self) -> int:
+        """Of particles."""
+        return int(self.particles or (2000 if self.filter == "guided" else 20000))
 
     @property
     def noisy(self) -> bool:
@@ -155,18 +161,32 @@ class Likelihood:
         """Each period's second-order log-likelihood, in the Gaussian approximation."""
         status, system, observed = self.quadratic(parameters, pruning)
         terms = np.empty(len(self.data))
-        if status == FINE and not surrogate_filter(system, observed, terms):
+        if status == FINE and not surrogate_filter(system, observed, terms, False)[0]:
             status = FILTER_LOST
         return self._settle(status, terms)
 
     def particle_run(
-        self, parameters: Floats, method: Method, rng: np.random.Generator, keep: bool = False
+        self,
+        parameters: Floats,
+        method: Method,
+        rng: np.random.Generator,
+        keep: bool = False,
+        lookahead: bool = False,
     ) -> tuple[int, FilterRun]:
-        """A run of the particle filter; with `keep`, its whole history."""
+        """A run of the particle filter; with `keep`, its whole history. With `lookahead`, the
+        guided filter is less noisy, but only the sum of its terms has a meaning."""
         status, system, observed = self.quadratic(parameters, method.pruning)
-        count = int(method.particles or (2000 if method.filter == "guided" else 20000))
+        count = method.count
         if status == FINE and method.engine == "native":
-            run = PARTICLE_FILTERS[method.filter](system, observed, count, random_state(rng), keep)
+            arguments = system, observed, count, random_state(rng), keep
+            if method.filter == "bootstrap":
+                run = bootstrap_filter(*arguments)
+            elif lookahead:
+                run = guided_filter(*arguments, smoother_pulls(system, observed))
+            else:
+                run = guided_filter(
+                    *arguments, np.zeros((len(observed) + 1, sum(system.linear.shape)))
+                )
         else:
             run = empty_run(len(self.data), 0, 0, False)
             if status == FINE:
@@ -182,14 +202,21 @@ class Likelihood:
         return status, run
 
     def terms(
-        self, parameters: Floats, method: Method, rng: np.random.Generator | None = None
+        self,
+        parameters: Floats,
+        method: Method,
+        rng: np.random.Generator | None = None,
+        lookahead: bool = False,
     ) -> tuple[int, Floats]:
         """Each period's log-likelihood by any method."""
         if method.order == 1:
             return self.kalman(parameters)
         if not method.noisy:
             return self.surrogate(parameters, method.pruning)
-        status, run = self.particle_run(parameters, method, np.random.default_rng(rng))
+        lookahead = lookahead and not self.presample
+        status, run = self.particle_run(
+            parameters, method, np.random.default_rng(rng), False, lookahead
+        )
         return status, run.terms
 
     def require_feasible(self, parameters: Floats, method: Method) -> None:
@@ -205,7 +232,12 @@ class Likelihood:
                 "The second-order filters start from the stationary distribution. Remove "
                 "lik_init and diffuse_filter, and write the model in stationary variables."
             )
-        exact = np.array([parameters[index(f"me_{name}")] == 0 for name in self.observables])
+        exact = np.array(
+            [
+                parameters[index(specification.implicit(f"me_{name}"))] == 0
+                for name in self.observables
+            ]
+        )
         without = [name for name, flag in zip(self.observables, exact, strict=True) if flag]
         if method.order == 2 and method.filter == "bootstrap" and without:
             raise ModelError(
@@ -213,7 +245,10 @@ class Likelihood:
                 f"{', '.join('me_' + name for name in without)} a value or a prior, or use the "
                 "guided filter, which needs none."
             )
-        shocks = sum(parameters[index(f"sd_{name}")] != 0 for name in specification.shocks)
+        shocks = sum(
+            parameters[index(specification.implicit(f"sd_{name}"))] != 0
+            for name in specification.shocks
+        )
         together = int((~np.isnan(self.data[:, :-1]) & exact).sum(axis=1).max())
         if together > shocks:
             raise DataError(

@@ -152,7 +152,7 @@ class Model:
         pruning: bool | None = None,
     ) -> FilterResult:
         """The second-order `log_likelihood`, with the filter's efficiency period by period."""
-        require_choice("filter", filter, tuple(PARTICLE_FILTERS))
+        require_choice("filter", filter, PARTICLE_FILTERS)
         return self._run_filter(
             data, params, Method.of(self, 2, filter, particles, engine, pruning), seed
         )

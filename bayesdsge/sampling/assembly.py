@@ -9,6 +9,7 @@ import xarray as xr
 from bayesdsge.graph.compat import Fit, make_fit
 from bayesdsge.graph.records import ATTRIBUTE, FORMAT, describe
 from bayesdsge.graph.target import Target
+from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES
 from bayesdsge.sampling.convergence import Goal, complaints, measure
@@ -31,20 +32,20 @@ def assemble(
 ) -> Fit:
     points, density = outcome.draws["point"], outcome.density
     posterior = target.dataset(points)
-    entries, stats = describe(target, density, points)
+    entries, stats = describe(target, points)
     scalars = {key: x for key, x in outcome.draws.items() if x.ndim == 2}
     stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
     groups = {"posterior": posterior, "observed_data": _observed_data(target)}
     if points.shape[1] >= FEWEST_DRAWS:
         against, groups["constant_data"] = reference_draws(
-            run, density, points, modes[0] if modes else None
+            run, density, points, modes[0]
         )
         stats = stats.assign(against)
     groups["sample_stats"] = stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
     if len(prior):
         groups["prior"] = target.dataset(prior[None])
     if log_likelihood:
-        groups["log_likelihood"] = _by_period(target, outcome).assign_coords(
+        groups["log_likelihood"] = _by_period(run, target, points).assign_coords(
             groups["sample_stats"][["chain", "draw"]].coords
         )
 
@@ -59,6 +60,8 @@ def assemble(
         "likelihoods": entries,
         "max_rhat": state.max_rhat,
         "min_ess": state.min_ess,
+        "particles": next((m.count for m in density.methods if m.noisy), None),
+        "lookahead": density.lookahead,
         "filter_sd": outcome.noise,
         "rejected": {
             cause: int(n) for cause, n in zip(CAUSES.values(), outcome.failures, strict=True) if n
@@ -80,20 +83,20 @@ def _observed_data(target: Target) -> xr.Dataset:
     return dataset
 
 
-def _by_period(target: Target, outcome: Outcome) -> xr.Dataset:
-    """A particle filter's terms are those that the chain kept; the others are computed anew."""
-    density, rng = outcome.density, np.random.default_rng(0)  # which a smooth density never uses
-    terms = outcome.draws.get("terms")
-    if not density.noisy:
-        terms = np.array(
-            [[density.exact(x, rng)[1] for x in chain] for chain in outcome.draws["point"]]
-        )
-    dataset, start = xr.Dataset(), 0
-    for name, observed in _observed_data(target).items():
-        dates = observed[observed.dims[0]]
-        part = terms[:, :, start : start + len(dates)]
-        dataset[name] = xr.DataArray(part, {dates.name: dates}, ("chain", "draw", dates.name))
-        start += len(dates)
+def _periods(likelihood: Likelihood, method: Method, vectors: Floats, rng: np.random.Generator) -> Floats:
+    return np.array([likelihood.terms(vector, method, rng)[1] for vector in vectors])
+
+
+def _by_period(run: Run, target: Target, points: Floats) -> xr.Dataset:
+    dataset, observed = xr.Dataset(), _observed_data(target)
+    for i, (name, op) in enumerate(zip(observed, target.ops, strict=True)):
+        jobs = [
+            (op.likelihood, op.method, np.array([target.parameter_vectors(x)[i] for x in chain]), run.stream("periods", i, c))
+            for c, chain in enumerate(points)
+        ]
+        terms = np.array(run.map("Each period's log-likelihood", _periods, jobs))
+        dates = observed[observed[name].dims[0]]
+        dataset[name] = xr.DataArray(terms, {dates.name: dates}, ("chain", "draw", dates.name))
     return dataset
 
 
@@ -106,11 +109,11 @@ def _news(outcome: Outcome, modes: list[Mode], target: Target) -> list[str]:
             f"Sampling {cause} after {points.shape[1]} draws a chain. A saved run goes on from "
             "there when the call is repeated."
         )
-    for rival, share in unvisited_rivals(modes, np.vstack(points))[:2] if modes else []:
+    for rival, share in unvisited_rivals(modes, np.vstack(points))[:2] if outcome.log_evidence is None else []:
         gaps = np.abs(rival.point - modes[0].point) / np.sqrt(np.diag(modes[0].covariance))
         names = ", ".join(target.variable_of[i] for i in np.argsort(-gaps)[:3])
         news.append(
             f"The posterior has a rival mode, with roughly {share:.0%} of the mass, which the chains "
-            f'did not visit; it differs most in {names}. Use sampler="smc", which weighs all modes.'
+            f'did not visit; it differs most in {names}. These results are for the main mode alone. Use sampler="smc" (--sampler smc), which weighs all modes.'
         )
     return news

@@ -21,10 +21,9 @@ class Segment(NamedTuple):
     density: Density
     normalizer: Normalizer
     point: Floats
-    # The particle filter's estimate at the point, by period too. A pseudo-marginal chain must
-    # carry these along and never refresh them. NaN before the first estimate.
+    # The particle filter's estimate at the point. A pseudo-marginal chain must carry it along,
+    # and never refresh it. NaN before the first estimate.
     log_density: float
-    terms: Floats
     step_size: float
     draws: int
     steps: int  # Metropolis steps in a draw

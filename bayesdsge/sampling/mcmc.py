@@ -6,7 +6,7 @@ The chains tune one normalizer together, in rounds, and are independent once sam
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -34,9 +34,9 @@ class Sampler(NamedTuple):
 
 
 SAMPLERS = {
-    "nuts": Sampler(run_nuts, 1000, 400, 250, lambda size: 1, 0.5),
+    "nuts": Sampler(run_nuts, 500, 300, 250, lambda size: 1, 0.5),
     "metropolis": Sampler(run_metropolis, 1000, 1000, 100, lambda size: max(2, size // 2), 0.1),
-    "accelerated": Sampler(run_accelerated, 400, 300, 50, lambda size: 4 + size, 0.4),
+    "accelerated": Sampler(run_accelerated, 400, 250, 50, lambda size: 4 + size, 0.4),
 }
 # Shares of the warm-up. The normalizer is fitted anew after each round but the last.
 ROUNDS = (0.1, 0.15, 0.25, 0.35, 0.15)
@@ -74,16 +74,14 @@ class _Chains:
         return block
 
     def _segment(self, name: str, chain: int, draws: int, tuning: bool) -> Segment:
-        estimate: tuple[Any, Any] = math.nan, np.empty(0)
-        if self.last is not None:
-            estimate = float(self.last["lp"][chain, -1]), self.last["terms"][chain, -1]
+        estimate = math.nan if self.last is None else float(self.last["lp"][chain, -1])
         point, rng = self.points[chain], self.run.stream(name, chain)
         steps = self.sampler.steps(len(point))
         return Segment(
             self.density,
             self.normalizer,
             point,
-            *estimate,
+            estimate,
             self.step_size,
             draws,
             steps,

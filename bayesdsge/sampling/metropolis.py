@@ -11,6 +11,7 @@ the filter's estimate less the change in the surrogate (Liu's surrogate transiti
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ from bayesdsge.sampling.normalizer import Normalizer
 
 WALK_ACCEPTANCE = 0.234
 DRAWN_IN_ACCEPTANCE = 0.25
+CORRECTIONS = 2  # by the particle filter, in one draw of the accelerated sampler
 PLAIN_SHARE = 0.1  # of the accelerated sampler's steps
 FREEDOM = 12.0  # of the Student distribution towards which the other steps are drawn in
 
@@ -55,7 +57,7 @@ def drawn_in(z: Floats, size: float, rng: np.random.Generator) -> tuple[Floats, 
     (Crank-Nicolson). It can be far longer than a plain step; at size one it is a fresh draw."""
     if rng.random() < PLAIN_SHARE:
         return walk(z, 0.5, rng)
-    size = min(1.0, size * math.exp(rng.uniform(-0.5, 0.5)))
+    size = min(1.0, size * math.exp(rng.uniform(-0.9, 0.7)))
     spread = math.sqrt((FREEDOM + z.dot(z)) / rng.chisquare(len(z) + FREEDOM))
     proposal = math.sqrt(1 - size * size) * z + size * spread * rng.standard_normal(len(z))
     return proposal, log_student(z) - log_student(proposal)
@@ -78,80 +80,62 @@ def metropolis_step(
     return there if rng.random() < chance else here, chance
 
 
-def _current_estimate(segment: Segment) -> tuple[float, Floats]:
-    log_density, terms = segment.log_density, segment.terms
+def _current_estimate(segment: Segment) -> float:
+    estimate = segment.log_density
     for _ in range(20):
-        if math.isfinite(log_density):
+        if math.isfinite(estimate):
             break
-        log_density, terms = segment.density.fresh().exact(segment.point, segment.rng)
-    return log_density, terms
+        estimate = segment.density.fresh().exact(segment.point, segment.rng)
+    return estimate
 
 
 def run_metropolis(segment: Segment) -> Arrays:
     """The paper's sampler. While tuning, the surrogate stands in for a particle filter."""
     density, normalizer, rng = segment.density.fresh(), segment.normalizer, segment.rng
     noisy, trace = density.noisy and not segment.tuning, Trace()
-    value, terms = (
-        _current_estimate(segment) if noisy else (density.smooth(segment.point), segment.terms)
-    )
-    here, size = (
-        position_at(segment.point, value, normalizer),
-        StepSize(segment.step_size, WALK_ACCEPTANCE),
-    )
-    latest = terms
-
-    def estimate(point: Floats) -> float:
-        nonlocal latest
-        value, latest = density.exact(point, rng)
-        return value
-
+    log_density = partial(density.exact, rng=rng) if noisy else density.smooth
+    start = _current_estimate(segment) if noisy else density.smooth(segment.point)
+    here = position_at(segment.point, start, normalizer)
+    size = StepSize(segment.step_size, WALK_ACCEPTANCE)
     for _ in range(segment.draws):
         accepted = 0.0
         for _ in range(segment.steps):
-            there, chance = metropolis_step(
-                here, estimate if noisy else density.smooth, normalizer, walk, size.value, rng
-            )
-            here, terms, accepted = there, terms if there is here else latest, accepted + chance
+            here, chance = metropolis_step(here, log_density, normalizer, walk, size.value, rng)
+            accepted += chance
             if segment.tuning:
                 size.learn(chance)
-        trace.add(
-            point=here.point,
-            lp=here.log_density,
-            terms=terms,
-            acceptance_rate=accepted / segment.steps,
-        )
+        trace.add(point=here.point, lp=here.log_density, acceptance_rate=accepted / segment.steps)
     return trace.close(density, size.settled if segment.tuning else segment.step_size)
 
 
 def run_accelerated(segment: Segment) -> Arrays:
+    """Without a particle filter, and while tuning, there are only the cheap steps."""
     density, normalizer, rng = segment.density.fresh(), segment.normalizer, segment.rng
     noisy, trace = density.noisy and not segment.tuning, Trace()
     here = position_at(segment.point, density.smooth(segment.point), normalizer)
-    value, terms = _current_estimate(segment) if noisy else (here.log_density, segment.terms)
-    size = StepSize(segment.step_size, DRAWN_IN_ACCEPTANCE, largest=1.7)
+    error = _current_estimate(segment) - here.log_density if noisy else 0.0
+    size = StepSize(segment.step_size, DRAWN_IN_ACCEPTANCE, largest=1.0)
     for _ in range(segment.draws):
-        there, accepted, corrected = here, 0.0, 1.0
-        for _ in range(segment.steps):
-            there, chance = metropolis_step(
-                there, density.smooth, normalizer, drawn_in, size.value, rng
-            )
-            accepted += chance
-            if segment.tuning:
-                size.learn(chance)
-        if not noisy:
-            here, value = there, there.log_density
-        else:
-            # Also where the steps went nowhere: a lucky estimate then gets its chance to go.
-            estimate, periods = density.exact(there.point, rng)
-            corrected = acceptance(estimate - there.log_density - value + here.log_density)
-            if rng.random() < corrected:
-                here, value, terms = there, estimate, periods
+        cheap, corrected = [], []
+        for steps in np.diff(np.linspace(0, segment.steps, CORRECTIONS + 1).astype(int)):
+            there = here
+            for _ in range(steps):
+                there, chance = metropolis_step(there, density.smooth, normalizer, drawn_in, size.value, rng)
+                cheap.append(chance)
+                if segment.tuning:
+                    size.learn(chance)
+            if not noisy:
+                here = there
+            elif there is not here:
+                new_error = density.exact(there.point, rng) - there.log_density
+                corrected.append(acceptance(new_error - error))
+                if rng.random() < corrected[-1]:
+                    here, error = there, new_error
         trace.add(
             point=here.point,
-            lp=value,
-            terms=terms,
-            acceptance_rate=corrected if noisy else accepted / segment.steps,
-            surrogate_acceptance_rate=accepted / segment.steps,
-            surrogate_error=value - here.log_density,
+            lp=here.log_density + error,
+            acceptance_rate=np.mean(corrected or cheap),
+            surrogate_acceptance_rate=np.mean(cheap),
+            surrogate_error=error,
         )
     return trace.close(density, size.settled if segment.tuning else segment.step_size)

@@ -13,53 +13,52 @@ from bayesdsge.sampling.convergence import Goal
 from bayesdsge.sampling.run import Run
 
 # Near one, a pseudo-marginal chain gives the most for its cost (Doucet, Pitt, Deligiannidis and
-# Kohn). The accelerated sampler's surrogate steps make each proposal dearer, so we go below.
-TARGET_SD = 0.85
+# Kohn). Where the filter is only a part of that cost, as the guided one is, less noise pays.
+TARGET_SD = {"guided": 0.6, "bootstrap": 1.0}
 NOISY_SD = 2.0
 HOPELESS_SD = 4.0
-FEWEST = 112
-FIRST_TRY = {"guided": 800, "bootstrap": 4000}
+FEWEST = {"guided": 256, "bootstrap": 512}
 MOST = {"guided": 20_000, "bootstrap": 100_000}
 POINTS, REPEATS = 16, 4
 
 
 def _variance(density: Density, point: Floats, rng: np.random.Generator) -> float:
     density = density.fresh()
-    values = np.array([density.exact(point, rng)[0] for _ in range(REPEATS)])
+    values = np.array([density.exact(point, rng) for _ in range(REPEATS)])
     return float(values.var(ddof=1)) if np.isfinite(values).all() else math.inf
 
 
 def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Density, float]:
-    """The density with its particles chosen, and the standard deviation of its logarithm, as
+    """The density with its filter chosen, and the standard deviation of its logarithm, as
     measured at some of `points`."""
     open_filters = [m.filter for m in density.methods if m.noisy and m.particles is None]
     kind = "bootstrap" if "bootstrap" in open_filters else "guided"
+    can_look_ahead = any((m.order, m.filter, m.engine) == (2, "guided", "native") for m in density.methods)
+    chosen = run.stream("noise").choice(points, POINTS)
 
-    def measure(count: int, attempt: int) -> float:
-        chosen = run.stream("noise", attempt).choice(points, POINTS)
-        jobs = [
-            (density.with_particles(count), x, run.stream("noise", attempt, i))
-            for i, x in enumerate(chosen)
-        ]
+    def measure(count: int, lookahead: bool) -> float:
+        trial = density.with_filter(count, lookahead)
+        jobs = [(trial, x, run.stream("noise", count, i)) for i, x in enumerate(chosen)]
         variances = np.sort(run.map("Measuring the filter's noise", _variance, jobs))
         # One point in a far tail should not set the cost of the whole run.
         return math.sqrt(np.minimum(variances, variances[-2]).mean())
 
     def search() -> Arrays:
-        count = FIRST_TRY[kind]
-        sd = measure(count, 0)
-        for attempt in range(1, 4 if open_filters else 0):
-            needed = count * min(sd / TARGET_SD, 10.0) ** 2
-            better = int(np.clip(16 * math.ceil(needed / 16), FEWEST, MOST[kind]))
+        count, lookahead = FEWEST[kind], can_look_ahead
+        # Compile here, and not once in every worker.
+        density.with_filter(16, lookahead).exact(points[0], run.stream("compile"))
+        sd = measure(count, lookahead)
+        if lookahead and sd > NOISY_SD:  # the surrogate's advice may be bad
+            sd, lookahead = min((sd, True), (measure(count, False), False))
+        while open_filters and sd > TARGET_SD[kind] and count < MOST[kind]:
             # The variance falls as one over the count, unless the filter is near collapse.
-            near = sd < NOISY_SD or better == count
-            count, sd = better, sd * math.sqrt(count / better) if near else measure(better, attempt)
-            if near:
-                break
-        return {"particles": np.array(count), "sd": np.array(sd)}
+            needed = count * min(1.1 * sd / TARGET_SD[kind], 4.0) ** 2
+            count = min(16 * math.ceil(needed / 16), MOST[kind])
+            sd = measure(count, lookahead)
+        return {"particles": np.array(count), "lookahead": np.array(lookahead), "sd": np.array(sd)}
 
     found = run.step("particles", search)
-    return density.with_particles(int(found["particles"])), float(found["sd"])
+    return density.with_filter(int(found["particles"]), bool(found["lookahead"])), float(found["sd"])
 
 
 def judge_noise(run: Run, asked: Density, chosen: Density, sd: float, goal: Goal) -> Goal:

@@ -31,7 +31,7 @@ def _evaluate(density: Density, normalizer: Normalizer, rng: np.random.Generator
     values = np.full(len(points), math.nan)
     for i, point in enumerate(points):
         if not density.noisy or i < FILTERED // JOBS:
-            values[i] = density.exact(point, rng)[0]
+            values[i] = density.exact(point, rng)
     solvable = (
         [density.supports(point) for point in points] if density.noisy else values > -math.inf
     )
@@ -43,7 +43,7 @@ def _evaluate(density: Density, normalizer: Normalizer, rng: np.random.Generator
 
 
 def reference_draws(
-    run: Run, density: Density, points: Floats, mode: Mode | None
+    run: Run, density: Density, points: Floats, mode: Mode
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Statistics of each posterior draw against its reference, and of the references' own draws.
 
@@ -82,12 +82,12 @@ def reference_draws(
     return xr.Dataset(stats), own
 
 
-def _laplace(run: Run, density: Density, mode: Mode | None) -> float:
+def _laplace(run: Run, density: Density, mode: Mode) -> float:
     """At second order the surrogate gives the curvature, and the particle filter the height."""
-    if mode is None or not mode.regular:
+    if not mode.regular:
         return math.nan
     rng, density = run.stream("laplace"), density.fresh()
-    heights = [density.exact(mode.point, rng)[0] for _ in range(AT_MODE if density.noisy else 1)]
+    heights = [density.exact(mode.point, rng) for _ in range(AT_MODE if density.noisy else 1)]
     return (
         mode.log_mass - mode.height + float(np.logaddexp.reduce(heights)) - math.log(len(heights))
     )

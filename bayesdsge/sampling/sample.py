@@ -99,7 +99,7 @@ def sample(
         settings["draws"] = int(goal.draws)
     else:
         settings["tune"] = int(tune or SAMPLERS[sampler].tune)
-        settings["starts"] = int(starts or (24 if density.has_adjoint else 12))
+    settings["starts"] = int(starts or (24 if density.has_adjoint else 12))
 
     with ExitStack() as stack:
         run = Run(
@@ -118,11 +118,11 @@ def sample(
         prior = run.step(
             "prior", lambda: {"point": target.prior_draws(PRIOR_DRAWS, run.stream("prior"))}
         )["point"]
-        cloud, modes = scatter(run, target, prior), []
+        cloud = scatter(run, target, prior)
+        modes = find_modes(run, target, cloud, settings["starts"])
         if sampler == "smc":
-            outcome = run_smc(run, density, cloud, chains, goal)
+            outcome = run_smc(run, density, cloud, modes, chains, goal)
         else:
-            modes = find_modes(run, target, cloud, settings["starts"])
             outcome = run_chains(run, target, sampler, modes[0], chains, settings["tune"], goal)
         fit = assemble(run, target, outcome, modes, prior, sampler, goal, log_likelihood)
         if run.checkpoints is not None:

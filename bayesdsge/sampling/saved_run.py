@@ -55,10 +55,8 @@ def _probes(target: Target, centre: Any) -> Any:
 
 
 @contextmanager
-def open_run(
-    folder: Path, target: Target, settings: dict[str, Any], seed: int | None
-) -> Iterator[tuple[Checkpoints, int]]:
-    """Claim the folder for this run, and give its checkpoints and its seed."""
+def locked(folder: Path) -> Iterator[None]:
+    """Be the folder's only writer. The system lifts the lock however the process ends."""
     lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -68,17 +66,41 @@ def open_run(
             f"Another process is writing to {folder}. Wait for it, or choose another folder."
         ) from None
     except OSError as error:
-        raise SamplingError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another."
-        ) from None
+        raise _unwritable(folder, error) from None
     try:
+        yield
+    finally:
+        lock.release()
+
+
+def _unwritable(folder: Path, error: OSError) -> SamplingError:
+    return SamplingError(f"Cannot write to {folder}: {error.strerror}. Choose another folder.")
+
+
+@contextmanager
+def open_run(
+    folder: Path, target: Target, settings: dict[str, Any], seed: int | None
+) -> Iterator[tuple[Checkpoints, int]]:
+    """Claim the folder for this run, and give its checkpoints and its seed."""
+    with locked(folder):
         if any((folder / name).exists() for name in (MANIFEST, STEPS, FIT)):
             seed = _require_same_run(folder, target, settings, seed)
         else:
             seed = _begin(folder, target, settings, root_seed(seed))
         yield Checkpoints(folder / STEPS), seed
-    finally:
-        lock.release()
+
+
+def _manifest(folder: Path) -> dict[str, Any]:
+    """Empty if it cannot be read."""
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text())
+    except (OSError, ValueError):
+        return {}
+    return manifest if isinstance(manifest, dict) and "format" in manifest else {}
+
+
+def saved_seed(folder: Path) -> int | None:
+    return _manifest(folder).get("seed")
 
 
 def _begin(folder: Path, target: Target, settings: dict[str, Any], seed: int) -> int:
@@ -94,9 +116,7 @@ def _begin(folder: Path, target: Target, settings: dict[str, Any], seed: int) ->
     try:
         write_atomically(folder / MANIFEST, lambda path: path.write_text(json.dumps(manifest)))
     except OSError as error:
-        raise SamplingError(
-            f"Cannot write to {folder}: {error.strerror}. Choose another."
-        ) from None
+        raise _unwritable(folder, error) from None
     return seed
 
 
@@ -104,14 +124,10 @@ def _require_same_run(
     folder: Path, target: Target, settings: dict[str, Any], seed: int | None
 ) -> int:
     remedy = "Nothing was changed. Choose another output folder, or remove this one."
-    try:
-        manifest = json.loads((folder / MANIFEST).read_text())
-        newer = manifest["format"] > FORMAT
-    except (OSError, ValueError, KeyError, TypeError):
-        raise SamplingError(
-            f"{folder} holds results, but no readable {MANIFEST}. {remedy}"
-        ) from None
-    if newer:
+    manifest = _manifest(folder)
+    if not manifest:
+        raise SamplingError(f"{folder} holds results, but no readable {MANIFEST}. {remedy}")
+    if manifest["format"] > FORMAT:
         raise SamplingError(f"{folder} was written by a later release. Upgrade bayesdsge.")
     identity, priors = _identity(target), manifest["priors"]
     for key, difference in (

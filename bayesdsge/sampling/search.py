@@ -19,7 +19,7 @@ CANDIDATES = 40  # prior draws, of which the best is a start
 SAME_MODE = 2.5  # standard deviations
 # A mode this far below the best is not worth a Hessian: no likely width would make up for it.
 OUT_OF_THE_RUNNING = 15.0
-RIVAL_SHARE = 0.03
+RIVAL_SHARE = 0.05
 
 
 def scatter(run: Run, target: Target, prior: Floats) -> Floats:

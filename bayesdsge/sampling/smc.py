@@ -22,8 +22,9 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling.chain import Arrays, Segment
+from bayesdsge.sampling.chain import Arrays, Segment, acceptance
 from bayesdsge.sampling.convergence import Goal
+from bayesdsge.sampling.jumps import Jumps
 from bayesdsge.sampling.metropolis import (
     DRAWN_IN_ACCEPTANCE,
     FREEDOM,
@@ -32,6 +33,7 @@ from bayesdsge.sampling.metropolis import (
     position_at,
     run_accelerated,
 )
+from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.noise import choose_particles, judge_noise
 from bayesdsge.sampling.normalizer import Normalizer
 from bayesdsge.sampling.run import Outcome, Run
@@ -39,7 +41,6 @@ from bayesdsge.sampling.run import Outcome, Run
 KEPT_SHARE = 0.6  # of the effective sample size, at each stage
 CHUNK = 125  # particles in a job; fixed, so that results do not depend on the workers
 DIFFERENCE_SHARE = 0.4  # of the moves
-CORRECTED_MOVES = 2  # with the particle filter, after the last resampling
 
 
 class Base(NamedTuple):
@@ -70,6 +71,7 @@ class Stage(NamedTuple):
     others: Floats  # particles of the other populations, as z
     step_size: float
     steps: int
+    jumps: Jumps
 
 
 def _begin(density: Density, base: Base, count: int, rng: np.random.Generator) -> Arrays:
@@ -104,7 +106,7 @@ def _move(stage: Stage, points: Floats, excess: Floats, rng: np.random.Generator
                 here, tempered, stage.normalizer, propose, stage.step_size, rng
             )
             chances += [chance] if propose is drawn_in else []
-        moved.append(here.point)
+        moved.append(_jump(stage.jumps, here.point, here.log_density, tempered, rng))
     return {
         "point": np.array(moved),
         "excess": np.array([density.smooth(point) - base.log_density(point) for point in moved]),
@@ -113,19 +115,29 @@ def _move(stage: Stage, points: Floats, excess: Floats, rng: np.random.Generator
     }
 
 
+def _jump(
+    jumps: Jumps, point: Floats, value: float, log_density: Callable[[Floats], float], rng: np.random.Generator
+) -> Floats:
+    # A random number of tries, or between two like modes every particle would end where it began.
+    for _ in range(rng.integers(2, 4) if len(jumps.frames) > 1 else 0):
+        if (proposal := jumps.propose(point, rng)) is not None:
+            other = log_density(proposal[0])
+            if rng.random() < acceptance(other + proposal[1] - value):
+                point, value = proposal[0], other
+    return point
+
+
 def _estimate(density: Density, points: Floats, rng: np.random.Generator) -> Arrays:
-    density, periods = density.fresh(), sum(len(one.data) for one in density.likelihoods)
-    estimates = [density.exact(point, rng) for point in points]
-    terms = [np.resize(terms, periods) for _, terms in estimates]
-    return {"lp": np.array([value for value, _ in estimates]), "terms": np.array(terms)}
+    density = density.fresh()
+    return {"lp": np.array([density.exact(point, rng) for point in points])}
 
 
-def _move_with_filter(template: Segment, points: Floats, values: Floats, terms: Floats) -> Arrays:
+def _move_with_filter(template: Segment, points: Floats, values: Floats) -> Arrays:
     ends = [
-        run_accelerated(template._replace(point=point, log_density=value, terms=periods))
-        for point, value, periods in zip(points, values, terms, strict=True)
+        run_accelerated(template._replace(point=point, log_density=value))
+        for point, value in zip(points, values, strict=True)
     ]
-    return {name: np.array([end[name][-1] for end in ends]) for name in ("point", "lp", "terms")}
+    return {name: np.array([end[name][-1] for end in ends]) for name in ("point", "lp")}
 
 
 def _next_temperature(excess: Floats, temperature: float) -> float:
@@ -193,12 +205,12 @@ class _Populations:
         return fits
 
 
-def run_smc(run: Run, density: Density, cloud: Floats, chains: int, goal: Goal) -> Outcome:
+def run_smc(run: Run, density: Density, cloud: Floats, modes: list[Mode], chains: int, goal: Goal) -> Outcome:
     populations, base = (
         _Populations(run, chains, goal.draws),
         Base(Normalizer.fit(cloud, len(cloud))),
     )
-    density.smooth(base.draw(run.stream("compile")))  # here, and not once in every worker
+    jumps = Jumps(modes)
     state = populations.step(
         "smc-0",
         "Drawing from the prior",
@@ -206,7 +218,7 @@ def run_smc(run: Run, density: Density, cloud: Floats, chains: int, goal: Goal) 
         lambda c, part, rng: (density, base, part.stop - part.start, rng),
     )
     log_evidence, failures = np.zeros(chains), np.zeros(len(CAUSES), dtype=int)
-    temperature, step_size, steps, count = 0.0, 0.8, 6 + cloud.shape[1], 0
+    temperature, step_size, steps, count = 0.0, 0.8, 6 + cloud.shape[1] // 2, 0
     while temperature < 1:
         if run.out_of_time(f"smc-{(count := count + 1)}"):
             raise SamplingError(
@@ -219,7 +231,7 @@ def run_smc(run: Run, density: Density, cloud: Floats, chains: int, goal: Goal) 
         )
         points, excess = (state[key][populations.rows, parents] for key in ("point", "excess"))
         stages = [
-            Stage(density, base, temperature, *fit, step_size, steps)
+            Stage(density, base, temperature, *fit, step_size, steps, jumps)
             for fit in populations.proposals(points)
         ]
         run.bars.show(
@@ -248,13 +260,12 @@ def run_smc(run: Run, density: Density, cloud: Floats, chains: int, goal: Goal) 
         lambda c, part, rng: (exact, points[c, part], rng),
     )
     parents, gains = _resample(estimates["lp"] - smooth, run.stream("resample", "filter"))
-    chosen = [x[populations.rows, parents] for x in (points, estimates["lp"], estimates["terms"])]
+    chosen = [x[populations.rows, parents] for x in (points, estimates["lp"])]
     fits = populations.proposals(points)
 
     def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
-        none = np.empty(0)
         template = Segment(
-            exact, fits[chain][0], none, 0.0, none, step_size, CORRECTED_MOVES, steps, False, rng
+            exact, fits[chain][0], np.empty(0), 0.0, step_size, 1, steps, False, rng
         )
         return template, *(x[chain, part] for x in chosen)
 

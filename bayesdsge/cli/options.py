@@ -1,0 +1,45 @@
+"""The options that `compare` and `estimate` share."""
+
+import argparse
+import math
+
+
+def _assignment(text: str) -> tuple[str, float]:
+    name, _, value = text.partition("=")
+    try:
+        if math.isfinite(float(value)):
+            return name.strip(), float(value)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not NAME=NUMBER, as in me_i=0.003")
+
+
+def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> None:
+    add = parser.add_argument
+    add("--out", required=True, metavar="DIR", help="for results; the same command resumes there")
+    add("--data", metavar="FILE", help="by default the model's datafile, or the bundled US series")
+    add("--order", type=int, choices=(1, 2), help=f"by default {default_order}")
+    add("--seed", type=int, metavar="N", help="the same seed gives the same results")
+    add("--fix", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
+        help="hold a parameter fixed, in place of its prior; may be repeated")  # fmt: skip
+
+    add = parser.add_argument_group("sampling").add_argument
+    add("--sampler", choices=("nuts", "accelerated", "metropolis", "smc"),
+        help="by default nuts at order 1 and accelerated at order 2; smc for several modes")  # fmt: skip
+    add("--draws", type=int, metavar="N", help="in each chain; by default until converged")
+    add("--tune", type=int, metavar="N", help="warm-up draws in each chain")
+    add("--chains", type=int, default=4, metavar="N", help="by default 4")
+    add("--rhat", type=float, metavar="X", help="sample until R-hat is at most this")
+    add("--ess", type=float, metavar="N", help="sample until the bulk ESS is at least this")
+    add("--max-minutes", type=float, metavar="X", help="a time budget for each fit")
+
+    add = parser.add_argument_group("second order").add_argument
+    add("--filter", choices=("guided", "bootstrap", "surrogate"), default="guided")
+    add("--particles", type=int, metavar="N", help="by default chosen from the measured noise")
+    add("--pruning", action="store_true", default=None, help="prune the second-order solution")
+
+    add = parser.add_argument_group("resources").add_argument
+    add("--cores", type=int, metavar="N", help="local processes; by default all")
+    add("--scheduler", metavar="ADDRESS", help="work on this Dask scheduler's cluster")
+    add("--no-figures", action="store_true", help="skip the figures and report.html")
+    add("--quiet", action="store_true", help="no progress bars")

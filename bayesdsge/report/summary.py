@@ -1,0 +1,93 @@
+"""A study in numbers: the tables of Amisano and Tristani's paper, and summary.json."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from bayesdsge.graph.compat import Fit
+from bayesdsge.graph.records import record_of
+from bayesdsge.report.estimates import scalar_draws
+from bayesdsge.report.verdict import ORDERS, Entry
+
+FORMAT = 1
+
+
+def _moments(fit: Fit, group: str) -> dict[str, list[float]]:
+    return {name: [float(x.mean()), float(x.std())] for name, x in scalar_draws(fit, group).items()}
+
+
+def tables(entries: Sequence[Entry], fits: Mapping[str, Fit]) -> dict[str, tuple[str, pd.DataFrame]]:
+    """Each table's caption and contents, by a name for its file."""
+    found = {}
+    for name in dict.fromkeys(entry.name for entry in entries):
+        own = [entry for entry in entries if entry.name == name]
+        parts = {"prior": _moments(fits[own[0].key], "prior")}
+        parts |= {ORDERS[entry.order]: _moments(fits[entry.key], "posterior") for entry in own}
+        frames = {label: pd.DataFrame(part, ["mean", "sd"]).T for label, part in parts.items() if part}
+        caption = f"Table {len(found) + 1}: priors and posteriors of {name}"
+        found[f"estimates_{name}"] = caption, pd.concat(frames, axis=1).rename_axis("parameter")
+    number = len(found) + 1
+    for order, words in ORDERS.items():
+        evidence = {e.name: e.evidence for e in entries if e.order == order and e.evidence}
+        if evidence:
+            labels = {"log_marginal_likelihood": "log ML", "empirical_coverage": "empirical"}
+            frames = {k: v.coverages[list(labels)].rename(columns=labels) for k, v in evidence.items()}
+            table, (first, *others) = pd.concat(frames, axis=1), evidence
+            for other in others:
+                table["log Bayes factor", f"{first} over {other}"] = table[first, "log ML"] - table[other, "log ML"]
+            caption = f"Table {number}: marginal likelihoods at {words}, by modified Gelfand-Dey"
+            found[f"evidence_order{order}"] = caption, table
+    found["diagnostics"] = "Evidence and convergence", pd.DataFrame(
+        [_diagnostics(entry, fits[entry.key]) for entry in entries],
+        pd.Index([entry.title for entry in entries], name="fit"),
+    )
+    return found
+
+
+def _diagnostics(entry: Entry, fit: Fit) -> dict[str, Any]:
+    row: dict[str, Any] = {}
+    if entry.evidence is not None:
+        others = entry.evidence.estimators["log_marginal_likelihood"]
+        row = {"log ML": entry.evidence.value, "error": round(entry.evidence.error, 2)}
+        row |= {"bridge": others["bridge"], "Laplace": others["laplace"]}
+    row |= {"R-hat": entry.convergence.max_rhat, "ESS": round(entry.convergence.min_ess)}
+    if entry.estimation.method.noisy:
+        record = record_of(fit) or {}
+        row |= {"particles": record["particles"], "filter sd": round(record["filter_sd"], 2)}
+    return row
+
+
+def as_json(entries: Sequence[Entry], fits: Mapping[str, Fit], seed: int) -> dict[str, Any]:
+    """The contents of summary.json, with null for a number that does not exist."""
+    return _finite({"format": FORMAT, "seed": seed, "fits": [_fit(e, fits[e.key]) for e in entries]})
+
+
+def _fit(entry: Entry, fit: Fit) -> dict[str, Any]:
+    record, evidence, method = record_of(fit) or {}, entry.evidence, entry.estimation.method
+    return {
+        "model": entry.name,
+        "order": entry.order,
+        "log_marginal_likelihood": evidence and evidence.value,
+        "log_marginal_likelihood_error": evidence and evidence.error,
+        "estimators": evidence and evidence.estimators["log_marginal_likelihood"].to_dict(),
+        "max_rhat": entry.convergence.max_rhat,
+        "min_ess": entry.convergence.min_ess,
+        "posterior": _moments(fit, "posterior"),
+        "data": entry.estimation.source,
+        "sampler": record.get("sampler"),
+        "filter": method.filter if entry.order == 2 else "kalman",
+        "particles": record.get("particles"),
+        "filter_sd": record.get("filter_sd"),
+        "rejected": record.get("rejected"),
+        "warnings": list(entry.warnings),
+    }
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_finite(part) for part in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
