@@ -136,6 +136,8 @@ def test_options_settle_what_a_file_leaves_open(read):
 def test_what_is_left_out_is_announced(read, clean):
     with pytest.warns(UserWarning, match="line 2, under the names"):
         assert_frame_equal(read(TEXT.replace("y\n", "y\n,percent,index\n")), clean)
+    with pytest.warns(UserWarning, match="line 2, under the names"):
+        assert len(read(UNDATED.replace("y\n", "y\n-,-\n"))) == len(clean)
     labelled = re.sub(r"(?m)^1", "Euro area,1", "area," + TEXT)
     with pytest.warns(UserWarning, match="text are left out: 'area'") as caught:
         assert_frame_equal(read(labelled), clean)
