@@ -126,7 +126,9 @@ class Loss:
                 )
         if (slopes := self.log_slopes(vector, errors)) is not None:
             roots = np.linalg.eigvals(np.nan_to_num(self.curvature(vector, slopes, errors))).real
-            if roots.min() < -1e-3 * np.abs(roots).max():
+            if np.abs(roots).max() < 1e-9:
+                notes.append("The rule has no effect on the loss here, so any rule is optimal.")
+            elif roots.min() < -1e-3 * np.abs(roots).max():
                 notes.append(
                     "The loss curves downwards in the rule's coefficients, so the rule is not a "
                     "minimum even if the first-order conditions hold."

@@ -97,7 +97,7 @@ def inverse_control(
     point = space.start
     point[~weights] = free.point
     criterion, optimum, tests = plain, free, plain.hansen(free)
-    if method == "gmm" and free.at_edge:
+    if method == "gmm" and (free.at_edge or conditions.means(space.vector(point), True) is None):
         point = space.start  # on the edge the loss has no usable slopes
     if method != "unrestricted":
         if conditions.means(space.vector(point), True) is None:
@@ -108,10 +108,7 @@ def inverse_control(
         point[weights] = _fit_weights(conditions, space, point, weights)
         criterion = _Criterion(conditions, space, True)
     if method == "gmm":
-        optimum = replace(free, point=point)
-        for slack in _SLACK:
-            criterion = criterion.reweighted(optimum.point, slack)
-            optimum = criterion.minimise(starts, seed)
+        criterion, optimum = _impose(criterion, point, weights, starts, seed)
         tests = criterion.hansen(optimum) | _optimality(criterion, optimum, plain, free)
     if method == "two-step":
         optimum = replace(free, point=point)
@@ -203,6 +200,22 @@ class _Criterion:
     def hansen(self, optimum: Optimum) -> dict[str, Test]:
         test = Test.chi_squared("the moment conditions hold", optimum.value, self.spare(optimum))
         return {"J": test} if self.spare(optimum) > 0 else {}
+
+
+def _impose(
+    criterion: _Criterion, point: Floats, weights: np.ndarray, starts: int, seed: Seed
+) -> tuple[_Criterion, Optimum]:
+    for slack in _SLACK:
+        try:
+            criterion = criterion.reweighted(point, slack)
+        except DataError:
+            # If policy has no effect and its instrument no cost, every rule is optimal and the
+            # conditions have no scale. The starting weights give them one.
+            costly = np.where(weights, criterion.space.start, point)
+            criterion = replace(criterion.reweighted(costly, slack), first=point)
+        optimum = criterion.minimise(starts, seed)
+        point = optimum.point
+    return criterion, optimum
 
 
 def _optimality(

@@ -251,6 +251,16 @@ def test_nested_fiml_rejects_a_false_optimality():
     )
 
 
+def test_a_powerless_policy_says_so():
+    free = FREE["backward"] | {"b": (0, 1)}
+    data = sample("backward", {"b": -0.1, "theta_y": -0.3}, 2000, 10)
+    with pytest.warns(bd.ReliabilityWarning) as caught:
+        fit = inverse_control(BACKWARD, data, RULE, free)
+    assert fit.estimates["b"] < 1e-4
+    assert fit.corners["W_r"] == "lower"
+    assert any("any rule is optimal" in str(warning.message) for warning in caught)
+
+
 def test_an_indeterminate_optimum_says_so():
     with pytest.warns(bd.ReliabilityWarning, match="indeterminate"):
         optimal_rule(ESTIMATED["forward"], POLICIES["forward"], {"W_r": 0.5, "alpha1": 0.55})
