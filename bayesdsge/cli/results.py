@@ -10,15 +10,16 @@ from pathlib import Path
 from bayesdsge.graph.compat import Fit, write_fit
 from bayesdsge.report import summary
 from bayesdsge.report.diagnostics import save_diagnostics
-from bayesdsge.report.page import _entry as entry_of
-from bayesdsge.report.page import write_report
+from bayesdsge.report.page import entry_of, write_report
 from bayesdsge.report.tables import cell, export_table
 from bayesdsge.report.verdict import verdict
 from bayesdsge.sampling.checkpoints import write_atomically
 from bayesdsge.sampling.executor import Executor
 
 
-def publish(fits: Mapping[str, Fit], folder: Path, seed: int, arguments: argparse.Namespace) -> None:
+def publish(
+    fits: Mapping[str, Fit], folder: Path, seed: int, arguments: argparse.Namespace
+) -> None:
     for key, fit in fits.items():
         write_atomically(folder / f"{key}.nc", partial(write_fit, fit))
     entries = [entry_of(key, fit) for key, fit in fits.items()]

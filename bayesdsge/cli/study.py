@@ -84,7 +84,9 @@ def _graph(case: Case, order: int, arguments: argparse.Namespace) -> Any:
     options = {key: getattr(arguments, key) for key in ("filter", "particles", "pruning")}
     with _priors(case) as graph, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # `check` has said the same
-        likelihood("obs", case.model, case.data, order, params=case.fixed, **options if order == 2 else {})
+        likelihood(
+            "obs", case.model, case.data, order, params=case.fixed, **options if order == 2 else {}
+        )
     return graph
 
 
@@ -96,7 +98,9 @@ def _check(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespa
         if not any(name in case.fixed for case in cases):
             cases[0].model.compiled().parameters.index(name)
     if orders == [1] and (arguments.filter != "guided" or arguments.particles or arguments.pruning):
-        raise ModelError("--filter, --particles and --pruning apply at second order: add --order 2.")
+        raise ModelError(
+            "--filter, --particles and --pruning apply at second order: add --order 2."
+        )
     if 2 in orders and arguments.sampler == "nuts":
         raise ModelError("NUTS needs the first order's exact gradient: add --order 1.")
     for case in cases:
@@ -128,8 +132,13 @@ def run_study(cases: Sequence[Case], orders: list[int], arguments: argparse.Name
         seeds = [arguments.seed, *map(saved_seed, earlier)]
         seed = root_seed(next((seed for seed in seeds if seed is not None), None))
         for case in cases:
-            _offer_priors(case, folder / ("priors.py" if len(cases) == 1 else f"{case.model.name}_priors.py"))
-        fits = {key: _fit(key, graph, folder / RUNS / key, seed, arguments) for key, graph in graphs.items()}
+            _offer_priors(
+                case, folder / ("priors.py" if len(cases) == 1 else f"{case.model.name}_priors.py")
+            )
+        fits = {
+            key: _fit(key, graph, folder / RUNS / key, seed, arguments)
+            for key, graph in graphs.items()
+        }
         publish(fits, folder, seed, arguments)
     return 0
 

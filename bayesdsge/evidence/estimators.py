@@ -28,6 +28,7 @@ class Evidence(NamedTuple):
     log_ratio: Floats
     radius: Floats
     used: Floats  # which reference
+    supported: Floats
     own_log_ratio: Floats  # NaN where it was not computed
     own_radius: Floats
     own_supported: Floats
@@ -40,6 +41,7 @@ class Evidence(NamedTuple):
             (draws["lp"] - draws["reference_log_density"]).values,
             draws["reference_radius"].values,
             draws["reference_used"].values,
+            draws["reference_supported"].values.astype(bool),
             own["reference_log_ratio"].values,
             own["reference_radius"].values,
             own["reference_supported"].values.astype(bool),
@@ -58,8 +60,8 @@ def _truncated(evidence: Evidence, coverage: float) -> tuple[Floats, float]:
     """The log of (truncated reference / unnormalised posterior) at each draw, and the relative
     variance from simulating the reference's mass.
 
-    Part of the ellipsoid may lie where the model has no solution and no draw can fall. The
-    reference is normalised over the rest.
+    Part of the ellipsoid may lie where the model has no solution, or the posterior is next to
+    nothing. The reference is normalised over the rest, its support.
     """
     limit = stats.chi2.ppf(coverage, evidence.size)
     inside = evidence.own_radius <= limit
@@ -67,7 +69,9 @@ def _truncated(evidence: Evidence, coverage: float) -> tuple[Floats, float]:
     shares = np.maximum(shares, 1 / evidence.own_radius.shape[1])
     logs = -evidence.log_ratio - np.log(coverage * shares)[evidence.used]
     variance = (1 - shares.mean()) / (shares.mean() * max(inside.sum(), 1))
-    return np.where(evidence.radius <= limit, logs, -math.inf), float(variance)
+    return np.where((evidence.radius <= limit) & (evidence.supported > 0), logs, -math.inf), float(
+        variance
+    )
 
 
 def _harmonic(logs: Floats, variance: float) -> tuple[float, float]:
@@ -82,7 +86,11 @@ def gelfand_dey(evidence: Evidence) -> tuple[float, float, pd.DataFrame]:
     """Geweke's modified Gelfand-Dey: the estimate that pools the nine coverages, its Monte Carlo
     error, and a table with each coverage's own."""
     parts = [_truncated(evidence, coverage) for coverage in COVERAGES]
-    rows = [(*_harmonic(logs, variance), np.isfinite(logs).mean()) for logs, variance in parts]
+    limits = stats.chi2.ppf(COVERAGES, evidence.size)
+    rows = [
+        (*_harmonic(*part), np.mean(evidence.radius <= limit))
+        for part, limit in zip(parts, limits, strict=True)
+    ]
     columns = ["log_marginal_likelihood", "error", "empirical_coverage"]
     table = pd.DataFrame(rows, pd.Index(COVERAGES, name="coverage"), columns)
     # A mixture of the nine references is itself one. The small ellipsoids hold few draws.

@@ -103,8 +103,9 @@ def _reference_for_foreign_fit(fit: Fit, graph: Any, seed: int) -> tuple[xr.Data
     values = np.array([density.smooth(point) for point in flat])
     scales = np.maximum(3 * flat.std(axis=0), 1e-8)
     mode = describe_mode(density, climb(density, flat[[values.argmax()]], scales)[0], scales)
-    draws, own = reference_draws(Run(seed, Executor(1), Bars(False)), density, points, mode)
-    return draws.assign(lp=(("chain", "draw"), values.reshape(points.shape[:2]))), own
+    values = values.reshape(points.shape[:2])
+    draws, own = reference_draws(Run(seed, Executor(1), Bars(False)), density, points, values, mode)
+    return draws.assign(lp=(("chain", "draw"), values)), own
 
 
 def _doubts(

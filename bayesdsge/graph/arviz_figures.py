@@ -42,7 +42,9 @@ def draw(kind: str, posterior: Mapping[str, Floats], prior: Mapping[str, Floats]
         warnings.simplefilter("ignore")
         figure = (_by_arviz_1 if ARVIZ_1 else _by_arviz_0)(kind, groups, rows, columns)
         width, height = figure.get_size_inches()
-        figure.subplots_adjust(0.65 / width, 0.5 / height, 1 - 0.2 / width, 1 - 0.4 / height, 0.3, 0.6)
+        figure.subplots_adjust(
+            0.65 / width, 0.5 / height, 1 - 0.2 / width, 1 - 0.4 / height, 0.3, 0.6
+        )
         for panel in figure.axes:
             panel.locator_params(axis="x", nbins=4)
         image = io.BytesIO()
@@ -57,7 +59,9 @@ def _by_arviz_0(kind: str, groups: dict[str, Any], rows: int, columns: int) -> A
         # Two panels a variable, and two variables a row.
         rows, columns = math.ceil(count / 2), min(2 * count, 4)
         count *= 2
-    figure, panels = plt.subplots(rows, columns, figsize=(3.2 * columns, 0.6 + 1.7 * rows), squeeze=False)
+    figure, panels = plt.subplots(
+        rows, columns, figsize=(3.2 * columns, 0.6 + 1.7 * rows), squeeze=False
+    )
     for panel in panels.flat[count:]:
         panel.remove()
     panels, options = panels.ravel()[:count], {"show": False, "backend": "matplotlib"}
@@ -67,7 +71,17 @@ def _by_arviz_0(kind: str, groups: dict[str, Any], rows: int, columns: int) -> A
         az.plot_rank(fit, ax=panels, bins=12, **options)
     else:
         both, labels = [fit.prior, fit.posterior], ["prior", "posterior"]
-        az.plot_density(both, data_labels=labels, hdi_prob=0.98, point_estimate=None, shade=0.15, colors=["0.5", "C0"], textsize=8, ax=panels, **options)
+        az.plot_density(
+            both,
+            data_labels=labels,
+            hdi_prob=0.98,
+            point_estimate=None,
+            shade=0.15,
+            colors=["0.5", "C0"],
+            textsize=8,
+            ax=panels,
+            **options,
+        )
     for panel in panels:
         panel.tick_params(labelsize=8)
         panel.title.set_fontsize(10)
@@ -76,7 +90,13 @@ def _by_arviz_0(kind: str, groups: dict[str, Any], rows: int, columns: int) -> A
 
 
 def _by_arviz_1(kind: str, groups: dict[str, Any], rows: int, columns: int) -> Any:
-    plot = {"trace": az.plot_trace, "rank": az.plot_rank, "prior_posterior": az.plot_prior_posterior}
+    plot = {
+        "trace": az.plot_trace,
+        "rank": az.plot_rank,
+        "prior_posterior": az.plot_prior_posterior,
+    }
     size = {"figsize": (3.2 * columns, 0.6 + 1.9 * rows)}
-    collection = plot[kind](az.from_dict(groups), backend="matplotlib", col_wrap=columns, figure_kwargs=size)
+    collection = plot[kind](
+        az.from_dict(groups), backend="matplotlib", col_wrap=columns, figure_kwargs=size
+    )
     return collection.viz["figure"].item()

@@ -19,7 +19,11 @@ from bayesdsge.symbolic.function import VectorFunction
 
 class Density:
     def __init__(
-        self, prior: VectorFunction, likelihoods: Sequence[Likelihood], methods: Sequence[Method], lookahead: bool = False
+        self,
+        prior: VectorFunction,
+        likelihoods: Sequence[Likelihood],
+        methods: Sequence[Method],
+        lookahead: bool = False,
     ) -> None:
         """`prior` maps a point to all of the log density but the likelihoods, followed by each
         likelihood's parameter vector."""
@@ -40,7 +44,9 @@ class Density:
 
     def with_filter(self, particles: int, lookahead: bool) -> "Density":
         """The same density, with so many particles wherever the user did not choose."""
-        methods = [replace(m, particles=m.particles or particles) if m.noisy else m for m in self.methods]
+        methods = [
+            replace(m, particles=m.particles or particles) if m.noisy else m for m in self.methods
+        ]
         return Density(self.prior, self.likelihoods, methods, lookahead)
 
     def smooth(self, point: Floats) -> float:
@@ -51,7 +57,9 @@ class Density:
         """The log density, or the log of an unbiased estimate of it."""
         return self._evaluate(point, self.methods, rng)
 
-    def _evaluate(self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None) -> float:
+    def _evaluate(
+        self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None
+    ) -> float:
         values = self.prior(point)
         total = float(values[0])
         for likelihood, method, place in zip(self.likelihoods, methods, self.places, strict=True):
@@ -93,18 +101,3 @@ class Density:
                     gradient[i] = (other - value) / step
                     break
         return value, gradient
-
-    def supports(self, point: Floats) -> bool:
-        """Whether the density is positive, found without running a particle filter."""
-        values = self.prior(point)
-        return math.isfinite(values[0]) and all(
-            (
-                likelihood.kalman(values[place])
-                if method.order == 1
-                else likelihood.quadratic(values[place], False)
-            )[0]
-            == FINE
-            for likelihood, method, place in zip(
-                self.likelihoods, self.methods, self.places, strict=True
-            )
-        )

@@ -81,7 +81,7 @@ def write_report(
         raise BayesDSGEError('write_report takes a fit, or fits by name: {"m1": fit1, "m2": fit2}.')
     draws = None if draws is None else whole_number("draws", draws)
     root, presamples = root_seed(seed), presamples or {}
-    entries = [_entry(str(key), fit) for key, fit in fits.items()]
+    entries = [entry_of(str(key), fit) for key, fit in fits.items()]
     if len({entry.title for entry in entries}) < len(entries):
         raise BayesDSGEError(f"Two of {list(fits)} name the same model and order. Rename one.")
     if strangers := set(presamples) - {name for e in entries for name in (e.key, e.name)}:
@@ -108,7 +108,7 @@ def write_report(
     return file
 
 
-def _entry(key: str, fit: Fit) -> Entry:
+def entry_of(key: str, fit: Fit) -> Entry:
     estimation, convergence = estimation_of(fit), measure(groups_of(fit)["posterior"])
     try:
         evidence = estimate_evidence(fit)

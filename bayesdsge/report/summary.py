@@ -18,14 +18,18 @@ def _moments(fit: Fit, group: str) -> dict[str, list[float]]:
     return {name: [float(x.mean()), float(x.std())] for name, x in scalar_draws(fit, group).items()}
 
 
-def tables(entries: Sequence[Entry], fits: Mapping[str, Fit]) -> dict[str, tuple[str, pd.DataFrame]]:
+def tables(
+    entries: Sequence[Entry], fits: Mapping[str, Fit]
+) -> dict[str, tuple[str, pd.DataFrame]]:
     """Each table's caption and contents, by a name for its file."""
     found = {}
     for name in dict.fromkeys(entry.name for entry in entries):
         own = [entry for entry in entries if entry.name == name]
         parts = {"prior": _moments(fits[own[0].key], "prior")}
         parts |= {ORDERS[entry.order]: _moments(fits[entry.key], "posterior") for entry in own}
-        frames = {label: pd.DataFrame(part, ["mean", "sd"]).T for label, part in parts.items() if part}
+        frames = {
+            label: pd.DataFrame(part, ["mean", "sd"]).T for label, part in parts.items() if part
+        }
         caption = f"Table {len(found) + 1}: priors and posteriors of {name}"
         found[f"estimates_{name}"] = caption, pd.concat(frames, axis=1).rename_axis("parameter")
     number = len(found) + 1
@@ -33,15 +37,22 @@ def tables(entries: Sequence[Entry], fits: Mapping[str, Fit]) -> dict[str, tuple
         evidence = {e.name: e.evidence for e in entries if e.order == order and e.evidence}
         if evidence:
             labels = {"log_marginal_likelihood": "log ML", "empirical_coverage": "empirical"}
-            frames = {k: v.coverages[list(labels)].rename(columns=labels) for k, v in evidence.items()}
+            frames = {
+                k: v.coverages[list(labels)].rename(columns=labels) for k, v in evidence.items()
+            }
             table, (first, *others) = pd.concat(frames, axis=1), evidence
             for other in others:
-                table["log Bayes factor", f"{first} over {other}"] = table[first, "log ML"] - table[other, "log ML"]
+                table["log Bayes factor", f"{first} over {other}"] = (
+                    table[first, "log ML"] - table[other, "log ML"]
+                )
             caption = f"Table {number}: marginal likelihoods at {words}, by modified Gelfand-Dey"
             found[f"evidence_order{order}"] = caption, table
-    found["diagnostics"] = "Evidence and convergence", pd.DataFrame(
-        [_diagnostics(entry, fits[entry.key]) for entry in entries],
-        pd.Index([entry.title for entry in entries], name="fit"),
+    found["diagnostics"] = (
+        "Evidence and convergence",
+        pd.DataFrame(
+            [_diagnostics(entry, fits[entry.key]) for entry in entries],
+            pd.Index([entry.title for entry in entries], name="fit"),
+        ),
     )
     return found
 
@@ -61,7 +72,9 @@ def _diagnostics(entry: Entry, fit: Fit) -> dict[str, Any]:
 
 def as_json(entries: Sequence[Entry], fits: Mapping[str, Fit], seed: int) -> dict[str, Any]:
     """The contents of summary.json, with null for a number that does not exist."""
-    return _finite({"format": FORMAT, "seed": seed, "fits": [_fit(e, fits[e.key]) for e in entries]})
+    return _finite(
+        {"format": FORMAT, "seed": seed, "fits": [_fit(e, fits[e.key]) for e in entries]}
+    )
 
 
 def _fit(entry: Entry, fit: Fit) -> dict[str, Any]:

@@ -37,9 +37,9 @@ def assemble(
     stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
     groups = {"posterior": posterior, "observed_data": _observed_data(target)}
     if points.shape[1] >= FEWEST_DRAWS:
-        against, groups["constant_data"] = reference_draws(
-            run, density, points, modes[0]
-        )
+        lp, error = outcome.draws["lp"], outcome.draws.get("surrogate_error")
+        smooth = lp if not density.noisy else None if error is None else lp - error
+        against, groups["constant_data"] = reference_draws(run, density, points, smooth, modes[0])
         stats = stats.assign(against)
     groups["sample_stats"] = stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
     if len(prior):
@@ -83,7 +83,9 @@ def _observed_data(target: Target) -> xr.Dataset:
     return dataset
 
 
-def _periods(likelihood: Likelihood, method: Method, vectors: Floats, rng: np.random.Generator) -> Floats:
+def _periods(
+    likelihood: Likelihood, method: Method, vectors: Floats, rng: np.random.Generator
+) -> Floats:
     return np.array([likelihood.terms(vector, method, rng)[1] for vector in vectors])
 
 
@@ -91,7 +93,12 @@ def _by_period(run: Run, target: Target, points: Floats) -> xr.Dataset:
     dataset, observed = xr.Dataset(), _observed_data(target)
     for i, (name, op) in enumerate(zip(observed, target.ops, strict=True)):
         jobs = [
-            (op.likelihood, op.method, np.array([target.parameter_vectors(x)[i] for x in chain]), run.stream("periods", i, c))
+            (
+                op.likelihood,
+                op.method,
+                np.array([target.parameter_vectors(x)[i] for x in chain]),
+                run.stream("periods", i, c),
+            )
             for c, chain in enumerate(points)
         ]
         terms = np.array(run.map("Each period's log-likelihood", _periods, jobs))
@@ -109,7 +116,9 @@ def _news(outcome: Outcome, modes: list[Mode], target: Target) -> list[str]:
             f"Sampling {cause} after {points.shape[1]} draws a chain. A saved run goes on from "
             "there when the call is repeated."
         )
-    for rival, share in unvisited_rivals(modes, np.vstack(points))[:2] if outcome.log_evidence is None else []:
+    for rival, share in (
+        unvisited_rivals(modes, np.vstack(points))[:2] if outcome.log_evidence is None else []
+    ):
         gaps = np.abs(rival.point - modes[0].point) / np.sqrt(np.diag(modes[0].covariance))
         names = ", ".join(target.variable_of[i] for i in np.argsort(-gaps)[:3])
         news.append(

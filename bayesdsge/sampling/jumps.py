@@ -20,16 +20,18 @@ WORTH_A_VISIT = 8.0
 class Jumps:
     def __init__(self, modes: Sequence[Mode]) -> None:
         least = modes[0].log_mass - WORTH_A_VISIT
-        self.frames = [Normalizer.gaussian(m.point, m.covariance) for m in modes if m.log_mass > least]
+        self.frames = [
+            Normalizer.gaussian(m.point, m.covariance) for m in modes if m.log_mass > least
+        ]
 
     def _home(self, point: Floats) -> int:
-        places = [frame.radius(point) for frame in self.frames]
-        return int(np.argmin([radius + 2 * log_volume for radius, log_volume in places]))
+        places = [frame.to_z(point) for frame in self.frames]
+        return int(np.argmin([z.dot(z) + 2 * log_volume for z, log_volume in places]))
 
     def propose(self, point: Floats, rng: np.random.Generator) -> tuple[Floats, float] | None:
         """A point and the map's log Jacobian; None where the jump could not be undone."""
         home, count = self._home(point), len(self.frames)
         other = (home + int(rng.integers(1, count))) % count
-        (z,), (log_volume,) = self.frames[home].to_normal(point[None])
+        z, log_volume = self.frames[home].to_z(point)
         image, other_log_volume = self.frames[other].to_point(z)
         return (image, other_log_volume - log_volume) if self._home(image) == other else None

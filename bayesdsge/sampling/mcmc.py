@@ -1,6 +1,6 @@
 """Markov chains from the modes to convergence: warm-up, then blocks of draws.
 
-The chains tune one normalizer together, in rounds, and are independent once sampling begins.
+The chains tune one normalizer together, in rounds.
 """
 
 import math
@@ -155,6 +155,12 @@ def run_chains(
 
             blocks.append(chains.advance(f"draws-{len(blocks)}", draws, False, show))
             done += draws
+            if name != "nuts" and len(blocks).bit_count() == 1:
+                # Metropolis steps go on learning, ever more rarely, as in Haario's sampler.
+                seen = np.vstack([warm, *(np.vstack(block["point"]) for block in blocks)])
+                chains.normalizer = Normalizer.fit(
+                    seen, sampler.worth * len(seen), chains.normalizer
+                )
             if done >= wanted and goal.open_ended:
                 posteriors += [
                     target.dataset(block["point"]) for block in blocks[len(posteriors) :]

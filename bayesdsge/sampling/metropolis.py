@@ -23,7 +23,7 @@ from bayesdsge.sampling.normalizer import Normalizer
 WALK_ACCEPTANCE = 0.234
 DRAWN_IN_ACCEPTANCE = 0.25
 CORRECTIONS = 2  # by the particle filter, in one draw of the accelerated sampler
-PLAIN_SHARE = 0.1  # of the accelerated sampler's steps
+PLAIN_SHARE = 0.15  # of the accelerated sampler's steps
 FREEDOM = 12.0  # of the Student distribution towards which the other steps are drawn in
 
 #: From z to a proposal, and the log ratio of the backward to the forward proposal density.
@@ -38,8 +38,8 @@ class Position(NamedTuple):
 
 
 def position_at(point: Floats, log_density: float, normalizer: Normalizer) -> Position:
-    z, log_volume = normalizer.to_normal(point[None])
-    return Position(z[0], point, float(log_volume[0]), log_density)
+    z, log_volume = normalizer.to_z(point)
+    return Position(z, point, log_volume, log_density)
 
 
 def walk(z: Floats, size: float, rng: np.random.Generator) -> tuple[Floats, float]:
@@ -56,7 +56,7 @@ def drawn_in(z: Floats, size: float, rng: np.random.Generator) -> tuple[Floats, 
     """A step that also shrinks towards the centre, and so leaves a Student distribution as it is
     (Crank-Nicolson). It can be far longer than a plain step; at size one it is a fresh draw."""
     if rng.random() < PLAIN_SHARE:
-        return walk(z, 0.5, rng)
+        return walk(z, 0.7, rng)
     size = min(1.0, size * math.exp(rng.uniform(-0.9, 0.7)))
     spread = math.sqrt((FREEDOM + z.dot(z)) / rng.chisquare(len(z) + FREEDOM))
     proposal = math.sqrt(1 - size * size) * z + size * spread * rng.standard_normal(len(z))
@@ -120,7 +120,9 @@ def run_accelerated(segment: Segment) -> Arrays:
         for steps in np.diff(np.linspace(0, segment.steps, CORRECTIONS + 1).astype(int)):
             there = here
             for _ in range(steps):
-                there, chance = metropolis_step(there, density.smooth, normalizer, drawn_in, size.value, rng)
+                there, chance = metropolis_step(
+                    there, density.smooth, normalizer, drawn_in, size.value, rng
+                )
                 cheap.append(chance)
                 if segment.tuning:
                     size.learn(chance)

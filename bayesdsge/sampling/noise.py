@@ -33,7 +33,9 @@ def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Densit
     measured at some of `points`."""
     open_filters = [m.filter for m in density.methods if m.noisy and m.particles is None]
     kind = "bootstrap" if "bootstrap" in open_filters else "guided"
-    can_look_ahead = any((m.order, m.filter, m.engine) == (2, "guided", "native") for m in density.methods)
+    can_look_ahead = any(
+        (m.order, m.filter, m.engine) == (2, "guided", "native") for m in density.methods
+    )
     chosen = run.stream("noise").choice(points, POINTS)
 
     def measure(count: int, lookahead: bool) -> float:
@@ -58,7 +60,9 @@ def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Densit
         return {"particles": np.array(count), "lookahead": np.array(lookahead), "sd": np.array(sd)}
 
     found = run.step("particles", search)
-    return density.with_filter(int(found["particles"]), bool(found["lookahead"])), float(found["sd"])
+    return density.with_filter(int(found["particles"]), bool(found["lookahead"])), float(
+        found["sd"]
+    )
 
 
 def judge_noise(run: Run, asked: Density, chosen: Density, sd: float, goal: Goal) -> Goal:

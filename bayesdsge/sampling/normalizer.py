@@ -1,138 +1,187 @@
 """A smooth change of coordinates under which the posterior is close to a standard normal.
 
-Each coordinate is standardised and has its skew taken out by Yeo and Johnson's power transform,
-and a linear map then removes the correlations. The skew matters: the logarithm of a measurement
-error near zero has a long left tail and a wall on the right, which no single step size suits.
-The samplers move in these coordinates, and the evidence estimators take their reference there.
+A monotone spline makes each coordinate normal on its own, and a linear map then removes the
+correlations. The splines matter: where a standard deviation may be near zero, its logarithm has a
+narrow peak beside a very long shoulder, which no single step size suits. The samplers move in
+these coordinates, and the evidence estimators take their reference there.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import optimize
 
-from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats
 
-_POWERS = np.linspace(0.3, 1.7, 29)  # one leaves a coordinate as it is
-LOCATION, SCALE, POWER, CENTRE, FACTOR = range(5)
+# In units of the peak's width, from the peak. The spline's slope is linear between them, and
+# constant beyond.
+KNOTS = np.sinh(np.linspace(-4.8, 4.8, 17))
+PEAK_SHARE = 0.38  # of a normal distribution, within half a standard deviation of its mean
+STIFFNESS = 15.0  # the prior precision of the change in log slope from knot to knot
+# Where draws are too few to tell, the slope falls off so that the tails are heavy.
+_TAIL_BENDS = -0.7 * np.sign(KNOTS[1:] + KNOTS[:-1]) * (np.abs(KNOTS[1:] + KNOTS[:-1]) > 4)
+_FITTED = 1500  # points at most, for the splines
 
 
 class Normalizer(NamedTuple):
-    """point = location + scale × skew(centre + factor z), for a standard normal z."""
+    """factor z = spline(point), for a standard normal z and a lower triangular factor."""
 
-    table: Floats  # the rows LOCATION to CENTRE, and from FACTOR the lower triangular factor
+    knots: Floats  # a row for each coordinate, as are the next two
+    values: Floats
+    slopes: Floats
+    factor: Floats
 
     @classmethod
     def gaussian(cls, mean: Floats, covariance: Floats) -> "Normalizer":
-        scale = np.sqrt(np.diag(covariance))
-        factor = np.linalg.cholesky(covariance / np.outer(scale, scale))
-        return cls(np.vstack([mean, scale, np.ones(len(mean)), np.zeros(len(mean)), factor]))
+        scale = np.sqrt(np.diag(covariance))[:, None]
+        values = np.tile(KNOTS, (len(mean), 1))
+        factor = np.linalg.cholesky(covariance / (scale * scale.T))
+        return cls(mean[:, None] + scale * KNOTS, values, np.ones_like(values) / scale, factor)
 
     @classmethod
     def fit(cls, points: Floats, worth: float, earlier: "Normalizer | None" = None) -> "Normalizer":
         """Fit to points that are worth so many independent ones. The fewer, the more the result
         leans on the earlier fit, or else on no correlation."""
         size = points.shape[1]
-        trust = worth / (worth + size)
-        location, scale = np.median(points, axis=0), points.std(axis=0)
+        doubt = size / (worth + size)
         if earlier is not None:
-            scale = np.sqrt(trust * scale**2 + (1 - trust) * earlier.table[SCALE] ** 2)
-        scale = np.maximum(scale, 1e-12 * (1 + np.abs(location)))
-        standard = (points - location) / scale
-        thinned = standard[:: 1 + len(points) // 2000]
-        fits = [_normality(thinned, power) - 2 * (power - 1) ** 2 / worth for power in _POWERS]
-        power = _POWERS[np.argmax(fits, axis=0)]
-        straight, _ = _straighten(standard, power)
-        lean = np.eye(size) if earlier is None else earlier.correlation
-        covariance = trust * np.atleast_2d(np.cov(straight, rowvar=False))
-        spreads = np.maximum(straight.std(axis=0), 0.5)
-        covariance += (1 - trust) * lean * np.outer(spreads, spreads)
-        factor = np.linalg.cholesky(covariance)
-        return cls(np.vstack([location, scale, power, straight.mean(axis=0), factor]))
+            # Fixed draws, which stand for the earlier fit as the nodes of a quadrature would.
+            nodes = np.random.default_rng(0).standard_normal(
+                (round(len(points) * size / worth), size)
+            )
+            points = np.vstack([points, *(earlier.to_point(z)[0] for z in nodes)])
+        splines = _fit_splines(points[:: 1 + len(points) // _FITTED], worth)
+        covariance = np.atleast_2d(np.cov(cls(*splines, np.eye(size)).to_normal(points)[0].T))
+        shrinkage = doubt if earlier is None else 0.2 * doubt
+        return cls(
+            *splines, np.linalg.cholesky((1 - shrinkage) * covariance + shrinkage * np.eye(size))
+        )
 
     @property
-    def correlation(self) -> Floats:
-        rows = self.table[FACTOR:] / np.linalg.norm(self.table[FACTOR:], axis=1, keepdims=True)
-        return rows @ rows.T
+    def size(self) -> int:
+        return len(self.factor)
+
+    def to_point(self, z: Floats) -> tuple[Floats, float]:
+        """One point, and the log determinant of d point / d z."""
+        return _to_point(*self, z)
+
+    def to_z(self, point: Floats) -> tuple[Floats, float]:
+        """The inverse of `to_point`, with the same log determinant."""
+        return _to_z(*self, np.ascontiguousarray(point))
 
     def to_normal(self, points: Floats) -> tuple[Floats, Floats]:
-        """The z of each row, and the log determinant of d point / d z."""
-        location, scale, power, centre = self.table[:FACTOR]
-        factor = self.table[FACTOR:]
-        straight, log_slopes = _straighten((points - location) / scale, power)
-        z = linalg.solve_triangular(factor, (straight - centre).T, lower=True).T
-        return np.ascontiguousarray(z), np.log(scale * np.diag(factor)).sum() - log_slopes.sum(
-            axis=1
-        )
+        """`to_z` for each row."""
+        z, log_volumes = zip(*map(self.to_z, points), strict=True)
+        return np.array(z), np.array(log_volumes)
 
     def log_density(self, points: Floats) -> Floats:
         """Of the distribution that a standard normal z gives the points."""
         z, log_volume = self.to_normal(points)
-        return -0.5 * (np.square(z).sum(axis=1) + z.shape[1] * math.log(2 * math.pi)) - log_volume
-
-    def to_point(self, z: Floats) -> tuple[Floats, float]:
-        """One point, and the log determinant of d point / d z."""
-        return _to_point(self.table, z)
-
-    def radius(self, point: Floats) -> tuple[float, float]:
-        """Like `to_normal` for one point, with z's squared length in place of z."""
-        return _radius(self.table, point)
+        return -0.5 * (np.square(z).sum(axis=1) + self.size * math.log(2 * math.pi)) - log_volume
 
     def pullback(self, point: Floats, gradient: Floats) -> Floats:
         """From a log density's gradient at a point to that of z's log density."""
-        return _pullback(self.table, point, gradient)
+        return _pullback(*self, point, gradient)
 
 
-def _straighten(x: Floats, power: Floats | float) -> tuple[Floats, Floats]:
-    """Yeo and Johnson's transform, and the logarithm of its slope."""
-    exponent, logs = np.where(x >= 0, power, 2 - power), np.log1p(np.abs(x))
-    return np.sign(x) * np.expm1(exponent * logs) / exponent, (exponent - 1) * logs
+def _hats(x: Floats) -> tuple[Floats, Floats]:
+    """Along a new last axis, each knot's weight in the slope at x, and its integral up to x."""
+    x, widths = x[..., None], np.diff(KNOTS)
+    passed = np.clip((x - KNOTS[:-1]) / widths, 0, 1)
+    ramps = np.concatenate([np.ones_like(x), passed, np.zeros_like(x)], axis=-1)
+    areas = widths * passed**2 / 2 + np.maximum(x - KNOTS[1:], 0)
+    areas = np.concatenate([x, areas, np.zeros_like(x)], axis=-1)
+    return -np.diff(ramps), -np.diff(areas)
 
 
-def _normality(x: Floats, power: float) -> Floats:
-    straight, log_slopes = _straighten(x, power)
-    return log_slopes.mean(axis=0) - 0.5 * np.log(straight.var(axis=0) + 1e-300)
+def _fit_splines(points: Floats, worth: float) -> tuple[Floats, Floats, Floats]:
+    """By maximum likelihood, with a penalty on bending that data can outweigh."""
+    ordered, span = np.sort(points, axis=0), math.ceil(PEAK_SHARE * (len(points) - 1))
+    widths, columns = ordered[span:] - ordered[:-span], np.arange(points.shape[1])
+    start = widths.argmin(axis=0)
+    peak = ordered[start, columns] + widths[start, columns] / 2
+    # A chain that stuck for long makes a spike, which is no peak of the posterior.
+    width = np.maximum(widths[start, columns], 0.02 * points.std(axis=0) + 1e-12 * (1 + abs(peak)))
+    hats, areas = _hats(((points - peak) / width).T)
+    centre = areas.mean(axis=1, keepdims=True)
+    squares = (areas - centre).swapaxes(1, 2) @ (areas - centre) / len(points)
+
+    def loss(flat: Floats) -> tuple[float, Floats]:
+        logs = flat.reshape(-1, len(KNOTS))
+        slopes, bends = np.exp(logs)[:, :, None], np.diff(logs) - _TAIL_BENDS
+        at_points, spread = hats @ slopes, squares @ slopes
+        value = 0.5 * (slopes * spread).sum() - np.log(at_points).sum() / len(points)
+        gradient = (slopes * (spread - hats.swapaxes(1, 2) @ (1 / at_points) / len(points)))[..., 0]
+        gradient -= STIFFNESS / worth * np.diff(bends, prepend=0, append=0)
+        return value + 0.5 * STIFFNESS / worth * np.square(bends).sum(), gradient.ravel()
+
+    guess = np.repeat(np.log(width / np.maximum(points.std(axis=0), width)), len(KNOTS))
+    bounds, options = optimize.Bounds(-12, 5), {"maxiter": 150, "ftol": 1e-6}
+    logs = optimize.minimize(
+        loss, guess, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
+    slopes = np.exp(logs).reshape(-1, len(KNOTS))
+    values = ((_hats(KNOTS)[1] - centre) @ slopes[:, :, None])[..., 0]
+    return (
+        peak[:, None] + width[:, None] * KNOTS,
+        np.ascontiguousarray(values),
+        slopes / width[:, None],
+    )
+
+
+@inline
+def _piece(edges: Floats, knots: Floats, slopes: Floats, i: int, x: float) -> tuple[int, float]:
+    """The knot from which coordinate i's spline goes on to x, and its second derivative there."""
+    k, last = 0, knots.shape[1] - 1
+    while k < last and edges[i, k + 1] <= x:
+        k += 1
+    if k == last or x < edges[i, 0]:
+        return k, 0.0
+    return k, (slopes[i, k + 1] - slopes[i, k]) / (knots[i, k + 1] - knots[i, k])
 
 
 @kernel
-def _to_point(table: Floats, z: Floats) -> tuple[Floats, float]:
+def _to_point(
+    knots: Floats, values: Floats, slopes: Floats, factor: Floats, z: Floats
+) -> tuple[Floats, float]:
     point, log_volume = np.zeros(len(z)), 0.0
     for i in range(len(z)):
-        y = table[CENTRE, i]
+        y = 0.0
         for j in range(i + 1):
-            y += table[FACTOR + i, j] * z[j]
-        exponent = table[POWER, i] if y >= 0 else 2 - table[POWER, i]
-        logs = math.log1p(exponent * abs(y)) / exponent
-        point[i] = table[LOCATION, i] + table[SCALE, i] * math.copysign(math.expm1(logs), y)
-        log_volume += (1 - exponent) * logs + math.log(table[SCALE, i] * table[FACTOR + i, i])
+            y += factor[i, j] * z[j]
+        k, bend = _piece(values, knots, slopes, i, y)
+        slope = np.sqrt(slopes[i, k] * slopes[i, k] + 2 * bend * (y - values[i, k]))
+        point[i] = knots[i, k] + 2 * (y - values[i, k]) / (slopes[i, k] + slope)
+        log_volume += np.log(factor[i, i] / slope)
     return point, log_volume
 
 
 @kernel
-def _radius(table: Floats, point: Floats) -> tuple[float, float]:
-    z, squares, log_volume = np.zeros(len(point)), 0.0, 0.0
+def _to_z(
+    knots: Floats, values: Floats, slopes: Floats, factor: Floats, point: Floats
+) -> tuple[Floats, float]:
+    z, log_volume = np.zeros(len(point)), 0.0
     for i in range(len(point)):
-        x = (point[i] - table[LOCATION, i]) / table[SCALE, i]
-        exponent, logs = table[POWER, i] if x >= 0 else 2 - table[POWER, i], math.log1p(abs(x))
-        y = math.copysign(math.expm1(exponent * logs) / exponent, x) - table[CENTRE, i]
+        k, bend = _piece(knots, knots, slopes, i, point[i])
+        gap = point[i] - knots[i, k]
+        y = values[i, k] + gap * (slopes[i, k] + 0.5 * bend * gap)
         for j in range(i):
-            y -= table[FACTOR + i, j] * z[j]
-        z[i] = y / table[FACTOR + i, i]
-        squares += z[i] * z[i]
-        log_volume += (1 - exponent) * logs + math.log(table[SCALE, i] * table[FACTOR + i, i])
-    return squares, log_volume
+            y -= factor[i, j] * z[j]
+        z[i] = y / factor[i, i]
+        log_volume += np.log(factor[i, i] / (slopes[i, k] + bend * gap))
+    return z, log_volume
 
 
 @kernel
-def _pullback(table: Floats, point: Floats, gradient: Floats) -> Floats:
+def _pullback(
+    knots: Floats, values: Floats, slopes: Floats, factor: Floats, point: Floats, gradient: Floats
+) -> Floats:
     result = np.zeros(len(point))
     for i in range(len(point)):
-        x = (point[i] - table[LOCATION, i]) / table[SCALE, i]
-        exponent = table[POWER, i] if x >= 0 else 2 - table[POWER, i]
-        volume = (table[POWER, i] - 1) / (1 + abs(x))
-        weight = (gradient[i] * table[SCALE, i] - volume) * (1 + abs(x)) ** (1 - exponent)
+        k, bend = _piece(knots, knots, slopes, i, point[i])
+        slope = slopes[i, k] + bend * (point[i] - knots[i, k])
         for j in range(i + 1):
-            result[j] += table[FACTOR + i, j] * weight
+            result[j] += factor[i, j] * (gradient[i] - bend / slope) / slope
     return result

@@ -38,7 +38,7 @@ class _Tree(NamedTuple):
 def run_nuts(segment: Segment) -> Arrays:
     sampler, trace = _Sampler(segment), Trace()
     step_size = StepSize(segment.step_size, TARGET_ACCEPTANCE)
-    z = segment.normalizer.to_normal(segment.point[None])[0][0]
+    z = segment.normalizer.to_z(segment.point)[0]
     state = sampler.state(z, np.zeros(len(z)), 0.0)
     for _ in range(segment.draws):
         state, depth = sampler.transition(state, step_size.value)

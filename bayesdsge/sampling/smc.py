@@ -49,18 +49,18 @@ class Base(NamedTuple):
     normalizer: Normalizer
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        z = rng.standard_normal(self.normalizer.table.shape[1])
+        z = rng.standard_normal(self.normalizer.size)
         return self.normalizer.to_point(z * math.sqrt(FREEDOM / rng.chisquare(FREEDOM)))[0]
 
     def log_density(self, point: Floats) -> float:
-        radius, log_volume = self.normalizer.radius(point)
+        z, log_volume = self.normalizer.to_z(point)
         power = 0.5 * (FREEDOM + len(point))
         constant = (
             math.lgamma(power)
             - math.lgamma(FREEDOM / 2)
             - 0.5 * len(point) * math.log(FREEDOM * math.pi)
         )
-        return constant - power * math.log1p(radius / FREEDOM) - log_volume
+        return constant - power * math.log1p(z.dot(z) / FREEDOM) - log_volume
 
 
 class Stage(NamedTuple):
@@ -116,7 +116,11 @@ def _move(stage: Stage, points: Floats, excess: Floats, rng: np.random.Generator
 
 
 def _jump(
-    jumps: Jumps, point: Floats, value: float, log_density: Callable[[Floats], float], rng: np.random.Generator
+    jumps: Jumps,
+    point: Floats,
+    value: float,
+    log_density: Callable[[Floats], float],
+    rng: np.random.Generator,
 ) -> Floats:
     # A random number of tries, or between two like modes every particle would end where it began.
     for _ in range(rng.integers(2, 4) if len(jumps.frames) > 1 else 0):
@@ -200,12 +204,14 @@ class _Populations:
         fits = []
         for chain in range(self.chains):
             others = np.delete(points, chain, axis=0).swapaxes(0, 1).reshape(-1, points.shape[2])
-            normalizer = Normalizer.fit(others, len(others) * KEPT_SHARE * 4)
+            normalizer = Normalizer.fit(others, len(others) * KEPT_SHARE)
             fits.append((normalizer, normalizer.to_normal(others[:1000])[0]))
         return fits
 
 
-def run_smc(run: Run, density: Density, cloud: Floats, modes: list[Mode], chains: int, goal: Goal) -> Outcome:
+def run_smc(
+    run: Run, density: Density, cloud: Floats, modes: list[Mode], chains: int, goal: Goal
+) -> Outcome:
     populations, base = (
         _Populations(run, chains, goal.draws),
         Base(Normalizer.fit(cloud, len(cloud))),
@@ -264,9 +270,7 @@ def run_smc(run: Run, density: Density, cloud: Floats, modes: list[Mode], chains
     fits = populations.proposals(points)
 
     def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
-        template = Segment(
-            exact, fits[chain][0], np.empty(0), 0.0, step_size, 1, steps, False, rng
-        )
+        template = Segment(exact, fits[chain][0], np.empty(0), 0.0, step_size, 1, steps, False, rng)
         return template, *(x[chain, part] for x in chosen)
 
     draws = populations.step("smc-final", "Moving with the particle filter", _move_with_filter, job)
