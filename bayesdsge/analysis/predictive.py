@@ -191,7 +191,7 @@ def prior_of(source: Any, count: int, rng: np.random.Generator) -> Prior:
                 "A prior check needs one DSGE likelihood, and priors that can be drawn from: no "
                 "pm.Flat or pm.Potential."
             )
-        vectors = np.array([target.parameter_vectors(point)[0] for point in points])
+        vectors = np.array([target.density.vectors(point)[0] for point in points])
         return Prior(target.ops[0].likelihood, target.ops[0].method, vectors)
     estimation = estimation_behind(source, "a pm.Model that holds a likelihood")
     prior = getattr(source, "prior", {})

@@ -25,7 +25,7 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
 
     add = parser.add_argument_group("sampling").add_argument
     add("--sampler", choices=("nuts", "accelerated", "metropolis", "smc"),
-        help="by default nuts at order 1 and accelerated at order 2; smc for several modes")  # fmt: skip
+        help="by default nuts, or at order 2 accelerated; smc for several modes")  # fmt: skip
     add("--draws", type=int, metavar="N", help="in each chain; by default until converged")
     add("--tune", type=int, metavar="N", help="warm-up draws in each chain")
     add("--chains", type=int, default=4, metavar="N", help="by default 4")

@@ -54,15 +54,22 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
         entries.append(
             {
                 "name": rv.name,
-                "model": {"text": model.specification.text, "name": model.name, "indeterminacy": model.indeterminacy},
-                "method": asdict(method) | {"particles": method.particles and int(method.particles)},
+                "model": {
+                    "text": model.specification.text,
+                    "name": model.name,
+                    "indeterminacy": model.indeterminacy,
+                },
+                "method": asdict(method)
+                | {"particles": method.particles and int(method.particles)},
                 "fixed": {k: v for k, v in first.items() if k not in op.varying and np.isfinite(v)},
                 "source": op.source,
                 "first_date": str(table.index[0]) if dated else None,
                 "frequency": table.index.freqstr if dated else None,
-                "data": {k: [None if np.isnan(x) else x for x in column] for k, column in table.items()},
+                "data": {
+                    k: [None if np.isnan(x) else x for x in column] for k, column in table.items()
+                },
             }
-        )  # fmt: skip
+        )
         positions = [model.parameters.index(name) for name in op.varying]
         dim = f"{rv.name}_parameter"
         draws[f"{dim}s"] = xr.DataArray(

@@ -74,11 +74,6 @@ class Target:
         potentials = graph.replace_rvs_by_values(graph.potentials)
         return pt.add(0.0, *(term.sum() for term in [*terms, *potentials]))
 
-    def parameter_vectors(self, point: Floats) -> list[Floats]:
-        """Each likelihood's full parameter vector at a point."""
-        values = self.density.prior(point)
-        return [values[place] for place in self.density.places]
-
     @cached_property
     def _outputs(self) -> tuple[dict[str, tuple[int, ...]], VectorFunction]:
         """The shapes and the values of the variables and Deterministics."""

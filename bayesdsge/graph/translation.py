@@ -38,7 +38,10 @@ def _fold(op: str) -> Callable[..., Expr]:
 _SAME = "Sub Neg Pow Exp Log Sqrt Log1p Expm1 Sin Cos Tan Tanh Erf Erfc Abs Sign LT LE EQ"
 _SCALAR: dict[str, Callable[..., Expr]] = {
     **{name: partial(apply, name.lower()) for name in _SAME.split()},
-    "Add": _fold("add"), "Mul": _fold("mul"), "AND": _fold("min"), "OR": _fold("max"),
+    "Add": _fold("add"),
+    "Mul": _fold("mul"),
+    "AND": _fold("min"),
+    "OR": _fold("max"),
     **dict.fromkeys(("Maximum", "ScalarMaximum"), _fold("max")),
     **dict.fromkeys(("Minimum", "ScalarMinimum"), _fold("min")),
     "TrueDiv": partial(apply, "div"),

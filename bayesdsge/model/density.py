@@ -30,7 +30,7 @@ class Density:
         self.prior, self.likelihoods, self.methods = prior, tuple(likelihoods), tuple(methods)
         ends = np.cumsum([1, *(len(one.model.parameters) for one in likelihoods)]).tolist()
         self.places = [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
-        self._smooth = [replace(m, filter="surrogate") if m.noisy else m for m in methods]
+        self.smooth_methods = [replace(m, filter="surrogate") if m.noisy else m for m in methods]
         self.lookahead = lookahead
         self.noisy = any(method.noisy for method in methods)
         self.has_adjoint = all(m.order == 1 for m in methods) and not any(
@@ -49,9 +49,14 @@ class Density:
         ]
         return Density(self.prior, self.likelihoods, methods, lookahead)
 
+    def vectors(self, point: Floats) -> list[Floats]:
+        """Each likelihood's whole parameter vector."""
+        values = self.prior(point)
+        return [values[place] for place in self.places]
+
     def smooth(self, point: Floats) -> float:
         """The log density, with the Gaussian surrogate in place of any particle filter."""
-        return self._evaluate(point, self._smooth, None)
+        return self._evaluate(point, self.smooth_methods, None)
 
     def exact(self, point: Floats, rng: np.random.Generator) -> float:
         """The log density, or the log of an unbiased estimate of it."""

@@ -7,6 +7,7 @@ and log-likelihoods of minus infinity unless that is FINE.
 from __future__ import annotations
 
 import math
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -107,6 +108,13 @@ class Likelihood:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "compiled"}
+
+    def with_values(self, values: Floats) -> Likelihood:
+        """The likelihood of other values of the sample, with the same ones missing."""
+        other = copy(self)
+        other.sample = self.sample.where(self.sample.isna(), values)
+        other.data = np.ascontiguousarray(np.column_stack([other.sample, self.data[:, -1]]))
+        return other
 
     def _settle(self, status: int, terms: Floats) -> tuple[int, Floats]:
         if status != FINE:

@@ -8,7 +8,7 @@ from bayesdsge.errors import DataError
 from bayesdsge.evidence.marginal import MarginalLikelihood
 from bayesdsge.evidence.same_data import require_same_data
 from bayesdsge.graph.records import Estimation
-from bayesdsge.sampling.convergence import Convergence
+from bayesdsge.sampling.goal import Convergence
 
 ORDERS = {1: "first order", 2: "second order"}
 # Kass and Raftery's (1995) scale, from the log Bayes factor at which each grade begins.

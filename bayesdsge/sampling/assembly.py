@@ -12,7 +12,8 @@ from bayesdsge.graph.target import Target
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling.convergence import Goal, complaints, measure
+from bayesdsge.sampling.convergence import complaints, measure
+from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
 from bayesdsge.sampling.run import Outcome, Run
@@ -96,7 +97,7 @@ def _by_period(run: Run, target: Target, points: Floats) -> xr.Dataset:
             (
                 op.likelihood,
                 op.method,
-                np.array([target.parameter_vectors(x)[i] for x in chain]),
+                np.array([target.density.vectors(x)[i] for x in chain]),
                 run.stream("periods", i, c),
             )
             for c, chain in enumerate(points)
@@ -122,7 +123,8 @@ def _news(outcome: Outcome, modes: list[Mode], target: Target) -> list[str]:
         gaps = np.abs(rival.point - modes[0].point) / np.sqrt(np.diag(modes[0].covariance))
         names = ", ".join(target.variable_of[i] for i in np.argsort(-gaps)[:3])
         news.append(
-            f"The posterior has a rival mode, with roughly {share:.0%} of the mass, which the chains "
-            f'did not visit; it differs most in {names}. These results are for the main mode alone. Use sampler="smc" (--sampler smc), which weighs all modes.'
+            f"The posterior has a rival mode, with roughly {share:.0%} of the mass, which the "
+            f"chains did not visit. It differs most in {names}. These results are for the main "
+            'mode alone. Use sampler="smc" (--sampler smc), which weighs all modes.'
         )
     return news

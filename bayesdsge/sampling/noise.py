@@ -9,7 +9,7 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays
-from bayesdsge.sampling.convergence import Goal
+from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.run import Run
 
 # Near one, a pseudo-marginal chain gives the most for its cost (Doucet, Pitt, Deligiannidis and

@@ -15,12 +15,13 @@ from bayesdsge.graph.likelihood import current_graph
 from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
 from bayesdsge.sampling.assembly import assemble
-from bayesdsge.sampling.convergence import DEFAULT_ESS, Goal
+from bayesdsge.sampling.convergence import DEFAULT_ESS, measure
 from bayesdsge.sampling.executor import Executor, root_seed
+from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.mcmc import SAMPLERS, run_chains
 from bayesdsge.sampling.run import Bars, Run
 from bayesdsge.sampling.saved_run import FIT, open_run
-from bayesdsge.sampling.search import find_modes, scatter
+from bayesdsge.sampling.search import find_modes
 from bayesdsge.sampling.smc import run_smc
 
 PRIOR_DRAWS = 2000
@@ -84,15 +85,13 @@ def sample(
     makes the draws doubtful raises a `ReliabilityWarning`, and stays in the fit's record.
     """
     began = time.monotonic()
-    for name, value in {"draws": draws, "tune": tune, "chains": chains, "starts": starts}.items():
-        if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
-            raise SamplingError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    require_counts(draws=draws, tune=tune, chains=chains, starts=starts)
     for name, limit, floor in (("rhat", rhat, 1), ("ess", ess, 0), ("max_minutes", max_minutes, 0)):
         if limit is not None and not limit > floor:
             raise SamplingError(f"{name} must be above {floor}, not {limit!r}.")
     executor, target = Executor(cores, client), Target(current_graph(graph, "bayesdsge.sample"))
     density = target.density
-    sampler = _choose_sampler(sampler, density, chains)
+    sampler = choose_sampler(sampler, density, chains)
     goal = _goal(sampler, density, draws, rhat, ess, max_minutes)
     settings: dict[str, Any] = {"sampler": sampler, "chains": int(chains)}
     if sampler == "smc":
@@ -118,12 +117,25 @@ def sample(
         prior = run.step(
             "prior", lambda: {"point": target.prior_draws(PRIOR_DRAWS, run.stream("prior"))}
         )["point"]
-        cloud = scatter(run, target, prior)
-        modes = find_modes(run, target, cloud, settings["starts"])
+        guesses, cloud = np.array([target.calibration_point(), target.initial_point]), prior
+        if not len(prior):  # it is improper
+            cloud = guesses[0] + run.stream("scatter").standard_normal(
+                (PRIOR_DRAWS, guesses.shape[1])
+            )
+        modes = find_modes(run, density, guesses, cloud, settings["starts"])
         if sampler == "smc":
             outcome = run_smc(run, density, cloud, modes, chains, goal)
         else:
-            outcome = run_chains(run, target, sampler, modes[0], chains, settings["tune"], goal)
+            outcome = run_chains(
+                run,
+                density,
+                sampler,
+                modes[0],
+                chains,
+                settings["tune"],
+                goal,
+                lambda points: measure(target.dataset(points)),
+            )
         fit = assemble(run, target, outcome, modes, prior, sampler, goal, log_likelihood)
         if run.checkpoints is not None:
             run.checkpoints.save(
@@ -132,7 +144,13 @@ def sample(
     return fit
 
 
-def _choose_sampler(name: str | None, density: Density, chains: int) -> str:
+def require_counts(**counts: int | None) -> None:
+    for name, value in counts.items():
+        if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
+            raise SamplingError(f"{name} must be a whole number of at least 1, not {value!r}.")
+
+
+def choose_sampler(name: str | None, density: Density, chains: int) -> str:
     known = (*SAMPLERS, "smc")
     if name is None:
         return "nuts" if density.has_adjoint else "accelerated"

@@ -6,9 +6,8 @@ from collections import Counter
 import numpy as np
 
 from bayesdsge.errors import SamplingError
-from bayesdsge.graph.target import Target
+from bayesdsge.model.density import Density
 from bayesdsge.model.failures import explain
-from bayesdsge.model.likelihood import Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES, FINE
 from bayesdsge.sampling.chain import Arrays
@@ -22,29 +21,24 @@ OUT_OF_THE_RUNNING = 15.0
 RIVAL_SHARE = 0.05
 
 
-def scatter(run: Run, target: Target, prior: Floats) -> Floats:
-    """Draws from the prior; for an improper one, a cloud about the initial point."""
-    if len(prior):
-        return prior
-    noise = run.stream("scatter").standard_normal((1000, len(target.initial_point)))
-    return target.calibration_point() + noise
-
-
-def find_modes(run: Run, target: Target, cloud: Floats, starts: int) -> list[Mode]:
-    """The distinct modes, by falling mass."""
-    density = target.density
+def find_modes(
+    run: Run, density: Density, guesses: Floats, cloud: Floats, starts: int
+) -> list[Mode]:
+    """The distinct modes, by falling mass. The search starts from each of `guesses`, and then
+    from points of the prior's `cloud`."""
     scales = np.subtract(*np.quantile(cloud, [0.84, 0.16], axis=0)) / 2
 
     def search() -> Arrays:
-        guesses = np.array([target.calibration_point(), target.initial_point])
         density.with_gradient(guesses[0])  # compile here, and not once in every worker
-        groups = [guesses[:1], guesses[1:]][:starts]
-        groups += [run.stream("start", i).choice(cloud, CANDIDATES) for i in range(2, starts)]
+        groups = [guess[None] for guess in guesses[:starts]]
+        groups += [
+            run.stream("start", i).choice(cloud, CANDIDATES) for i in range(len(guesses), starts)
+        ]
         climbs = run.map("Searching for modes", climb, [(density, x, scales) for x in groups])
         climbs.sort(key=lambda result: -result[1])
         if climbs[0][1] == -math.inf:
             raise SamplingError(
-                _nowhere(target, guesses[0], sum((c[2] for c in climbs), Counter()))
+                _nowhere(density, guesses[0], sum((c[2] for c in climbs), Counter()))
             )
         modes: list[Mode] = []
         for point, height, _ in climbs:
@@ -55,20 +49,20 @@ def find_modes(run: Run, target: Target, cloud: Floats, starts: int) -> list[Mod
 
     found = run.step("modes", search)
     modes = [Mode(*parts) for parts in zip(*(found[name] for name in Mode._fields), strict=True)]
-    # A mended Hessian may overstate the mass, so such a point leads only if it is the highest.
-    top = modes[0]
-    return sorted(modes, key=lambda mode: (not (mode.regular or mode is top), -mode.log_mass))
+    # A mended Hessian says little about the mass, so such a point leads only by being the highest.
+    lead = modes[:1] if not modes[0].regular else []
+    return lead + sorted(modes[len(lead) :], key=lambda mode: (not mode.regular, -mode.log_mass))
 
 
-def _nowhere(target: Target, point: Floats, failures: Counter[int]) -> str:
+def _nowhere(density: Density, point: Floats, failures: Counter[int]) -> str:
     causes = ", ".join(f"{CAUSES[status]} ({count})" for status, count in failures.most_common())
     text = f"The posterior is zero at every point tried: {causes or 'the prior itself is'}."
-    for op, vector in zip(target.ops, target.parameter_vectors(point), strict=True):
-        status, _ = op.likelihood.terms(
-            vector, Method(op.method.order, "surrogate") if op.method.order == 2 else op.method
-        )
+    for likelihood, method, vector in zip(
+        density.likelihoods, density.smooth_methods, density.vectors(point), strict=True
+    ):
+        status, _ = likelihood.terms(vector, method)
         if status != FINE:
-            text += f" At the calibration: {explain(status, op.likelihood.compiled, vector)}"
+            text += f" At the calibration: {explain(status, likelihood.compiled, vector)}"
     return f"{text} Move the priors to where the model has a solution."
 
 

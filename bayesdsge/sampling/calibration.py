@@ -1,0 +1,172 @@
+"""Simulation-based calibration (Talts, Betancourt, Simpson, Vehtari and Gelman).
+
+Draw parameters from the prior, simulate data, fit, and rank the truth among the posterior's
+draws. If model, filter and sampler are all right, the ranks are uniform.
+"""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesdsge.analysis.simulation import simulate_observables
+from bayesdsge.errors import ModelError, PriorError, ReliabilityWarning, SamplingError
+from bayesdsge.graph.likelihood import current_graph
+from bayesdsge.graph.target import Target
+from bayesdsge.model.density import Density
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.model import Model
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.executor import Executor, root_seed
+from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.mcmc import SAMPLERS, run_chains
+from bayesdsge.sampling.run import Bars, Run
+from bayesdsge.sampling.sample import PRIOR_DRAWS, choose_sampler, require_counts
+from bayesdsge.sampling.search import find_modes
+
+KEPT = 99  # draws of each fit, so that ranks run from 0 to 99
+LEVEL = 0.01  # of the test, over all quantities together
+CHAINS, STARTS = 2, 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """`ranks` has a row for each replication, and a column for each free variable and for the log
+    density, which shows faults that no single parameter does. `failed` counts fits that raised."""
+
+    ranks: pd.DataFrame
+    failed: int
+
+    @property
+    def p_values(self) -> pd.Series:
+        """Of the chi-squared test that each column is uniform, on up to ten bins."""
+        bins = 10 if len(self.ranks) >= 50 else 5 if len(self.ranks) >= 25 else 2
+        counts = self.ranks.apply(lambda x: np.bincount(x * bins // (KEPT + 1), minlength=bins))
+        return pd.Series(stats.chisquare(counts).pvalue, self.ranks.columns, name="p-value")
+
+    @property
+    def passed(self) -> bool:
+        """Whether uniformity stands, at 1% after Bonferroni's correction."""
+        return bool(self.p_values.min() > LEVEL / self.ranks.shape[1])
+
+    def __repr__(self) -> str:
+        verdict = "are consistent with uniformity" if self.passed else "are NOT uniform"
+        head = f"The ranks {verdict} over {len(self.ranks)} replications ({self.failed} failed)."
+        table = pd.concat([self.ranks.mean().rename("mean rank"), self.p_values], axis=1)
+        return f"{head}\n{table.to_string(float_format='{:.3g}'.format)}"
+
+
+def simulation_based_calibration(
+    replications: int = 200,
+    *,
+    draws: int = 300,
+    tune: int | None = None,
+    sampler: str | None = None,
+    simulate_from: Model | None = None,
+    seed: int | np.random.Generator | None = None,
+    cores: int | None = None,
+    client: Any = None,
+    progressbar: bool = True,
+    graph: Any = None,
+) -> Calibration:
+    """Test the whole estimation of the current `pm.Model` on data simulated from its own prior.
+
+    The graph's data give only the sample's length and its missing values.
+
+    Parameters
+    ----------
+    draws
+        In each of a fit's two chains; they are thinned to 99 in all. Ranks heaped at both ends
+        may mean that the thinned draws are still correlated: ask for more.
+    simulate_from
+        Another model with the same parameters and observables to generate the data, to see
+        whether estimating the wrong one would show.
+    tune, sampler, seed, cores, client, progressbar, graph
+        As for `sample`, but not with SMC.
+    """
+    require_counts(replications=replications, draws=draws, tune=tune)
+    target = Target(current_graph(graph, "bayesdsge.simulation_based_calibration"))
+    density, sampler = target.density, choose_sampler(sampler, target.density, CHAINS)
+    if sampler == "smc" or CHAINS * draws < KEPT:
+        raise SamplingError(
+            f"Calibration needs a Markov chain sampler, and {-(-KEPT // CHAINS)} draws."
+        )
+    if len(target.graph.observed_RVs) > 1 or target.graph.potentials:
+        raise PriorError("Calibration takes a graph with one likelihood, and no Potential.")
+    (likelihood,) = density.likelihoods
+    options = likelihood.model.specification.options
+    if options.presample or options.prefilter or options.lik_init != 1:
+        raise ModelError(
+            "With presample, prefilter or lik_init, the likelihood is not the density of data that "
+            "could be simulated. Remove them to calibrate."
+        )
+    source = likelihood if simulate_from is None else Likelihood(simulate_from, likelihood.source)
+    if (source.model.parameters, source.observables) != (
+        likelihood.model.parameters,
+        likelihood.observables,
+    ):
+        raise ModelError("simulate_from must declare the same parameters and observables.")
+
+    run = Run(root_seed(seed), Executor(cores, client), Bars(progressbar))
+    cloud = target.prior_draws(PRIOR_DRAWS, run.stream("prior"))
+    if not len(cloud):
+        raise PriorError("Calibration draws from the prior, which must be proper.")
+    settings = sampler, tune or SAMPLERS[sampler].tune, Goal(draws, None, None, draws)
+    jobs = [
+        (simulated, truth, cloud, *settings, root_seed(run.stream("fit", i)))
+        for i, (truth, simulated) in enumerate(_worlds(run, target, source, replications))
+    ]
+    with run.bars.progress:
+        results = run.map("Replications", _ranks, jobs)
+    ranks = [result for result in results if result is not None]
+    if not ranks:
+        raise SamplingError("Every fit failed. Call bayesdsge.sample on this graph to see why.")
+    if failed := len(results) - len(ranks):
+        warnings.warn(
+            f"{failed} of {len(results)} fits failed, and are left out.", ReliabilityWarning, 2
+        )
+    scalars = [target.variable_of.count(name) == 1 for name in target.variable_of]
+    names = np.where(scalars, target.variable_of, target.coordinates).tolist()
+    return Calibration(pd.DataFrame(ranks, columns=[*names, "log density"]), failed)
+
+
+def _worlds(
+    run: Run, target: Target, source: Likelihood, count: int
+) -> list[tuple[Floats, Density]]:
+    """True points, each with the density given its data. The posterior rules out a point without
+    a solution, so the truth must too."""
+    density, worlds = target.density, []
+    for i, truth in enumerate(target.prior_draws(20 * count, run.stream("truth"))):
+        (vector,), (method,) = density.vectors(truth), density.methods
+        data = simulate_observables(source, vector, method, run.stream("data", i))
+        if np.isfinite(data).all():
+            worlds.append(
+                (
+                    truth,
+                    Density(density.prior, [density.likelihoods[0].with_values(data)], [method]),
+                )
+            )
+        if len(worlds) == count:
+            return worlds
+    raise PriorError("Under one in twenty prior draws has a solution. Move the priors.")
+
+
+def _ranks(
+    density: Density, truth: Floats, cloud: Floats, sampler: str, tune: int, goal: Goal, seed: int
+) -> Floats | None:
+    run = Run(seed, Executor(1), Bars(False))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReliabilityWarning)
+            modes = find_modes(run, density, np.median(cloud, axis=0)[None], cloud, STARTS)
+            points = np.vstack(
+                run_chains(run, density, sampler, modes[0], CHAINS, tune, goal).draws["point"]
+            )
+    except SamplingError:
+        return None
+    kept = points[np.linspace(0, len(points) - 1, KEPT).round().astype(int)]
+    values = np.array([[*point, density.smooth(point)] for point in (truth, *kept)])
+    return (values[1:] < values[0]).sum(axis=0)
