@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,14 +101,18 @@ def efficiency(case: Case) -> list[Any]:
     if not case.method.noisy:
         return []
     likelihood, rng = case.subject.require_data(), case.subject.rng("efficiency")
-    _, run = likelihood.particle_run(case.centre.vector, case.method, rng)
+    # The sampler's guided filter may look ahead, and then needs few particles but has no NEFF.
+    guided = case.method.filter == "guided"
+    count = max(case.method.count, Method(2).count) if guided else case.method.count
+    _, run = likelihood.particle_run(case.centre.vector, replace(case.method, particles=count), rng)
     effective = pd.Series(1 / run.neff, likelihood.sample.index)
     caption = (
-        f"The {case.method.filter} filter at the posterior mean. The median period keeps "
-        f"{effective.median():.0f} effective particles, and the worst, {effective.idxmin()}, "
-        f"keeps {effective.min():.0f}."
+        f"The {case.method.filter} filter at the posterior mean{', without look-ahead' * guided}. "
+        f"Of {count:,} particles the median period keeps {effective.median():,.0f} effective ones, "
+        f"and the worst, {effective.idxmin()}, keeps {effective.min():,.0f}. The sampler used "
+        f"{case.method.count:,} particles."
     )
-    return [picture(filter_efficiency(Figure(), effective, case.method.count), caption)]
+    return [picture(filter_efficiency(Figure(), effective, count), caption)]
 
 
 def responses(case: Case) -> list[Any]:

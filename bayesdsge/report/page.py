@@ -1,7 +1,6 @@
 """`write_report`: one HTML file that needs no other, with the verdict and the warnings first."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -41,7 +40,7 @@ _CHAPTERS = {
 }
 # Each draw costs a run of the particle filter at second order.
 _DRAWS = {1: 200, 2: 100}
-_MOST_PARTICLES = 1000
+_PARTICLES = 1000
 _PRIOR_DRAWS = 1000
 
 
@@ -128,9 +127,8 @@ def _case(
     entry: Entry, fit: Fit, draws: int | None, presamples: Mapping[str, Any], root: int
 ) -> chapters.Case:
     estimation, rng = entry.estimation, stream(root, "report", entry.key)
-    subject = subject_of(fit, draws=draws or _DRAWS[entry.order], seed=rng)
-    if (subject.method.particles or 0) > _MOST_PARTICLES:
-        subject.method = replace(subject.method, particles=_MOST_PARTICLES)
+    particles = _PARTICLES if entry.order == 2 else None
+    subject = subject_of(fit, draws=draws or _DRAWS[entry.order], particles=particles, seed=rng)
     try:
         prior = prior_of(fit, _PRIOR_DRAWS, rng)
     except PriorError:
