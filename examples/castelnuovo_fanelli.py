@@ -123,7 +123,7 @@ def main() -> None:
     parser.add_argument("--data", help="a folder of FRED downloads")
     parser.add_argument("--quick", action="store_true", help="no Monte Carlo, and a coarse grid")
     parser.add_argument("--figure", help="a file for the robust sets and the determinate region")
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--replications", type=int, default=500)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()

@@ -108,7 +108,8 @@ ESTIMATED = bd.load_model("linde", indeterminacy="msv")
 
 def cells(centres: pd.Series, spreads: Any) -> pd.Series:
     pairs = zip(centres, spreads, strict=True)
-    return pd.Series([f"{centre:.3f} ({spread:.3f})" for centre, spread in pairs], centres.index)
+    texts = [f"{centre:.3f} ({spread:.3f})".replace("nan", "-") for centre, spread in pairs]
+    return pd.Series(texts, centres.index)
 
 
 def published(text: str, names: Any) -> pd.Series:

@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import linear_sum_assignment
 
 from bayesdsge.classical.space import Space
@@ -224,8 +225,6 @@ class Conditions:
         ).reshape(-1, len(entries))
         if len(self._added):
             # The cancellations outnumber the multipliers. The best-conditioned ones imply the rest.
-            from scipy.linalg import qr
-
             system = np.append(self._typical, 0.0)[cancel][:, self._added]
             cancel = cancel[qr(system.T, pivoting=True)[2][: len(self._added)]]
         self._on_hidden = cancel
