@@ -12,7 +12,7 @@ import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.basic import transformed_conditional_logp
 from pytensor.compile.mode import Mode
-from pytensor.graph.replace import graph_replace
+from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesdsge.errors import PriorError
@@ -112,9 +112,7 @@ class Target:
             transform = self.graph.rvs_to_transforms[rv]
             images.append(rv if transform is None else transform.forward(rv, *rv.owner.inputs))
         inputs = [rv.type() for rv in free]
-        images = graph_replace(
-            [pt.as_tensor(x).copy() for x in images], dict(zip(free, inputs, strict=True))
-        )
+        images = clone_replace(images, dict(zip(free, inputs, strict=True)))
         return flat_function(inputs, [self._outputs[0][rv.name] for rv in free], images)
 
     def points(self, values: Mapping[Any, Any], count: int) -> Floats:

@@ -6,6 +6,10 @@ whose worker dies can simply run again.
 """
 
 import os
+import signal
+import threading
+import time
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
@@ -56,6 +60,9 @@ class Executor:
         # A job that itself asks for parallel work must not multiply the processes.
         self.cores = 1 if "BAYESDSGE_WORKER" in os.environ else int(cores or loky.cpu_count())
         self.client = client
+        if isinstance(client, str):
+            self.client = _connect(client)
+            weakref.finalize(self, self.client.close)
 
     def map(
         self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]]
@@ -70,7 +77,7 @@ class Executor:
             yield from self._on_processes(function, jobs)
 
     def _on_cluster(self, function: Callable[..., Result], jobs: list[Any]) -> Iterator[Result]:
-        client = _connect(self.client) if isinstance(self.client, str) else self.client
+        client = self.client
         futures = [client.submit(_on_one_thread, function, job, pure=False) for job in jobs]
         try:
             yield from (future.result() for future in futures)
@@ -113,9 +120,6 @@ def _submitted(pool: Any, function: Any, jobs: list[Any]) -> Iterator[list[Futur
 
 def _start_worker() -> None:
     """Leave Ctrl-C to the main process, and do not outlive it."""
-    import signal
-    import threading
-    import time
 
     def watch(parent: int) -> None:
         while os.getppid() == parent:
@@ -138,7 +142,6 @@ def _on_one_thread(function: Callable[..., Result], job: tuple[Any, ...]) -> Res
         return function(*job)
 
 
-@cache
 def _connect(address: str) -> Any:
     try:
         from distributed import Client

@@ -1,0 +1,127 @@
+import json
+
+import numpy as np
+import pytest
+
+import bayesdsge as bd
+from bayesdsge.cli.main import main
+from tests.toys import AR1, ar1_data, ar1_posterior
+
+PRIORS = """estimated_params;
+rho, beta_pdf, 0.6, 0.2; stderr e, gamma_pdf, 1, 0.4; stderr y, gamma_pdf, 0.5, 0.2;
+end;"""
+QUICK = ["--seed", "1", "--cores", "1", "--quiet"]
+
+
+@pytest.fixture
+def study(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "ar.mod").write_text(AR1 + PRIORS + "estimation(datafile='data.csv');")
+    (tmp_path / "biased.mod").write_text(AR1.replace("mu = 0", "mu = 5") + PRIORS)
+    ar1_data(30).to_csv(tmp_path / "data.csv")
+    return tmp_path
+
+
+def summary(folder):
+    return json.loads((folder / "summary.json").read_text())
+
+
+def test_compare_writes_everything(study, capsys):
+    command = [
+        "compare",
+        "ar.mod",
+        "biased.mod",
+        "--data",
+        "data.csv",
+        "--fix",
+        "me_y=0.5",
+        "--out",
+        "out",
+        *QUICK,
+    ]
+    assert main([*command, "--no-figures"]) == 0
+    printed, found = capsys.readouterr().out, summary(study / "out")
+    assert all(f"Table {number}:" in printed for number in (1, 2, 3))
+    assert "favour ar over biased" in printed
+    assert found["format"] == 1
+    evidence, moments = ar1_posterior()
+    ours = [fit for fit in found["fits"] if fit["model"] == "ar"]
+    assert [fit["order"] for fit in ours] == [1, 2]
+    for fit in ours:
+        assert fit["log_marginal_likelihood"] == pytest.approx(evidence, abs=0.15)
+        assert fit["max_rhat"] <= 1.02
+        assert fit["min_ess"] >= 400
+        assert fit["posterior"] == {k: pytest.approx(v, abs=0.03) for k, v in moments.items()}
+    fits = {name: bd.load_fit(study / "out" / f"{name}_order2.nc") for name in ("ar", "biased")}
+    assert bd.compare(fits).index[0] == "ar"
+
+    assert main([*command, "--no-figures"]) == 0  # resumes, with nothing left to do
+    assert summary(study / "out") == found
+    assert main(["estimate", "ar.mod", "--out", "out", *QUICK]) == 1
+    assert "another model" in capsys.readouterr().err
+
+
+def test_estimate_draws_figures_and_offers_its_priors(study):
+    assert main(["estimate", "ar.mod", "--out", "first", *QUICK]) == 0
+    for kind in ("trace", "rank", "prior_posterior"):
+        assert (study / "first" / "figures" / f"ar_order1_{kind}.png").read_bytes()[1:4] == b"PNG"
+    assert "<h1>" in (study / "first" / "report.html").read_text()
+    again = ["estimate", "ar.mod", "--priors", "first/priors.py", "--out", "second", "--no-figures"]
+    assert main([*again, *QUICK]) == 0
+    assert summary(study / "second") == summary(study / "first")
+
+
+def test_the_papers_own_method(study):
+    method = [
+        "--order",
+        "2",
+        "--filter",
+        "bootstrap",
+        "--sampler",
+        "metropolis",
+        "--fix",
+        "me_y=0.5",
+    ]
+    assert main(["estimate", "ar.mod", *method, "--out", "out", "--no-figures", *QUICK]) == 0
+    (fit,) = summary(study / "out")["fits"]
+    assert (fit["filter"], fit["sampler"]) == ("bootstrap", "metropolis")
+    assert fit["posterior"] == {
+        k: pytest.approx(v, abs=0.03) for k, v in ar1_posterior()[1].items()
+    }
+
+
+def test_the_bundled_data_say_what_they_are(tmp_path, capsys):
+    short = ["--order", "1", "--draws", "20", "--tune", "40", "--no-figures"]
+    assert main(["compare", "m1", "m2", "--out", str(tmp_path), *short, *QUICK]) == 0
+    printed = capsys.readouterr().out
+    assert "US data, not the paper's" in printed
+    assert "WARNING" in printed
+
+
+def test_solve_prints_dynares_arrays(reference, capsys):
+    assert main(["solve", str(reference / "euro_m2.mod"), "--order", "2", "--json"]) == 0
+    found, dynare = (
+        json.loads(capsys.readouterr().out),
+        json.loads((reference / "euro_m2.json").read_text()),
+    )
+    assert list(found) and set(found) == set(list(dynare)[: list(dynare).index("ghs2") + 1])
+    for key, values in found.items():
+        assert values == dynare[key] or np.allclose(values, dynare[key], atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("command", "words"),
+    [
+        ("solve absent.mod", "no model file"),
+        ("estimate biased.mod --out o", "--data FILE"),
+        ("estimate ar.mod --out o --fix rh=1", "Did you mean 'rho'"),
+        ("estimate ar.mod --out o --fix rho=2", "explosive"),
+        ("estimate ar.mod --out o --particles 50", "--order 2"),
+        ("estimate ar.mod --out data.csv/o", "Cannot write"),
+        ("compare ar.mod --out o", "two or more"),
+        ("compare ar.mod ar.mod --out o", "its own name"),
+    ],
+)
+def test_errors_are_messages(study, capsys, command, words):
+    assert main(command.split()) == 1
+    assert words in capsys.readouterr().err

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import linalg, stats
+
+from bayesdsge.numerics import dense
+from bayesdsge.numerics.normals import fill_normal, random_state, uniform
+from bayesdsge.solvers.stein import solve_stein
+
+sizes, seeds = st.integers(0, 21), st.integers(0, 2**32)
+
+
+@given(sizes, sizes, sizes, seeds)
+def test_product(rows, inner, columns, seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.normal(size=(rows, inner)), rng.normal(size=(inner, columns))
+    np.testing.assert_allclose(dense.product(a, b), a @ b, atol=1e-12)
+
+
+@given(st.integers(1, 12), st.integers(1, 12), seeds)
+def test_least_squares(rows, columns, seed):
+    rng = np.random.default_rng(seed)
+    a, b = rng.normal(size=(rows, columns)), rng.normal(size=(rows, 1))
+    np.testing.assert_allclose(dense.least_squares(a, b), np.linalg.pinv(a) @ b, 1e-7, 1e-9)
+
+
+def test_singular_systems_are_reported():
+    assert not dense.solve(np.array([[1.0, 2.0], [2.0, 4.0]]), np.ones((2, 1)))[0]
+
+
+@given(st.integers(1, 8), st.integers(1, 8), seeds)
+def test_covariance_factor_takes_any_rank(size, rank, seed):
+    root = np.random.default_rng(seed).normal(size=(size, rank))
+    valid, factor = dense.covariance_factor(root @ root.T)
+    assert valid
+    np.testing.assert_allclose(factor @ factor.T, root @ root.T, atol=1e-9)
+
+
+def test_covariance_factor_refuses_an_indefinite_matrix():
+    assert not dense.covariance_factor(np.array([[1.0, 1.1], [1.1, 1.0]]))[0]
+
+
+@given(st.integers(1, 9), st.floats(0.1, 0.9999), seeds)
+def test_stein_against_scipy(size, radius, seed):
+    a = np.random.default_rng(seed).normal(size=(size, size))
+    a *= radius / np.abs(np.linalg.eigvals(a)).max()
+    converged, x = solve_stein(a, np.eye(size), a.T.copy())
+    expected = linalg.solve_discrete_lyapunov(a, np.eye(size))
+    assert converged
+    assert np.abs(x - expected).max() < 1e-8 * np.abs(expected).max()
+
+
+def test_stein_reports_a_unit_root():
+    assert not solve_stein(np.eye(1), np.eye(1), np.eye(1))[0]
+
+
+def test_the_generator_is_numpys_sfc64():
+    generator = np.random.SFC64(1)
+    state = generator.state["state"]["state"].copy()
+    ours = [uniform(state) for _ in range(50)]
+    assert ours == pytest.approx(np.random.Generator(generator).random(50), abs=1e-15)
+
+
+def test_normal_draws_out_to_the_tails():
+    draws = np.empty((2000, 2000))
+    fill_normal(random_state(np.random.default_rng(0)), draws)
+    edges = np.r_[-np.inf, np.linspace(-4.2, 4.2, 85), np.inf]
+    expected = np.diff(stats.norm.cdf(edges)) * draws.size
+    assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3
+    assert abs(np.mean(draws[:, 1:] * draws[:, :-1])) < 4 / 2000
