@@ -37,7 +37,7 @@ TABLE_1 = {
 # Each experiment: the true parameters, the instruments, and the published means and spreads.
 NO_ERRORS = {"sd_e_pi": 0, "sd_v_p": 0, "sd_v_y": 0}
 RECENT, DISTANT = ["pie(-1)", "y(-1)", "r(-1)"], ["pie(-3)", "y(-2)", "y(-3)", "r(-3)"]
-TABLE_2 = {
+TABLE_2: dict[str, Any] = {
     "omega_f = 0.3": (NO_ERRORS, RECENT, "0.301 0.008  0.130 0.005  0.300 0.008  0.131 0.005"),
     "omega_f = 0.9": (
         NO_ERRORS | {"omega_f": 0.9},
@@ -55,7 +55,7 @@ TABLE_2 = {
         "0.889 0.084  -0.223 0.051  0.594 0.099  -0.040 0.056",
     ),
 }
-TABLE_3 = {
+TABLE_3: dict[str, Any] = {
     f"omega_f = {weight}": ({"sd_e_pi": 0, "omega_f": weight}, DISTANT, published)
     for weight, published in {
         0.3: "0.691 0.144  -0.103 0.083  0.300 0.010  0.131 0.006",
@@ -67,7 +67,7 @@ STRUCTURE = ["omega_f", "gam", "beta_f", "beta_r", "gamma_pi", "gamma_y"]
 PERSISTENCE = ["rho", "rho_y", "rho_pi", "rho_r"]
 # Without bounds, the likelihood of some samples rises for ever as a parameter runs off.
 BOUNDS = {"omega_f": (0, 1), "beta_f": (0, 1), "gamma_pi": (0, 5), "gamma_y": (-5, 5)}
-TABLE_4 = {
+TABLE_4: dict[str, Any] = {
     "omega_f = 0.3": (
         {},
         "0.305 0.062  0.128 0.038  0.252 0.086  0.109 0.036  1.508 0.044  0.454 0.246 "

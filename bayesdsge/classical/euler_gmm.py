@@ -157,7 +157,7 @@ class Moments:
         self._long_run = long_run.reshape(x.shape[1], -1)
         # Scaled by the data's variance, the first step's criterion has no units either.
         self._variance = float(x.var(axis=0).mean())
-        self.instrument_weights = np.kron(
+        self.instrument_weights: Floats = np.kron(
             np.eye(len(conditions.names)), self._variance * z.T @ z / self.periods
         )
         late = [
