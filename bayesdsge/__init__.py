@@ -33,7 +33,7 @@ _HOMES = {
     "indeterminacy_probability": "analysis.indeterminacy",
     "likelihood": "graph.likelihood",
     "sample": "sampling.sample",
-    "simulation_based_calibration": "sampling.calibration",
+    "simulation_based_calibration": "analysis.calibration",
     "load_fit": "sampling.saved_run",
     "marginal_likelihood": "evidence.marginal",
     "compare": "evidence.comparison",

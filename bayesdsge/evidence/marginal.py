@@ -94,12 +94,13 @@ def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLik
     method = next(iter(rows))
     doubts = _doubts(rows[method], rows["bridge"], rhat, improper)
     table = pd.DataFrame(rows, ["log_marginal_likelihood", "error"]).T.rename_axis("estimator")
-    return MarginalLikelihood(*map(float, rows[method]), method, coverages, table, doubts)
+    value, error = rows[method]
+    return MarginalLikelihood(float(value), float(error), method, coverages, table, doubts)
 
 
 def _reference_for_foreign_fit(fit: Fit, graph: Any, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
     target, points = recover(fit, graph)
-    density, flat = target.density, np.vstack(points)
+    density, flat = target.density, points.reshape(-1, points.shape[2])
     values = np.array([density.smooth(point) for point in flat])
     scales = np.maximum(3 * flat.std(axis=0), 1e-8)
     mode = describe_mode(density, climb(density, flat[[values.argmax()]], scales)[0], scales)

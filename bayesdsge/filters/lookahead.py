@@ -22,11 +22,11 @@ def smoother_pulls(system: QuadraticSystem, observed: Floats) -> Floats:
     """The gradient of the surrogate's log-likelihood in the mean of each period's errors and of
     its folded z, with the linearisations held fixed. A last row of zeros ends the tilting."""
     (periods, p), m = observed.shape, len(system.linear)
-    finished, history = surrogate_filter(system, observed, np.zeros(periods), True)
+    strain, history = surrogate_filter(system, observed, np.zeros(periods), True)
     slopes, factors, surprises = history
     pulls, inverse = zeros(periods + 1, p + slopes.shape[1]), zeros(p, m)
     on_stack = zeros(1, m)
-    for t in range(periods - 1 if finished else -1, -1, -1):
+    for t in range(-1 if np.isnan(strain) else periods - 1, -1, -1):
         invert_step(factors, t, inverse)
         assign(pulls[t + 1 : t + 2, p:m], on_stack[:, p:])
         for i in range(p):

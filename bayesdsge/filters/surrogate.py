@@ -13,8 +13,9 @@ import numpy as np
 
 from bayesdsge.filters.folding import folded
 from bayesdsge.filters.kalman import absorb, factor_rows
+from bayesdsge.filters.kalman_adjoint import invert_step
 from bayesdsge.filters.quadratic import QuadraticSystem
-from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import (
     Floats,
     add,
@@ -27,13 +28,35 @@ from bayesdsge.numerics.dense import (
 )
 
 RELINEARISATIONS = 2
+# The residuals count as fresh noise, though they stem from persistent states, so the surrogate
+# is too low by about this multiple of its strain. A chain sticks where the surrogate is too low.
+LIFT = 1.5
+# Under great strain the surrogate means nothing, and an unbounded lift would invent modes there.
+MOST_LIFT = 8.0
+
+
+def lift(strain: float) -> float:
+    """What a sampler adds to the surrogate. Its correction keeps the posterior exact regardless."""
+    return MOST_LIFT * math.tanh(LIFT * strain / MOST_LIFT)
+
+
+@lean_kernel
+def _trace(root: Floats, matrix: Floats) -> float:
+    """Of root' matrix root."""
+    total = 0.0
+    for k in range(len(root)):
+        for i in range(k + 1):
+            for j in range(k + 1):
+                total += root[i, k] * matrix[i, j] * root[j, k]
+    return total
 
 
 @kernel
 def surrogate_filter(
     full: QuadraticSystem, observed: Floats, terms: Floats, keep: bool
-) -> tuple[bool, tuple[Floats, Floats, Floats]]:
-    """Fill `terms` with each period's approximate log-likelihood. False if the filter fails.
+) -> tuple[float, tuple[Floats, Floats, Floats]]:
+    """Fill `terms` with each period's approximate log-likelihood. Returns the strain, or NaN if
+    the filter fails: half the residuals' share in the forecast covariances, summed over periods.
 
     With `keep`, the history has each period's slopes, Cholesky rows and surprises, stacked.
     """
@@ -56,6 +79,7 @@ def surrogate_filter(
     noise, states = product(shock_loading, copy(shock_loading.T)), copy(system.initial_covariance)
     kept = periods if keep else 0
     history = zeros(kept * m, nz), zeros(kept * p, m), surprises
+    strain, residual, inverse = 0.0, zeros(p, p), zeros(p, p)
     for t in range(periods):
         assign(noise, prior)
         add(1.0, states, prior)
@@ -92,6 +116,10 @@ def surrogate_filter(
             gain = top[:, p:]
             if last:
                 terms[t] = constant - 0.5 * distance
+                if t > 0:
+                    multiply(flat_spread[:p], mirrored[:, :p], residual)
+                    invert_step(top, 0, inverse)
+                    strain += 0.25 * _trace(inverse, residual)
                 if keep:
                     assign(slopes, history[0][t * m :])
                     assign(top, history[1][t * p :])
@@ -106,5 +134,5 @@ def surrogate_filter(
                 assign(prior, covariance)
                 add_product(-1.0, gain.T, gain, covariance)
         if not math.isfinite(terms[t]):
-            return False, history
-    return True, history
+            return math.nan, history
+    return strain, history

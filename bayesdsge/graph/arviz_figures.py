@@ -18,7 +18,7 @@ from bayesdsge.numerics.dense import Floats
 ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
 KINDS = ("trace", "rank", "prior_posterior")
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
     "axes.titley": 1.0,  # placing titles by measurement takes a third of the time
     "font.size": 8,

@@ -56,21 +56,23 @@ class Density:
 
     def smooth(self, point: Floats) -> float:
         """The log density, with the Gaussian surrogate in place of any particle filter."""
-        return self._evaluate(point, self.smooth_methods, None)
+        return self._evaluate(point, self.smooth_methods, None, True)
 
     def exact(self, point: Floats, rng: np.random.Generator) -> float:
         """The log density, or the log of an unbiased estimate of it."""
-        return self._evaluate(point, self.methods, rng)
+        return self._evaluate(point, self.methods, rng, self.lookahead)
 
     def _evaluate(
-        self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None
+        self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None, aided: bool
     ) -> float:
         values = self.prior(point)
         total = float(values[0])
-        for likelihood, method, place in zip(self.likelihoods, methods, self.places, strict=True):
+        for i, (likelihood, method) in enumerate(zip(self.likelihoods, methods, strict=True)):
             if not math.isfinite(total):
                 break
-            status, terms = likelihood.terms(values[place], method, rng, self.lookahead)
+            # A surrogate that the user asked for is the likelihood itself, and stays as it is.
+            vector, noisy = values[self.places[i]], self.methods[i].noisy
+            status, terms = likelihood.terms(vector, method, rng, aided and noisy)
             if status != FINE:
                 self.failures[status] += 1
                 return -math.inf

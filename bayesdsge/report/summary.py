@@ -22,7 +22,7 @@ def tables(
     entries: Sequence[Entry], fits: Mapping[str, Fit]
 ) -> dict[str, tuple[str, pd.DataFrame]]:
     """Each table's caption and contents, by a name for its file."""
-    found = {}
+    found: dict[str, tuple[str, pd.DataFrame]] = {}
     for name in dict.fromkeys(entry.name for entry in entries):
         own = [entry for entry in entries if entry.name == name]
         parts = {"prior": _moments(fits[own[0].key], "prior")}

@@ -72,10 +72,10 @@ class _Chains:
             jobs = [
                 (
                     Segment(
-                        self.density, self.normalizer, *start, *settings, self.run.stream(name, i)
+                        self.density, self.normalizer, x, lp, *settings, self.run.stream(name, i)
                     ),
                 )
-                for i, start in enumerate(zip(self.points, self.estimates, strict=True))
+                for i, (x, lp) in enumerate(zip(self.points, self.estimates, strict=True))
             ]
             results = []
             for chain, result in enumerate(self.run.executor.map(self.sampler.run, jobs)):

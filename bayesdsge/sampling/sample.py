@@ -26,7 +26,7 @@ from bayesdsge.sampling.smc import run_smc
 
 PRIOR_DRAWS = 2000
 SMC_DRAWS = 500
-PATIENCE = 10  # times the least number of draws, for an open-ended run with no time budget
+PATIENCE = 8  # times the least number of draws, for an open-ended run with no time budget
 
 
 def sample(

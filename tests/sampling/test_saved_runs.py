@@ -29,7 +29,8 @@ def draws(fit):
 def start(folder, order, options):
     code = (
         "import json, sys, bayesdsge as bd; from tests.toys import ar1_graph;"
-        "fit = bd.sample(graph=ar1_graph(int(sys.argv[2])), out=sys.argv[1], **json.loads(sys.argv[3]));"
+        "graph, options = ar1_graph(int(sys.argv[2])), json.loads(sys.argv[3]);"
+        "fit = bd.sample(graph=graph, out=sys.argv[1], **options);"
         "print(fit.posterior.sizes['draw'])"
     )
     command = [sys.executable, "-c", code, str(folder), str(order), json.dumps(options)]
@@ -39,7 +40,7 @@ def start(folder, order, options):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        start_new_session=True,
+        process_group=0,
     )
 
 
