@@ -80,7 +80,7 @@ def subject_of(
         model, likelihood, used = estimation.model, estimation.likelihood, estimation.method
         vectors = evenly(estimation.parameters, draws or POSTERIOR_DRAWS)
         paths = 1 if quantiles is None else math.ceil(PATHS / len(vectors))
-        # The fit's own number of particles is too few: it suits a filter that looks ahead.
+        # The fit's own number of particles may be too few: it suits a filter that looks ahead.
         method = Method(used.order, particles=particles, pruning=used.pruning)
     if data is not None:
         likelihood = Likelihood(model, data)

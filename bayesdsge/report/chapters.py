@@ -109,8 +109,7 @@ def efficiency(case: Case) -> list[Any]:
     caption = (
         f"The {case.method.filter} filter at the posterior mean{', without look-ahead' * guided}. "
         f"Of {count:,} particles the median period keeps {effective.median():,.0f} effective ones, "
-        f"and the worst, {effective.idxmin()}, keeps {effective.min():,.0f}. The sampler used "
-        f"{case.method.count:,} particles."
+        f"and the worst, {effective.idxmin()}, keeps {effective.min():,.0f}."
     )
     return [picture(filter_efficiency(Figure(), effective, count), caption)]
 
@@ -139,7 +138,7 @@ def state_dependence(case: Case) -> list[Any]:
     shown, measures = str(result["variable"].item()), result.isel(variable=0, drop=True)
     medians = measures.sel(statistic="50%").drop_sel(start=DIFFERENCE)
     columns = {
-        (title, f"from {start}"): medians[measure].sel(start=start).to_series()
+        (title, str(start)): medians[measure].sel(start=start).to_series()
         for measure, title in (
             ("peak", "peak"),
             ("half_life", "half-life"),
@@ -147,7 +146,7 @@ def state_dependence(case: Case) -> list[Any]:
         )
         for start in medians["start"].values
     }
-    columns["probability", f"longer from {dates[0]}"] = measures["more_persistent"].to_series()
+    columns["probability", f"{dates[0]} longer"] = measures["more_persistent"].to_series()
     return [
         picture_of(
             result,

@@ -31,7 +31,8 @@ def densities(
                 canvas.key(label, colour, 0.55)
         panel.set_yticks([])
         panel.spines["left"].set_visible(False)
-        panel.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
+        intervals = 3 if high - low > 0.02 else 2  # narrow ranges have long labels
+        panel.xaxis.set_major_locator(MaxNLocator(intervals, steps=[1, 2, 2.5, 4, 5, 10]))
     return canvas.finish()
 
 

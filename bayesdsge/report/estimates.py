@@ -105,7 +105,8 @@ def _sampler(fit: Fit, shape: tuple[int, ...]) -> str:
     text += f" Sampler: {record['sampler']}, with seed {record['seed']}."
     if record["filter_sd"]:
         text += (
-            f" The filter's log-likelihood has a standard deviation of {record['filter_sd']:.2f}."
+            f" With {record['particles']:,} particles the filter's log-likelihood has a standard "
+            f"deviation of {record['filter_sd']:.2f}."
         )
     if record["rejected"]:
         counts = "; ".join(f"{cause}, {count:,}" for cause, count in record["rejected"].items())

@@ -9,7 +9,7 @@ import pymc as pm
 import pytest
 
 import bayesdsge as bd
-from bayesdsge.report.page import _entry
+from bayesdsge.report.page import entry_of
 from bayesdsge.report.verdict import verdict
 
 MODEL = """
@@ -116,14 +116,17 @@ def test_a_model_without_moments_keeps_the_other_sections(data, tmp_path):
     ],
 )
 def test_the_verdict_weighs_the_gap_against_its_error(fits, gap, error, words):
-    entry = replace(_entry("a", fits["slow_order1"]), warnings=())
+    entry = replace(entry_of("a", fits["slow_order1"]), warnings=())
     a = replace(entry, evidence=replace(entry.evidence, value=gap, error=error))
     b = replace(entry, key="b", evidence=replace(entry.evidence, value=0.0, error=error))
     assert words in verdict([a, b])[0]
 
 
 def test_fits_on_different_data_get_no_ranking(fits, data):
-    entries = [_entry("a", fits["slow_order1"]), _entry("b", estimate(MODEL, data[1:], "rho", 0.8))]
+    entries = [
+        entry_of("a", fits["slow_order1"]),
+        entry_of("b", estimate(MODEL, data[1:], "rho", 0.8)),
+    ]
     assert "cannot be compared" in verdict(entries)[0]
 
 
