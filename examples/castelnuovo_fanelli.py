@@ -42,7 +42,7 @@ PASSIVE = {"phi_pi": 0.7}
 
 
 def column(pairs: Any) -> pd.Series:
-    texts = [f"{x:.2f} (bound)" if np.isnan(s) else f"{x:.2f} ({s:.2f})" for x, s in pairs[:-1]]
+    texts = [f"{x:.2f} (-)" if np.isnan(s) else f"{x:.2f} ({s:.2f})" for x, s in pairs[:-1]]
     return pd.Series([*texts, "{:.2f} [{:.2f}]".format(*pairs[-1])], [*WIDE, "J or LM-CER"])
 
 

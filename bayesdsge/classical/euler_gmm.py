@@ -157,9 +157,9 @@ class Moments:
         self._long_run = long_run.reshape(x.shape[1], -1)
         # Scaled by the data's variance, the first step's criterion has no units either.
         self._variance = float(x.var(axis=0).mean())
-        self.instrument_weights: Floats = np.kron(
+        self.instrument_weights = np.kron(
             np.eye(len(conditions.names)), self._variance * z.T @ z / self.periods
-        )
+        ).astype(np.float64)
         late = [
             t for t in self.instruments if t[1] >= conditions.first and t[0] in joined.observables
         ]
