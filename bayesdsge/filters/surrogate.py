@@ -32,7 +32,7 @@ RELINEARISATIONS = 2
 # is too low by about this multiple of its strain. A chain sticks where the surrogate is too low.
 LIFT = 1.5
 # Under great strain the surrogate means nothing, and an unbounded lift would invent modes there.
-MOST_LIFT = 8.0
+MOST_LIFT = 5.0
 
 
 def lift(strain: float) -> float:

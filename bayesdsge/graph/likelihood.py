@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
@@ -80,7 +81,8 @@ def likelihood(
     )
     _check_influence(bound, varying)
     source = str(getattr(data, "attrs", {}).get("source", ""))
-    rv = ObservationsRV(bound, method, varying, source)(vector)
+    op = ObservationsRV(bound, method, varying, source)
+    rv = op.make_node(pytensor.shared(np.random.default_rng()), None, vector).outputs[1]
     dims = (f"{name}_date", f"{name}_series")
     graph.add_coords({dims[0]: [*map(str, bound.sample.index)], dims[1]: bound.observables})
     # As a tensor, since PyMC would take an array's NaNs for unknowns to be sampled.

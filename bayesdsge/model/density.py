@@ -7,7 +7,8 @@ or a model has no solution, and it counts the second kind by cause.
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,38 +17,49 @@ from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE
 from bayesdsge.symbolic.function import VectorFunction
 
+SCOUT_PARTICLES = 256
 
+
+@dataclass
 class Density:
-    def __init__(
-        self,
-        prior: VectorFunction,
-        likelihoods: Sequence[Likelihood],
-        methods: Sequence[Method],
-        lookahead: bool = False,
-    ) -> None:
-        """`prior` maps a point to all of the log density but the likelihoods, followed by each
-        likelihood's parameter vector."""
-        self.prior, self.likelihoods, self.methods = prior, tuple(likelihoods), tuple(methods)
-        ends = np.cumsum([1, *(len(one.model.parameters) for one in likelihoods)]).tolist()
-        self.places = [slice(start, stop) for start, stop in zip(ends, ends[1:], strict=False)]
-        self.smooth_methods = [replace(m, filter="surrogate") if m.noisy else m for m in methods]
-        self.lookahead = lookahead
-        self.noisy = any(method.noisy for method in methods)
-        self.has_adjoint = all(m.order == 1 for m in methods) and not any(
-            likelihood.diffuse for likelihood in likelihoods
-        )
+    """`prior` maps a point to all of the log density but the likelihoods, followed by each
+    likelihood's parameter vector. For the last two fields, see `Likelihood.terms`."""
+
+    prior: VectorFunction
+    likelihoods: Sequence[Likelihood]
+    methods: Sequence[Method]
+    lookahead: bool = False
+    lifted: bool = False
+
+    def __post_init__(self) -> None:
+        ends = np.cumsum([1, *(len(one.model.parameters) for one in self.likelihoods)]).tolist()
+        self.places = [slice(start, stop) for start, stop in pairwise(ends)]
+        self.smooth_methods = [
+            replace(m, filter="surrogate") if m.noisy else m for m in self.methods
+        ]
+        self.noisy = any(method.noisy for method in self.methods)
+        diffuse = any(likelihood.diffuse for likelihood in self.likelihoods)
+        self.has_adjoint = not diffuse and all(method.order == 1 for method in self.methods)
         self.failures: Counter[int] = Counter()
 
     def fresh(self) -> "Density":
         """The same density with a count of its own."""
-        return Density(self.prior, self.likelihoods, self.methods, self.lookahead)
+        return replace(self)
 
     def with_filter(self, particles: int, lookahead: bool) -> "Density":
         """The same density, with so many particles wherever the user did not choose."""
         methods = [
             replace(m, particles=m.particles or particles) if m.noisy else m for m in self.methods
         ]
-        return Density(self.prior, self.likelihoods, methods, lookahead)
+        return replace(self, methods=methods, lookahead=lookahead)
+
+    def scout(self) -> "Density":
+        """The same density by the cheapest good filter, to tell where the surrogate is false."""
+        cheap = [
+            Method(2, "guided", SCOUT_PARTICLES, pruning=m.pruning) if m.noisy else m
+            for m in self.methods
+        ]
+        return replace(self, methods=cheap, lookahead=True)
 
     def vectors(self, point: Floats) -> list[Floats]:
         """Each likelihood's whole parameter vector."""
@@ -56,7 +68,7 @@ class Density:
 
     def smooth(self, point: Floats) -> float:
         """The log density, with the Gaussian surrogate in place of any particle filter."""
-        return self._evaluate(point, self.smooth_methods, None, True)
+        return self._evaluate(point, self.smooth_methods, None, self.lifted)
 
     def exact(self, point: Floats, rng: np.random.Generator) -> float:
         """The log density, or the log of an unbiased estimate of it."""

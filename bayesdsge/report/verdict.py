@@ -92,7 +92,7 @@ def _contest(opening: str, rivals: Mapping[str, Entry]) -> str:
     else:
         text = f"{opening} the runs are too noisy to tell {best} from {second} ({figures})."
     doubtful = any(entry.warnings for entry in rivals.values())
-    return f"{text} Do not rely on this until the warnings are dealt with." if doubtful else text
+    return f"{text} Read the warnings before you rely on this." if doubtful else text
 
 
 def _error(error: float) -> str:

@@ -5,6 +5,7 @@ The chains tune one normalizer together, in rounds.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -148,6 +149,7 @@ def run_chains(
     goal: Goal,
     judge: Judge | None = None,
 ) -> Outcome:
+    density = replace(density, lifted=sampler == "accelerated")
     chains = _Chains(run, SAMPLERS[sampler], density, mode, count)
     warm, noise = chains.warm_up(tune), 0.0
     if density.noisy:

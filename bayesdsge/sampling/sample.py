@@ -66,7 +66,7 @@ def sample(
     max_minutes
         Stop at the first checkpoint after this long.
     starts
-        Of the mode search: by default 24, or 12 without an adjoint gradient.
+        Of the mode search: by default 24, or 14 without an adjoint gradient.
     out
         A folder for checkpoints and the fit. The same call resumes the run there, and a call
         for more draws extends it.
@@ -98,7 +98,7 @@ def sample(
         settings["draws"] = int(goal.draws)
     else:
         settings["tune"] = int(tune or SAMPLERS[sampler].tune)
-    settings["starts"] = int(starts or (24 if density.has_adjoint else 12))
+    settings["starts"] = int(starts or (24 if density.has_adjoint else 14))
 
     with ExitStack() as stack:
         run = Run(

@@ -11,6 +11,7 @@ from bayesdsge.model.failures import explain
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES, FINE
 from bayesdsge.sampling.chain import Arrays
+from bayesdsge.sampling.metropolis import FALSE_PEAK
 from bayesdsge.sampling.modes import Mode, climb, describe_mode
 from bayesdsge.sampling.run import Run
 
@@ -35,16 +36,17 @@ def find_modes(
             run.stream("start", i).choice(cloud, CANDIDATES) for i in range(len(guesses), starts)
         ]
         climbs = run.map("Searching for modes", climb, [(density, x, scales) for x in groups])
-        climbs.sort(key=lambda result: -result[1])
-        if climbs[0][1] == -math.inf:
+        if all(height == -math.inf for _, height, _ in climbs):
             raise SamplingError(
                 _nowhere(density, guesses[0], sum((c[2] for c in climbs), Counter()))
             )
         modes: list[Mode] = []
-        for point, height, _ in climbs:
+        peaks = [(point, _vetted(run, density, point, height)) for point, height, _ in climbs]
+        peaks.sort(key=lambda peak: -peak[1])
+        for point, height in peaks:
             known = any(mode.distance(point) < SAME_MODE for mode in modes)
-            if not known and height > climbs[0][1] - OUT_OF_THE_RUNNING:
-                modes.append(describe_mode(density, point, scales))
+            if not known and height >= peaks[0][1] - OUT_OF_THE_RUNNING:
+                modes.append(describe_mode(density, point, scales)._replace(height=height))
         return dict(zip(Mode._fields, map(np.array, zip(*modes, strict=True)), strict=True))
 
     found = run.step("modes", search)
@@ -52,6 +54,16 @@ def find_modes(
     # A mended Hessian says little about the mass, so such a point leads only by being the highest.
     lead = modes[:1] if not modes[0].regular else []
     return lead + sorted(modes[len(lead) :], key=lambda mode: (not mode.regular, -mode.log_mass))
+
+
+def _vetted(run: Run, density: Density, point: Floats, height: float) -> float:
+    """A peak's height, as the particle filter has it if the surrogate's is far too high."""
+    if not density.noisy or height == -math.inf:
+        return height
+    scout, rng = density.scout(), run.stream("vetting")
+    estimate = max(scout.exact(point, rng) for _ in range(3))
+    # A filter that loses the data ranks the peak last, and still above having none.
+    return height if estimate > height - FALSE_PEAK / 2 else max(estimate, height - 1000)
 
 
 def _nowhere(density: Density, point: Floats, failures: Counter[int]) -> str:

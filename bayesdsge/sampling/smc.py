@@ -34,6 +34,7 @@ from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.smc_moves import Base, Stage
 
 KEPT_SHARE = 0.6  # of the effective sample size, at each stage
+FAIR_CORRECTION = 0.05  # the least share to keep at the particle filter's stage
 CHUNK = 125  # particles in a job; fixed, so that results do not depend on the workers
 
 #: From a population, a slice of it and a generator, to a job's arguments.
@@ -148,6 +149,12 @@ class _Populations:
         label = "Correcting by the particle filter"
         estimate = partial(self._map, "smc-filter", label, smc_moves.estimate, filter_job)
         values = self.run.step("smc-filter", estimate)["lp"]
+        weights = special.softmax(values - smooth)
+        if (share := 1 / np.square(weights).sum() / weights.size) < FAIR_CORRECTION:
+            self.run.warn(
+                f"The particle filter keeps {share:.1%} of SMC's effective draws: the surrogate "
+                'is poor for this posterior. Do not use these draws. Use sampler="accelerated".'
+            )
         chosen = self._select("filter", values - smooth, points, values)
 
         def move() -> Arrays:

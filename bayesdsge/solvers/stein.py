@@ -1,7 +1,9 @@
 """The Stein equation X = C + A X B, of which the Lyapunov equation is the case B = A'."""
 
+import math
+
 from bayesdsge.numerics.compiler import kernel
-from bayesdsge.numerics.dense import Floats, add_product, copy, largest, multiply, zeros
+from bayesdsge.numerics.dense import Floats, add, add_product, copy, largest, multiply, zeros
 
 # 2^32 terms of the series: enough for a root as close to one as 1 - 1e-8.
 MAX_DOUBLINGS = 32
@@ -18,7 +20,13 @@ def solve_stein(a: Floats, c: Floats, b: Floats) -> tuple[bool, Floats]:
         add_product(1.0, half, b, x)
         multiply(a, a, next_a)
         multiply(b, b, next_b)
-        a, next_a, b, next_b = next_a, a, next_b, b
-        if largest(a) * largest(b) < NEGLIGIBLE:
+        left, right = largest(next_a), largest(next_b)
+        if left * right < NEGLIGIBLE:
             return True, x
+        # Only the product matters, and one factor alone may overflow while the other vanishes.
+        balance = math.sqrt(right / left)
+        a.fill(0.0)
+        b.fill(0.0)
+        add(balance, next_a, a)
+        add(1.0 / balance, next_b, b)
     return False, x

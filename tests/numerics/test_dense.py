@@ -51,6 +51,11 @@ def test_stein_against_scipy(size, radius, seed):
     assert np.abs(x - expected).max() < 1e-8 * np.abs(expected).max()
 
 
+def test_stein_where_one_factor_grows():
+    converged, x = solve_stein(np.array([[2.0]]), np.eye(1), np.array([[0.49999]]))
+    assert (converged, x.item()) == (True, pytest.approx(1 / (1 - 0.99998)))
+
+
 def test_stein_reports_a_unit_root():
     assert not solve_stein(np.eye(1), np.eye(1), np.eye(1))[0]
 

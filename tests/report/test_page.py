@@ -76,7 +76,7 @@ def test_warnings_and_verdict_come_first(page, fits):
         values = [float(bd.marginal_likelihood(fit)) for fit in fits.values()]
     assert f"At first order the data favour slow over {MARKUP}" in page.text
     assert f"log Bayes factor {values[0] - values[2]:.1f}" in page.text
-    assert "Do not rely on this" in page.text  # the chains are far too short
+    assert "Read the warnings before you rely on this" in page.text  # the chains are far too short
 
 
 def test_the_page_is_whole_and_self_contained(page):
