@@ -5,9 +5,9 @@ It needs a measurement error on every series, and collapses as those errors shri
 
 import math
 
-from bayesdsge.filters.folding import first_loading, folded
+from bayesdsge.filters.folding import distinct_forms, evaluate_forms, first_loading, folded
 from bayesdsge.filters.kalman import factor_rows
-from bayesdsge.filters.quadratic import QuadraticSystem, fill_products, polynomial
+from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
 from bayesdsge.filters.swarm import (
     FilterRun,
     Swarm,
@@ -20,8 +20,9 @@ from bayesdsge.filters.swarm import (
     reweight,
     scatter,
 )
+from bayesdsge.numerics.blocks import mix_rows, new_block
 from bayesdsge.numerics.compiler import kernel, lean_kernel
-from bayesdsge.numerics.dense import Floats, Ints, add_product, assign, multiply, zeros
+from bayesdsge.numerics.dense import Floats, Ints, assign, zeros
 from bayesdsge.numerics.lanes import BLOCK, get_row, spread
 from bayesdsge.numerics.normals import RandomState, fill_normal
 
@@ -29,6 +30,7 @@ from bayesdsge.numerics.normals import RandomState, fill_normal
 @lean_kernel
 def _move(
     rows: Floats,
+    forms: Floats,
     pairs: Ints,
     loading: Floats,
     draws: Floats,
@@ -43,9 +45,8 @@ def _move(
     for start in range(0, swarm.states.shape[1], BLOCK):
         fill_normal(swarm.random, draws)
         gather(swarm, start, z)
-        add_product(1.0, loading, draws, z)
-        fill_products(terms, pairs)
-        multiply(rows, terms, results)
+        mix_rows(loading, draws, z, True)
+        evaluate_forms(forms, rows, pairs, terms, results)
         distance = spread(0.0, BLOCK)
         for i in range(p):
             distance += get_row(results, i) * get_row(results, i)
@@ -62,11 +63,12 @@ def bootstrap_filter(
     (periods, p), (m, nz) = observed.shape, system.linear.shape
     run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
     coefficients, pairs = polynomial(system)
+    forms, coefficients = distinct_forms(coefficients, 1 + nz)
     # The observables' rows become standardised misses; factoring the errors' covariance,
     # set to their left, does the scaling.
     stack = zeros(m, p + coefficients.shape[1])
     misses, rows = stack[:p], stack[:, p:]
-    terms, results = ones_block(rows.shape[1]), zeros(m, BLOCK)
+    terms, results = ones_block(1 + nz + len(pairs)), new_block(m)
     for t in range(periods):
         assign(system.error_covariance, misses)
         assign(coefficients, rows)
@@ -76,7 +78,8 @@ def bootstrap_filter(
         if math.isnan(constant):
             break
         loading = first_loading(system, shock_loading) if t == 0 else shock_loading
-        _move(rows, pairs, loading, zeros(loading.shape[1], BLOCK), terms, results, swarm, run, t)
+        draws = new_block(loading.shape[1])
+        _move(rows, forms, pairs, loading, draws, terms, results, swarm, run, t)
         if not reweight(run, t, constant, swarm):
             break
         swarm = resample(swarm)

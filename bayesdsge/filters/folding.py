@@ -4,13 +4,17 @@ A shock to an autoregressive process acts on everything just as a multiple of th
 does. Folding each such shock into its state leaves the same model in a shorter z:
 
     z = [x(t-1); 0] + shock loading × standard normal draws.
+
+The rows fold too, into their `distinct_forms`.
 """
 
 import numpy as np
 
-from bayesdsge.filters.quadratic import QuadraticSystem
-from bayesdsge.numerics.compiler import kernel, lean_kernel
-from bayesdsge.numerics.dense import Floats, add_row, assign, covariance_factor, zeros
+from bayesdsge.filters.quadratic import QuadraticSystem, fill_products
+from bayesdsge.numerics.blocks import mix_rows
+from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.dense import Floats, Ints, add_row, assign, covariance_factor, zeros
+from bayesdsge.numerics.lanes import get_row, set_row
 
 # Columns that are proportional in theory differ by rounding, far below this share of their size.
 PROPORTIONAL = 1e-10
@@ -70,3 +74,60 @@ def first_loading(system: QuadraticSystem, shock_loading: Floats) -> Floats:
     assign(covariance_factor(system.initial_covariance)[1], loading)
     assign(shock_loading, loading[:, ns:])
     return loading
+
+
+@kernel
+def _entry_sizes(matrix: Floats) -> Floats:
+    """How large each entry could be, given the units of its row and of its column."""
+    sizes = zeros(matrix.shape[0], matrix.shape[1])
+    for i in range(len(matrix)):
+        size = 0.0
+        for j in range(matrix.shape[1]):
+            size = max(size, abs(matrix[i, j]))
+        for j in range(matrix.shape[1]):
+            sizes[i, j] = size
+    for j in range(matrix.shape[1]):
+        share = 0.0
+        for i in range(len(matrix)):
+            share = max(share, abs(matrix[i, j]) / sizes[i, j] if sizes[i, j] else 0.0)
+        for i in range(len(matrix)):
+            sizes[i, j] *= share
+    return sizes
+
+
+@kernel
+def distinct_forms(coefficients: Floats, plain: int) -> tuple[Floats, Floats]:
+    """Most variables are linear in a few others, so all rows of a `polynomial` mix the same few
+    quadratic forms. Gaussian elimination gives those forms' coefficients on the products, and
+    each row's on its first `plain` terms and on the forms."""
+    m, count = len(coefficients), coefficients.shape[1] - plain
+    rest, forms, mixed = zeros(m, count), zeros(m, count), zeros(m, plain + m)
+    assign(coefficients[:, plain:], rest)
+    assign(coefficients[:, :plain], mixed)
+    sizes, rank = _entry_sizes(rest), 0
+    while rank < m:
+        largest, top, column = PROPORTIONAL, -1, 0
+        for i in range(m):
+            for j in range(count):
+                if abs(rest[i, j]) > largest * sizes[i, j] > 0.0:
+                    largest, top, column = abs(rest[i, j]) / sizes[i, j], i, j
+        if top < 0:
+            break
+        add_row(1.0, rest, top, forms, rank)
+        for i in range(m):
+            mixed[i, plain + rank] = rest[i, column] / forms[rank, column]
+            add_row(-mixed[i, plain + rank], forms, rank, rest, i)
+            rest[i, column] = 0.0
+        rank += 1
+    return forms[:rank], mixed[:, : plain + rank]
+
+
+@inline
+def evaluate_forms(forms: Floats, mixed: Floats, pairs: Ints, terms: Floats, out: Floats) -> None:
+    """The rows' values for a block of particles, given (1, z) in `terms`, whose rest is scratch."""
+    fill_products(terms, pairs)
+    products = terms[len(terms) - len(pairs) :]
+    mix_rows(forms, products, out, False)
+    for i in range(len(forms)):
+        set_row(products, i, get_row(out, i))
+    mix_rows(mixed, terms, out, False)

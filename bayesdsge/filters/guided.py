@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from bayesdsge.filters.folding import first_loading, folded
+from bayesdsge.filters.folding import distinct_forms, evaluate_forms, first_loading, folded
 from bayesdsge.filters.guide import Guide, plan_period
 from bayesdsge.filters.quadratic import QuadraticSystem, fill_products, polynomial
 from bayesdsge.filters.swarm import (
@@ -25,17 +25,9 @@ from bayesdsge.filters.swarm import (
     reweight,
     scatter,
 )
+from bayesdsge.numerics.blocks import mix_rows, new_block
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
-from bayesdsge.numerics.dense import (
-    Floats,
-    Ints,
-    add_product,
-    assign,
-    copy,
-    covariance_factor,
-    multiply,
-    zeros,
-)
+from bayesdsge.numerics.dense import Floats, Ints, assign, copy, covariance_factor, zeros
 from bayesdsge.numerics.lanes import (
     BLOCK,
     FLOAT,
@@ -117,6 +109,7 @@ def _solve_block(
 @kernel
 def _move(
     guide: Guide,
+    forms: Floats,
     transition: Floats,
     pairs: Ints,
     tilts: Floats,
@@ -126,13 +119,13 @@ def _move(
 ) -> None:
     (nz, q), free = guide.along.shape, guide.push.shape[1] - 1
     terms, draws, half = (
-        ones_block(transition.shape[1]),
+        ones_block(1 + nz + len(pairs)),
         ones_block(1 + free),
         zeros(free, BLOCK // 2),
     )
-    level, slope, steps = zeros(q, BLOCK), zeros(q * q, BLOCK), zeros(q, BLOCK)
-    work, report, z = zeros(q * q + q, BLOCK), zeros(2, BLOCK), terms[1 : 1 + nz]
-    moved, push_z, push_level = zeros(len(transition), BLOCK), guide.push[:nz], guide.push[nz:]
+    level, slope, steps = new_block(q), new_block(q * q), new_block(q)
+    work, report, z = new_block(q * q + q), new_block(2), terms[1 : 1 + nz]
+    moved, push_z, push_level = new_block(len(transition)), guide.push[:nz], guide.push[nz:]
     _, centre, _, along, to_level, to_slope, bend, lean = guide
     for start in range(0, swarm.states.shape[1], BLOCK):
         # The two halves of a block take opposite draws, which halves their cost.
@@ -147,15 +140,14 @@ def _move(
             distance += 2.0 * lean[i, 0] * get_row(draws, 1 + i)
         for i in range(len(moved)):
             distance += 2.0 * tilts[t, i] * get_row(z, i)
-        add_product(1.0, push_z, draws, z)
+        mix_rows(push_z, draws, z, True)
         fill_products(terms, pairs)
-        multiply(to_level, terms, level)
-        add_product(1.0, push_level, draws, level)
-        multiply(to_slope, terms, slope)
+        mix_rows(to_level, terms, level, False)
+        mix_rows(push_level, draws, level, True)
+        mix_rows(to_slope, terms, slope, False)
         _solve_block(bend, level, slope, steps, work, report)
-        add_product(1.0, along, steps, z)
-        fill_products(terms, pairs)
-        multiply(transition, terms, moved)
+        mix_rows(along, steps, z, True)
+        evaluate_forms(forms, transition, pairs, terms, moved)
         if any_above(get_row(report, 0), NEWTON_TOLERANCE):
             for lane in range(BLOCK):
                 report[1, lane] *= report[0, lane] <= NEWTON_TOLERANCE
@@ -195,6 +187,7 @@ def guided_filter(
     run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
     coefficients, pairs = polynomial(system)
     coefficients, series, mean = copy(coefficients), np.zeros(p, np.int64), zeros(1, nz)
+    forms, transition = distinct_forms(coefficients[p:], 1 + nz)
     to_z = to_y = mean
     for t in range(periods):
         if t < 2:
@@ -211,7 +204,7 @@ def guided_filter(
         )
         if math.isnan(guide.constant):
             break
-        _move(guide, coefficients[p:], pairs, pulls[:, p:], swarm, run, t)
+        _move(guide, forms, transition, pairs, pulls[:, p:], swarm, run, t)
         if not reweight(run, t, guide.constant, swarm):
             break
         swarm = resample(swarm)

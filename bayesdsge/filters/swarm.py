@@ -10,20 +10,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesdsge.numerics.blocks import new_block
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
+from bayesdsge.numerics.elementary import exp
 from bayesdsge.numerics.lanes import (
     BLOCK,
     FLOAT,
     address_of,
     get_row,
-    peek,
-    poke,
+    lane,
+    load,
+    magnitude,
+    pick,
     set_row,
     spread,
     store,
+    where_below,
 )
 from bayesdsge.numerics.normals import RandomState, uniform
+
+STRIP = 8  # particles weighed at once
+NEGLIGIBLE = 150.0  # a distance this far above the least carries no weight
 
 
 class FilterRun(NamedTuple):
@@ -71,7 +79,7 @@ def new_swarm(states: int, size: int, random: RandomState) -> Swarm:
 @kernel
 def ones_block(rows: int) -> Floats:
     """A block whose first row, which carries constant terms, is ones."""
-    block = zeros(rows, BLOCK)
+    block = new_block(rows)
     set_row(block, 0, spread(1.0, BLOCK))
     return block
 
@@ -80,10 +88,11 @@ def ones_block(rows: int) -> Floats:
 def gather(swarm: Swarm, start: int, z: Floats) -> None:
     """Set z to the parents' states of the block at `start`, with zeros for the shocks."""
     states = swarm.states
-    for lane in range(BLOCK):
-        source = address_of(states) + swarm.ancestors[np.uint64(start + lane)] * FLOAT
+    for first in range(0, BLOCK, STRIP):
+        parents = address_of(swarm.ancestors) + (start + first) * FLOAT
         for i in range(len(states)):
-            poke(address_of(z) + (i * BLOCK + lane) * FLOAT, peek(source + i * states.strides[0]))
+            strip = pick(address_of(states) + i * states.strides[0], parents, STRIP)
+            store(address_of(z) + (i * BLOCK + first) * FLOAT, strip)
     for i in range(len(states), len(z)):
         set_row(z, i, spread(0.0, BLOCK))
 
@@ -102,33 +111,55 @@ def scatter(
 
 @lean_kernel
 def keep_block(run: FilterRun, t: int, start: int, z: Floats, ancestors: Ints) -> None:
-    for lane in range(min(BLOCK, run.inputs.shape[2] - start)):
-        run.ancestors[t, start + lane] = ancestors[start + lane]
+    for k in range(min(BLOCK, run.inputs.shape[2] - start)):
+        run.ancestors[t, start + k] = ancestors[start + k]
         for i in range(len(z)):
-            run.inputs[t, i, start + lane] = z[i, lane]
+            run.inputs[t, i, start + k] = z[i, k]
+
+
+@inline
+def _strips(weights: Floats) -> range:
+    """The addresses of the first row's strips."""
+    return range(address_of(weights), address_of(weights) + weights.strides[0], STRIP * FLOAT)
+
+
+@inline
+def _nearest(weights: Floats) -> float:
+    """The least distance, once particles without a proper volume are set infinitely far."""
+    least = spread(math.inf, STRIP)
+    for place in _strips(weights):
+        volume = magnitude(load(place + weights.strides[0], STRIP))
+        distance = where_below(volume, math.inf, load(place, STRIP), math.inf)
+        distance = where_below(0.0 - volume, 0.0, distance, math.inf)
+        store(place, distance)
+        least = where_below(distance, least, distance, least)
+    nearest = math.inf
+    for k in range(STRIP):
+        nearest = min(nearest, lane(least, k))
+    return nearest
 
 
 @lean_kernel
 def reweight(run: FilterRun, t: int, constant: float, swarm: Swarm) -> bool:
     """Normalise the weights and record the period. False if no particle has any."""
     weights, particles = swarm.weights, swarm.size
-    nearest = math.inf
-    for k in range(particles):
-        if not 0.0 < abs(weights[1, k]) < math.inf:
-            weights[0, k] = math.inf
-        if weights[0, k] < nearest:
-            nearest = weights[0, k]
+    for k in range(particles, weights.shape[1]):
+        weights[0, k] = math.inf
+    nearest = _nearest(weights)
+    totals = sums_of_squares = spread(0.0, STRIP)
+    for place in _strips(weights):
+        excess, volume = load(place, STRIP) - nearest, load(place + weights.strides[0], STRIP)
+        weight = where_below(excess, NEGLIGIBLE, exp(-0.5 * excess) / magnitude(volume), 0.0)
+        store(place, weight)
+        totals += weight
+        sums_of_squares += weight * weight
     total = squares = 0.0
-    for k in range(particles):
-        excess = weights[0, k] - nearest
-        weight = math.exp(-0.5 * excess) / abs(weights[1, k]) if excess < 150.0 else 0.0
-        weights[0, k] = weight
-        total += weight
-        squares += weight * weight
+    for k in range(STRIP):
+        total, squares = total + lane(totals, k), squares + lane(sums_of_squares, k)
     if not 0.0 < total < math.inf:
         return False
-    for k in range(particles):
-        weights[0, k] *= 1.0 / total
+    for place in _strips(weights):
+        store(place, load(place, STRIP) * (1.0 / total))
     run.terms[t] = constant - 0.5 * nearest + math.log(total / particles)
     run.neff[t] = squares / (total * total)
     if len(run.weights):

@@ -33,7 +33,7 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.width))
 
 
-def _spread(builder: Any, value: Any, width: int) -> Any:
+def broadcast(builder: Any, value: Any, width: int) -> Any:
     if isinstance(value.type, ir.VectorType):
         return value
     empty = ir.Constant(ir.VectorType(value.type, width), ir.Undefined)
@@ -47,7 +47,7 @@ def _define_arithmetic(functions: tuple[Any, ...], instruction: str) -> None:
         return lanes[0] if lanes and {a, b} <= {lanes[0], types.float64} else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b = (_spread(builder, arg, signature.return_type.width) for arg in args)
+        a, b = (broadcast(builder, arg, signature.return_type.width) for arg in args)
         return getattr(builder, instruction)(a, b, flags=("contract",))
 
     for function in functions:
@@ -72,7 +72,7 @@ def _pointer(builder: Any, address: Any, width: int) -> Any:
 
 def _first(builder: Any, count: Any, width: int) -> Any:
     positions = ir.Constant(ir.VectorType(_INT64, width), list(range(width)))
-    return builder.icmp_signed("<", positions, _spread(builder, count, width))
+    return builder.icmp_signed("<", positions, broadcast(builder, count, width))
 
 
 def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
@@ -111,7 +111,7 @@ def spread(typing: Any, value: Any, width: Any) -> Any:
     """`width` copies of a float."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _spread(builder, args[0], width.literal_value)
+        return broadcast(builder, args[0], width.literal_value)
 
     return Lanes(width.literal_value)(types.float64, width), generate
 
@@ -198,8 +198,59 @@ def any_above(typing: Any, lanes: Any, limit: Any) -> Any:
     """Whether some lane exceeds the limit. A NaN does not."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        above = builder.fcmp_ordered(">", args[0], _spread(builder, args[1], lanes.width))
+        above = builder.fcmp_ordered(">", args[0], broadcast(builder, args[1], lanes.width))
         bits = builder.bitcast(above, ir.IntType(lanes.width))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(lanes, types.float64), generate
+
+
+@intrinsic
+def where_below(typing: Any, lanes: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` in the lanes below the limit, and `otherwise` in the rest and for NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        a, b, *choices = (broadcast(builder, arg, lanes.width) for arg in args)
+        return builder.select(builder.fcmp_ordered("<", a, b), *choices)
+
+    return lanes(lanes, limit, chosen, otherwise), generate
+
+
+def _elementwise(name: str) -> Any:
+    @intrinsic
+    def function(typing: Any, lanes: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            return _call(builder, f"llvm.{name}.v{lanes.width}f64", args[0].type, list(args))
+
+        return lanes(lanes), generate
+
+    return function
+
+
+magnitude, square_root = _elementwise("fabs"), _elementwise("sqrt")
+
+
+@intrinsic
+def lane(typing: Any, lanes: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return types.float64(lanes, types.int64), generate
+
+
+@_literal_intrinsic
+def pick(typing: Any, address: Any, indices: Any, width: Any) -> Any:
+    """From the floats at an address, those at the `width` indices that lie at another.
+    One by one, which on many processors beats their own instruction for it."""
+    size = width.literal_value
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floats = builder.inttoptr(args[0], _DOUBLE.as_pointer())
+        places = builder.inttoptr(args[1], _INT64.as_pointer())
+        lanes = ir.Constant(ir.VectorType(_DOUBLE, size), ir.Undefined)
+        for k in map(_INT32, range(size)):
+            place = builder.load(builder.gep(places, [k]))
+            lanes = builder.insert_element(lanes, builder.load(builder.gep(floats, [place])), k)
+        return lanes
+
+    return Lanes(size)(types.int64, types.int64, width), generate

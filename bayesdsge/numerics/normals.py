@@ -1,92 +1,96 @@
-"""Normal draws by Marsaglia and Tsang's ziggurat, on Doty-Humphrey's SFC64 generator.
+"""Normal draws by Box and Muller's method, from eight of Doty-Humphrey's SFC64 generators abreast.
 
-numpy has the same pair, but a kernel reaches it through a call for every draw, which takes a
-quarter of a particle filter's time. Here the generator's state stays in registers.
+numpy has that generator too, but a kernel reaches it through a call for every draw, which takes a
+quarter of a particle filter's time. Here the generators' state stays in vector registers.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bayesdsge.numerics.compiler import inline, lean_kernel
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.lanes import FLOAT, address_of, poke
+from bayesdsge.numerics.elementary import cos_sin_of_turns, log, word_of
+from bayesdsge.numerics.lane_bits import add_words, or_words, shift_left, shift_right, xor_words
+from bayesdsge.numerics.lanes import (
+    FLOAT,
+    address_of,
+    lane,
+    load,
+    square_root,
+    store,
+    store_first,
+)
 
+#: By word and generator.
 RandomState = NDArray[np.uint64]
-_Words = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+_Words = tuple[Any, Any, Any, Any]
 
-_LAYERS, _TAIL = 256, 3.6541528853610088
-
-
-def _layer_edges() -> Floats:
-    """Half-widths of layers of equal area under exp(-x²/2). The lowest one includes the tail."""
-    height = math.exp(-0.5 * _TAIL**2)
-    area = _TAIL * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL / math.sqrt(2))
-    edges = [area / height, _TAIL]
-    for _ in range(_LAYERS - 2):
-        height += area / edges[-1]
-        edges.append(math.sqrt(-2 * math.log(height)))
-    return np.array([*edges, 0.0])
-
-
-_EDGES = _layer_edges()
-_HEIGHTS = np.exp(-0.5 * _EDGES**2)
+ABREAST = 8
+_STRIP = ABREAST * FLOAT
+_ONE = word_of(1.0)
 
 
 def random_state(rng: np.random.Generator) -> RandomState:
-    return rng.integers(2**64, size=4, dtype=np.uint64)
+    return rng.integers(2**64, size=(4, ABREAST), dtype=np.uint64)
 
 
 @inline
-def _advance(words: _Words) -> tuple[np.uint64, _Words]:
-    a, b, c, counter = words
-    bits = a + b + counter
-    turned = (c << np.uint64(24)) | (c >> np.uint64(40))
-    return bits, (
-        b ^ (b >> np.uint64(11)),
-        c + (c << np.uint64(3)),
-        turned + bits,
-        counter + np.uint64(1),
+def _read(state: RandomState) -> _Words:
+    start = address_of(state)
+    return (
+        load(start, ABREAST),
+        load(start + _STRIP, ABREAST),
+        load(start + 2 * _STRIP, ABREAST),
+        load(start + 3 * _STRIP, ABREAST),
     )
 
 
 @inline
-def _unit(bits: np.uint64) -> float:
-    """Strictly between zero and one."""
-    return (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
+def _write(state: RandomState, words: _Words) -> None:
+    for i in range(4):
+        store(address_of(state) + i * _STRIP, words[i])
+
+
+@inline
+def _uniforms(words: _Words) -> tuple[Any, _Words]:
+    """Draws strictly between zero and one, and the next state."""
+    a, b, c, counter = words
+    bits = add_words(add_words(a, b), counter)
+    turned = or_words(shift_left(c, 24), shift_right(c, 40))
+    return or_words(shift_right(bits, 12), _ONE) - (1 - 2.0**-53), (
+        xor_words(b, shift_right(b, 11)),
+        add_words(c, shift_left(c, 3)),
+        add_words(turned, bits),
+        add_words(counter, 1),
+    )
 
 
 @lean_kernel
 def uniform(state: RandomState) -> float:
-    bits, words = _advance((state[0], state[1], state[2], state[3]))
-    state[0], state[1], state[2], state[3] = words
-    return _unit(bits)
+    draws, words = _uniforms(_read(state))
+    _write(state, words)
+    return lane(draws, 0)
+
+
+@inline
+def _store_up_to(address: int, count: int, draws: Any) -> None:
+    if count >= ABREAST:
+        store(address, draws)
+    elif count > 0:
+        store_first(address, count, draws)
 
 
 @lean_kernel
 def fill_normal(state: RandomState, out: Floats) -> None:
     """Fill a contiguous array with standard normal draws."""
-    words, target, filled = (state[0], state[1], state[2], state[3]), address_of(out), 0
-    while filled < out.size:
-        bits, words = _advance(words)
-        layer = bits & np.uint64(_LAYERS - 1)
-        above = layer + np.uint64(1)
-        x = float(np.int64(bits) >> 11) * 2.0**-52 * _EDGES[layer]
-        if abs(x) >= _EDGES[above]:
-            bits, words = _advance(words)
-            if layer == 0:
-                while True:
-                    excess = -math.log(_unit(bits)) / _TAIL
-                    bits, words = _advance(words)
-                    if -2.0 * math.log(_unit(bits)) > excess * excess:
-                        break
-                    bits, words = _advance(words)
-                x = math.copysign(_TAIL + excess, x)
-            else:
-                height = _HEIGHTS[layer] + _unit(bits) * (_HEIGHTS[above] - _HEIGHTS[layer])
-                if height > math.exp(-0.5 * x * x):
-                    continue
-        poke(target + filled * FLOAT, x)
-        filled += 1
-    state[0], state[1], state[2], state[3] = words
+    words, target = _read(state), address_of(out)
+    for left in range(out.size, 0, -2 * ABREAST):
+        tail, words = _uniforms(words)
+        turns, words = _uniforms(words)
+        radius, (cos, sin) = square_root(-2.0 * log(tail)), cos_sin_of_turns(turns - 0.5)
+        _store_up_to(target, left, radius * cos)
+        _store_up_to(target + _STRIP, left - ABREAST, radius * sin)
+        target += 2 * _STRIP
+    _write(state, words)

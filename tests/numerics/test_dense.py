@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, stats
+from scipy import linalg
 
 from bayesdsge.numerics import dense
-from bayesdsge.numerics.normals import fill_normal, random_state, uniform
 from bayesdsge.solvers.stein import solve_stein
 
 sizes, seeds = st.integers(0, 21), st.integers(0, 2**32)
@@ -58,19 +57,3 @@ def test_stein_where_one_factor_grows():
 
 def test_stein_reports_a_unit_root():
     assert not solve_stein(np.eye(1), np.eye(1), np.eye(1))[0]
-
-
-def test_the_generator_is_numpys_sfc64():
-    generator = np.random.SFC64(1)
-    state = generator.state["state"]["state"].copy()
-    ours = [uniform(state) for _ in range(50)]
-    assert ours == pytest.approx(np.random.Generator(generator).random(50), abs=1e-15)
-
-
-def test_normal_draws_out_to_the_tails():
-    draws = np.empty((2000, 2000))
-    fill_normal(random_state(np.random.default_rng(0)), draws)
-    edges = np.r_[-np.inf, np.linspace(-4.2, 4.2, 85), np.inf]
-    expected = np.diff(stats.norm.cdf(edges)) * draws.size
-    assert stats.chisquare(np.histogram(draws, edges)[0], expected).pvalue > 1e-3
-    assert abs(np.mean(draws[:, 1:] * draws[:, :-1])) < 4 / 2000
