@@ -12,13 +12,13 @@ from bayesdsge.graph.target import Target
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling.convergence import complaints, measure
-from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.convergence import ALARMING_RHAT, complaints, measure
+from bayesdsge.sampling.goal import Convergence, Goal
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
 from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.saved_run import versions
-from bayesdsge.sampling.search import unvisited_rivals
+from bayesdsge.sampling.search import rivals
 
 
 def assemble(
@@ -51,7 +51,10 @@ def assemble(
         )
 
     state = measure(posterior)
-    for message in [*_news(outcome, modes, target), *complaints(state, goal, stats, sampler)]:
+    for message in [
+        *_news(outcome, modes, target, state),
+        *complaints(state, goal, stats, sampler),
+    ]:
         run.warn(message)
     record: dict[str, Any] = {
         "format": FORMAT,
@@ -108,7 +111,7 @@ def _by_period(run: Run, target: Target, points: Floats) -> xr.Dataset:
     return dataset
 
 
-def _news(outcome: Outcome, modes: list[Mode], target: Target) -> list[str]:
+def _news(outcome: Outcome, modes: list[Mode], target: Target, state: Convergence) -> list[str]:
     points = outcome.draws["point"]
     news = []
     if outcome.stopped:
@@ -117,14 +120,19 @@ def _news(outcome: Outcome, modes: list[Mode], target: Target) -> list[str]:
             f"Sampling {cause} after {points.shape[1]} draws a chain. A saved run goes on from "
             "there when the call is repeated."
         )
-    for rival, share in (
-        unvisited_rivals(modes, np.vstack(points))[:2] if outcome.log_evidence is None else []
-    ):
+    others = rivals(modes, np.vstack(points)) if outcome.log_evidence is None else []
+    disagree = state.max_rhat > ALARMING_RHAT
+    for rival, share, visited in [other for other in others if disagree or not other[2]][:2]:
         gaps = np.abs(rival.point - modes[0].point) / np.sqrt(np.diag(modes[0].covariance))
         names = ", ".join(target.variable_of[i] for i in np.argsort(-gaps)[:3])
+        consequence = (
+            "The chains pass between the modes too rarely to weigh them"
+            if visited
+            else "The chains did not visit it, so these results leave it out"
+        )
         news.append(
-            f"The posterior has a rival mode, with roughly {share:.0%} of the mass, which the "
-            f"chains did not visit. It differs most in {names}. These results are for the main "
-            'mode alone. Use sampler="smc" (--sampler smc), which weighs all modes.'
+            f"The posterior has a rival mode, with roughly {share:.0%} of the mass, which differs "
+            f'most in {names}. {consequence}. Use sampler="smc" (--sampler smc), which weighs all '
+            "modes."
         )
     return news

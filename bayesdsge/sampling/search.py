@@ -78,15 +78,15 @@ def _nowhere(density: Density, point: Floats, failures: Counter[int]) -> str:
     return f"{text} Move the priors to where the model has a solution."
 
 
-def unvisited_rivals(modes: list[Mode], points: Floats) -> list[tuple[Mode, float]]:
-    """The modes of comparable mass that the draws never came near, each with its share."""
+def rivals(modes: list[Mode], points: Floats) -> list[tuple[Mode, float, bool]]:
+    """The other modes of comparable mass, each with its share and whether the draws came near."""
     masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
-    rivals = []
+    found = []
     for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True):
         gaps = points - mode.point
         distances = np.einsum("ij,ji->i", gaps, np.linalg.solve(mode.covariance, gaps.T))
         # A draw from that mode's neighbourhood has about this squared distance, or less.
         typical = len(mode.point) + 2 * math.sqrt(2 * len(mode.point))
-        if share > RIVAL_SHARE and np.mean(distances < typical) < 0.01 * share:
-            rivals.append((mode, float(share)))
-    return rivals
+        if share > RIVAL_SHARE:
+            found.append((mode, float(share), bool(np.mean(distances < typical) >= 0.01 * share)))
+    return found
