@@ -106,7 +106,7 @@ class Density:
                 return -math.inf, np.zeros(len(point))
             total += terms.dot(likelihood.weights)
         gradient = self.prior.pullback(point, weights)
-        if math.isfinite(total + gradient.dot(gradient)):
+        if math.isfinite(total) and np.abs(gradient).max() < 1e150:  # so its square is finite
             return total, gradient
         return -math.inf, np.zeros(len(point))
 

@@ -27,11 +27,13 @@ class Goal:
 
     def next_length(self, draws: int, state: Convergence) -> int:
         """How many draws to have before the next look; `draws` itself to stop."""
-        # Chains that still sit apart after so long are in different modes, and will stay there.
-        stuck = state.max_rhat > 1.3 and draws >= 3 * self.draws and self.most_draws < np.inf
-        if self.met(state) or stuck or draws >= self.most_draws:
+        if self.met(state) or self.stuck(draws, state) or draws >= self.most_draws:
             return draws
         return int(min(draws + 1 + draws // 12, self.most_draws))
+
+    def stuck(self, draws: int, state: Convergence) -> bool:
+        """Chains that still sit apart after so long are in different modes, and will stay there."""
+        return state.max_rhat > 1.3 and draws >= 3 * self.draws and self.most_draws < np.inf
 
     def met(self, state: Convergence) -> bool:
         return state.max_rhat <= (self.rhat or np.inf) and state.min_ess >= (self.ess or 0)

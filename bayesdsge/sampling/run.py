@@ -8,7 +8,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -66,24 +66,32 @@ class Run:
     checkpoints: Checkpoints | None = None
     deadline: float = math.inf
     warnings: list[str] = field(default_factory=list)
+    prefix: str = ""  # of the names of steps and streams
 
     def warn(self, message: str) -> None:
         """Tell the user now, and keep the message for the fit."""
         self.warnings.append(message)
         warnings.warn(message, ReliabilityWarning, stacklevel=2)
 
+    def again(self) -> "Run":
+        """For a second try, with random numbers and checkpoints of its own."""
+        return replace(self, prefix="again-", warnings=[])
+
     def stream(self, *keys: int | str) -> np.random.Generator:
-        return stream(self.seed, *keys)
+        return stream(self.seed, *filter(None, [self.prefix]), *keys)
 
     def step(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
         """The saved result of the step, or else the result of computing and saving it."""
-        saved = None if self.checkpoints is None else self.checkpoints.read(name)
+        saved = self._saved(name)
         if saved is not None:
             return saved
         result = compute()
         if self.checkpoints is not None:
-            self.checkpoints.write(name, result)
+            self.checkpoints.write(self.prefix + name, result)
         return result
+
+    def _saved(self, name: str) -> Arrays | None:
+        return None if self.checkpoints is None else self.checkpoints.read(self.prefix + name)
 
     def map(self, label: str, function: Callable[..., Result], jobs: Sequence[Any]) -> list[Result]:
         results: list[Result] = []
@@ -95,8 +103,7 @@ class Run:
 
     def out_of_time(self, next_step: str) -> bool:
         """Whether the budget is spent. A saved step costs nothing, and is never left behind."""
-        saved = self.checkpoints is not None and self.checkpoints.read(next_step) is not None
-        return time.monotonic() > self.deadline and not saved
+        return time.monotonic() > self.deadline and self._saved(next_step) is None
 
 
 def stacked(results: Sequence[Arrays]) -> Arrays:

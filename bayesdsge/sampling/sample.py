@@ -14,10 +14,11 @@ from bayesdsge.graph.compat import Fit, write_fit
 from bayesdsge.graph.likelihood import current_graph
 from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
+from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.assembly import assemble
 from bayesdsge.sampling.convergence import DEFAULT_ESS, measure
 from bayesdsge.sampling.executor import Executor, root_seed
-from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.goal import Convergence, Goal
 from bayesdsge.sampling.mcmc import SAMPLERS, run_chains
 from bayesdsge.sampling.run import Bars, Run
 from bayesdsge.sampling.saved_run import FIT, open_run
@@ -27,6 +28,10 @@ from bayesdsge.sampling.smc import run_smc
 PRIOR_DRAWS = 2000
 SMC_DRAWS = 500
 PATIENCE = 8  # times the least number of draws, for an open-ended run with no time budget
+STRAYED = (
+    "The chains settled in different modes, and were started once more from the main one. Use "
+    'sampler="smc" (--sampler smc), which weighs all modes.'
+)
 
 
 def sample(
@@ -66,7 +71,7 @@ def sample(
     max_minutes
         Stop at the first checkpoint after this long.
     starts
-        Of the mode search: by default 24, or 14 without an adjoint gradient.
+        Of the mode search: by default 32, or 14 without an adjoint gradient.
     out
         A folder for checkpoints and the fit. The same call resumes the run there, and a call
         for more draws extends it.
@@ -98,7 +103,7 @@ def sample(
         settings["draws"] = int(goal.draws)
     else:
         settings["tune"] = int(tune or SAMPLERS[sampler].tune)
-    settings["starts"] = int(starts or (24 if density.has_adjoint else 14))
+    settings["starts"] = int(starts or (32 if density.has_adjoint else 14))
 
     with ExitStack() as stack:
         run = Run(
@@ -126,16 +131,21 @@ def sample(
         if sampler == "smc":
             outcome = run_smc(run, density, cloud, modes, chains, goal)
         else:
-            outcome = run_chains(
-                run,
-                density,
-                sampler,
-                modes[0],
-                chains,
-                settings["tune"],
-                goal,
-                lambda points: measure(target.dataset(points)),
-            )
+
+            def judge(points: Floats) -> Convergence:
+                return measure(target.dataset(points))
+
+            rest = chains, settings["tune"], goal, judge
+            outcome = run_chains(run, density, sampler, modes[0], *rest)
+            points = outcome.draws["point"]
+            if goal.stuck(points.shape[1], judge(points)) and not outcome.stopped:
+                # A chain that strays into a rival mode gives that mode an arbitrary weight.
+                again = run.again()
+                guesses = np.vstack([[mode.point for mode in modes], points[:, -1]])
+                if len(known := find_modes(again, density, guesses, cloud, len(guesses))) > 1:
+                    run, modes = again, known
+                    run.warn(STRAYED)
+                    outcome = run_chains(run, density, sampler, modes[0], *rest)
         fit = assemble(run, target, outcome, modes, prior, sampler, goal, log_likelihood)
         if run.checkpoints is not None:
             run.checkpoints.save(

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
@@ -27,33 +28,32 @@ def find_modes(
 ) -> list[Mode]:
     """The distinct modes, by falling mass. The search starts from each of `guesses`, and then
     from points of the prior's `cloud`."""
+    groups = [guess[None] for guess in guesses[:starts]]
+    groups += [
+        run.stream("start", i).choice(cloud, CANDIDATES) for i in range(len(guesses), starts)
+    ]
     scales = np.subtract(*np.quantile(cloud, [0.84, 0.16], axis=0)) / 2
-
-    def search() -> Arrays:
-        density.with_gradient(guesses[0])  # compile here, and not once in every worker
-        groups = [guess[None] for guess in guesses[:starts]]
-        groups += [
-            run.stream("start", i).choice(cloud, CANDIDATES) for i in range(len(guesses), starts)
-        ]
-        climbs = run.map("Searching for modes", climb, [(density, x, scales) for x in groups])
-        if all(height == -math.inf for _, height, _ in climbs):
-            raise SamplingError(
-                _nowhere(density, guesses[0], sum((c[2] for c in climbs), Counter()))
-            )
-        modes: list[Mode] = []
-        peaks = [(point, _vetted(run, density, point, height)) for point, height, _ in climbs]
-        peaks.sort(key=lambda peak: -peak[1])
-        for point, height in peaks:
-            known = any(mode.distance(point) < SAME_MODE for mode in modes)
-            if not known and height >= peaks[0][1] - OUT_OF_THE_RUNNING:
-                modes.append(describe_mode(density, point, scales)._replace(height=height))
-        return dict(zip(Mode._fields, map(np.array, zip(*modes, strict=True)), strict=True))
-
-    found = run.step("modes", search)
+    found = run.step("modes", partial(_search, run, density, groups, scales))
     modes = [Mode(*parts) for parts in zip(*(found[name] for name in Mode._fields), strict=True)]
     # A mended Hessian says little about the mass, so such a point leads only by being the highest.
     lead = modes[:1] if not modes[0].regular else []
     return lead + sorted(modes[len(lead) :], key=lambda mode: (not mode.regular, -mode.log_mass))
+
+
+def _search(run: Run, density: Density, groups: list[Floats], scales: Floats) -> Arrays:
+    density.with_gradient(groups[0][0])  # compile here, and not once in every worker
+    climbs = run.map("Searching for modes", climb, [(density, x, scales) for x in groups])
+    if all(height == -math.inf for _, height, _ in climbs):
+        failures = sum((causes for _, _, causes in climbs), Counter[int]())
+        raise SamplingError(_nowhere(density, groups[0][0], failures))
+    modes: list[Mode] = []
+    peaks = [(point, _vetted(run, density, point, height)) for point, height, _ in climbs]
+    peaks.sort(key=lambda peak: -peak[1])
+    for point, height in peaks:
+        known = any(mode.distance(point) < SAME_MODE for mode in modes)
+        if not known and height >= peaks[0][1] - OUT_OF_THE_RUNNING:
+            modes.append(describe_mode(density, point, scales)._replace(height=height))
+    return dict(zip(Mode._fields, map(np.array, zip(*modes, strict=True)), strict=True))
 
 
 def _vetted(run: Run, density: Density, point: Floats, height: float) -> float:

@@ -10,6 +10,7 @@ from scipy import optimize, stats
 
 import bayesdsge as bd
 from bayesdsge.graph.records import record_of
+from bayesdsge.sampling import mcmc
 from bayesdsge.sampling.normalizer import Normalizer
 from tests.toys import (
     AR1,
@@ -90,8 +91,27 @@ def test_smc_weighs_two_modes_and_chains_point_to_it():
     fit = bd.sample(sampler="smc", graph=graph, **QUIET)
     assert float((fit.posterior["a"] > 0).mean()) == pytest.approx(share, abs=0.04)
     assert bd.marginal_likelihood(fit).value == pytest.approx(np.logaddexp(left, right), abs=0.15)
-    with pytest.warns(bd.ReliabilityWarning, match="rival mode.*smc"):
+    with pytest.warns(bd.ReliabilityWarning) as caught:
         bd.sample(graph=graph, **QUIET)
+    assert any("rival mode" in str(w.message) and "smc" in str(w.message) for w in caught)
+
+
+def test_chains_that_settle_apart_start_again_and_name_the_rival(monkeypatch, tmp_path):
+    graph, _ = two_modes()
+    starts, usual = iter([[-1.0], [1.0], [1.0], [1.0]]), mcmc._Chains._start
+
+    def astray(self, mode, rng):
+        return usual(self, mode, rng) if self.run.prefix else np.array(next(starts))
+
+    monkeypatch.setattr(mcmc._Chains, "_start", astray)
+    monkeypatch.setattr(mcmc._Chains, "learn_from", lambda self, points: None)
+    with pytest.warns(bd.ReliabilityWarning):
+        fit = bd.sample(graph=graph, starts=1, sampler="metropolis", out=tmp_path, **QUIET)
+    record = record_of(fit)
+    assert record["max_rhat"] < 1.01
+    assert "settled in different modes" in record["warnings"][0]
+    assert "rival mode" in record["warnings"][1]
+    assert (tmp_path / "steps" / "again-draws-0-100.npz").is_file()
 
 
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis", "smc"])
