@@ -33,6 +33,9 @@ RELINEARISATIONS = 2
 LIFT = 1.5
 # Under great strain the surrogate means nothing, and an unbounded lift would invent modes there.
 MOST_LIFT = 5.0
+# Where no z reproduces an observation, the fits never settle, and the last one is too hopeful by
+# at least about this multiple of its miss. Left alone, that makes false peaks.
+MISS_PENALTY = 3.0
 
 
 def lift(strain: float) -> float:
@@ -51,12 +54,31 @@ def _trace(root: Floats, matrix: Floats) -> float:
     return total
 
 
+@lean_kernel
+def _square_misses(hessians: Floats, centre: Floats, update: Floats, out: Floats) -> None:
+    """The outer product of what tangents at the row `centre` leave out at the row `update`."""
+    nz = centre.shape[1]
+    for row in range(len(out)):
+        total = 0.0
+        for i in range(nz):
+            bend = 0.0
+            for j in range(nz):
+                bend += hessians[row * nz + i, j] * (update[0, j] - centre[0, j])
+            total += 0.5 * bend * (update[0, i] - centre[0, i])
+        out[row, row] = total
+    for row in range(len(out)):
+        for other in range(row + 1, len(out)):
+            out[row, other] = out[other, row] = out[row, row] * out[other, other]
+        out[row, row] *= out[row, row]
+
+
 @kernel
 def surrogate_filter(
     full: QuadraticSystem, observed: Floats, terms: Floats, keep: bool
-) -> tuple[float, tuple[Floats, Floats, Floats]]:
-    """Fill `terms` with each period's approximate log-likelihood. Returns the strain, or NaN if
-    the filter fails: half the residuals' share in the forecast covariances, summed over periods.
+) -> tuple[float, float, tuple[Floats, Floats, Floats]]:
+    """Fill `terms` with each period's approximate log-likelihood. Returns two sums over
+    periods, which are NaN if the filter fails. The strain is half the residuals' share in the
+    forecast covariances. The miss is the last fit's squared standardised error at its own update.
 
     With `keep`, the history has each period's slopes, Cholesky rows and surprises, stacked.
     """
@@ -79,7 +101,7 @@ def surrogate_filter(
     noise, states = product(shock_loading, copy(shock_loading.T)), copy(system.initial_covariance)
     kept = periods if keep else 0
     history = zeros(kept * m, nz), zeros(kept * p, m), surprises
-    strain, residual, inverse = 0.0, zeros(p, p), zeros(p, p)
+    strain, miss, residual, inverse = 0.0, 0.0, zeros(p, p), zeros(p, p)
     for t in range(periods):
         assign(noise, prior)
         add(1.0, states, prior)
@@ -108,21 +130,23 @@ def surrogate_filter(
             multiply(with_z, transposed[:, :rows], own)
             add_product(0.5, flat_spread[:bent], mirrored[:, :bent], own)
             add(1.0, system.error_covariance, own)
-            top = stack[:p, : rows if last else rows + nz]
+            top = stack[:p, : rows + nz]
             constant = factor_rows(top, observed, t)
-            if not last:
-                assign(prior_mean, forecast[:, p:])
+            assign(prior_mean, forecast[:, rows:])
             distance = absorb(top, observed, t, forecast[:, : top.shape[1]], surprises)
-            gain = top[:, p:]
+            gain = top[:, p:m] if last else top[:, p:]
             if last:
-                terms[t] = constant - 0.5 * distance
+                invert_step(top, 0, inverse)
+                _square_misses(hessians, mean, forecast[:, m:], residual)
+                unsettled = _trace(inverse, residual)
+                terms[t] = constant - 0.5 * distance - MISS_PENALTY * unsettled
+                miss += unsettled
                 if t > 0:
                     multiply(flat_spread[:p], mirrored[:, :p], residual)
-                    invert_step(top, 0, inverse)
                     strain += 0.25 * _trace(inverse, residual)
                 if keep:
                     assign(slopes, history[0][t * m :])
-                    assign(top, history[1][t * p :])
+                    assign(top[:, :m], history[1][t * p :])
                 assign(forecast[:, p:m], prior_mean)
                 # Left alone, rounding makes the covariance drift from symmetry.
                 for i in range(ns):
@@ -134,5 +158,5 @@ def surrogate_filter(
                 assign(prior, covariance)
                 add_product(-1.0, gain.T, gain, covariance)
         if not math.isfinite(terms[t]):
-            return math.nan, history
-    return strain, history
+            return math.nan, math.nan, history
+    return strain, miss, history

@@ -9,27 +9,42 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.filters.surrogate import lift
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE
 from bayesdsge.symbolic.function import VectorFunction
 
 SCOUT_PARTICLES = 256
+# The surrogate has been up to this many log points too low, at two for each unit of strain.
+MOST_SHORTFALL = 25.0
+DEEPEST_CUT = 100.0  # so that a sampler can go wherever the scout fails by chance
+
+
+class Oversight(NamedTuple):
+    """Where the scout stands in for the surrogate: beyond this `strain` or `miss`, unless the
+    density is clearly below `lowest`. It has one `seed`, so the density stays a function."""
+
+    strain: float
+    miss: float
+    lowest: float
+    seed: int
 
 
 @dataclass
 class Density:
     """`prior` maps a point to all of the log density but the likelihoods, followed by each
-    likelihood's parameter vector. For the last two fields, see `Likelihood.terms`."""
+    likelihood's parameter vector. For `lookahead`, see `Likelihood.particle_run`."""
 
     prior: VectorFunction
     likelihoods: Sequence[Likelihood]
     methods: Sequence[Method]
     lookahead: bool = False
-    lifted: bool = False
+    oversight: Oversight | None = None
 
     def __post_init__(self) -> None:
         ends = np.cumsum([1, *(len(one.model.parameters) for one in self.likelihoods)]).tolist()
@@ -67,29 +82,46 @@ class Density:
         return [values[place] for place in self.places]
 
     def smooth(self, point: Floats) -> float:
-        """The log density, with the Gaussian surrogate in place of any particle filter."""
-        return self._evaluate(point, self.smooth_methods, None, self.lifted)
+        """The log density, with the Gaussian surrogate in place of any particle filter. Under
+        `oversight` the surrogate is lifted or replaced, and no longer has a gradient."""
+        value, strain, miss = self._evaluate(point, None)
+        if self.oversight is None or value == -math.inf:
+            return value
+        most_strain, most_miss, lowest, seed = self.oversight
+        trusted = strain <= most_strain and miss <= most_miss
+        if trusted or value + min(2 * strain, MOST_SHORTFALL) < lowest:
+            return value + lift(strain)
+        return max(self.scout().exact(point, np.random.default_rng(seed)), value - DEEPEST_CUT)
+
+    def doubts(self, point: Floats) -> tuple[float, float]:
+        """The surrogate's strain and miss; see `surrogate_filter`."""
+        return self._evaluate(point, None)[1:]
 
     def exact(self, point: Floats, rng: np.random.Generator) -> float:
         """The log density, or the log of an unbiased estimate of it."""
-        return self._evaluate(point, self.methods, rng, self.lookahead)
+        return self._evaluate(point, rng)[0]
 
     def _evaluate(
-        self, point: Floats, methods: Sequence[Method], rng: np.random.Generator | None, aided: bool
-    ) -> float:
+        self, point: Floats, rng: np.random.Generator | None
+    ) -> tuple[float, float, float]:
+        """Without a generator, surrogates stand in for particle filters, and add their `doubts`."""
         values = self.prior(point)
-        total = float(values[0])
-        for i, (likelihood, method) in enumerate(zip(self.likelihoods, methods, strict=True)):
+        total, strain, miss = float(values[0]), 0.0, 0.0
+        for likelihood, method, place in zip(
+            self.likelihoods, self.methods, self.places, strict=True
+        ):
             if not math.isfinite(total):
                 break
-            # A surrogate that the user asked for is the likelihood itself, and stays as it is.
-            vector, noisy = values[self.places[i]], self.methods[i].noisy
-            status, terms = likelihood.terms(vector, method, rng, aided and noisy)
+            if method.noisy and rng is None:
+                status, terms, *more = likelihood.surrogate(values[place], method.pruning)
+                strain, miss = strain + more[0], miss + more[1]
+            else:
+                status, terms = likelihood.terms(values[place], method, rng, self.lookahead)
             if status != FINE:
                 self.failures[status] += 1
-                return -math.inf
-            total += terms.dot(likelihood.weights)
-        return total if math.isfinite(total) else -math.inf
+                return -math.inf, 0.0, 0.0
+            total += float(terms.dot(likelihood.weights))
+        return total if math.isfinite(total) else -math.inf, strain, miss
 
     def with_gradient(self, point: Floats) -> tuple[float, Floats]:
         """`smooth` and its gradient: an adjoint if there is one, or else forward differences."""

@@ -19,7 +19,7 @@ from bayesdsge.filters.bootstrap import bootstrap_filter
 from bayesdsge.filters.guided import guided_filter
 from bayesdsge.filters.lookahead import smoother_pulls
 from bayesdsge.filters.quadratic import QuadraticSystem, pruned
-from bayesdsge.filters.surrogate import lift, surrogate_filter
+from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.filters.swarm import FilterRun, empty_run
 from bayesdsge.model import kernels
 from bayesdsge.model.observations import observed_sample
@@ -165,17 +165,15 @@ class Likelihood:
         status, system, observed = kernels.quadratic_system(image, hessian, parameters, self.data)
         return status, pruned(system) if pruning and status == FINE else system, observed
 
-    def surrogate(
-        self, parameters: Floats, pruning: bool, lifted: bool = False
-    ) -> tuple[int, Floats]:
-        """Each period's second-order log-likelihood, in the Gaussian approximation."""
+    def surrogate(self, parameters: Floats, pruning: bool) -> tuple[int, Floats, float, float]:
+        """Each period's second-order log-likelihood in the Gaussian approximation, and the
+        approximation's strain and miss."""
         status, system, observed = self.quadratic(parameters, pruning)
-        terms = np.empty(len(self.data))
+        terms, strain, miss = np.empty(len(self.data)), 0.0, 0.0
         if status == FINE:
-            strain, _ = surrogate_filter(system, observed, terms, False)
+            strain, miss, _ = surrogate_filter(system, observed, terms, False)
             status = FILTER_LOST if math.isnan(strain) else FINE
-            terms[-1] += lift(strain) if lifted else 0.0
-        return self._settle(status, terms)
+        return *self._settle(status, terms), strain, miss
 
     def particle_run(
         self,
@@ -218,15 +216,14 @@ class Likelihood:
         parameters: Floats,
         method: Method,
         rng: np.random.Generator | None = None,
-        aided: bool = False,
+        lookahead: bool = False,
     ) -> tuple[int, Floats]:
-        """Each period's log-likelihood by any method. `aided` is for samplers, which need only
-        the sum: the guided filter then looks ahead, and the surrogate is lifted."""
+        """Each period's log-likelihood by any method. For `lookahead`, see `particle_run`."""
         if method.order == 1:
             return self.kalman(parameters)
         if not method.noisy:
-            return self.surrogate(parameters, method.pruning, aided)
-        lookahead = aided and not self.presample
+            return self.surrogate(parameters, method.pruning)[:2]
+        lookahead = lookahead and not self.presample
         status, run = self.particle_run(
             parameters, method, np.random.default_rng(rng), False, lookahead
         )

@@ -5,7 +5,6 @@ The chains tune one normalizer together, in rounds.
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -14,6 +13,7 @@ import numpy as np
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays, Segment
+from bayesdsge.sampling.false_peaks import overseen
 from bayesdsge.sampling.goal import Convergence, Goal
 from bayesdsge.sampling.metropolis import run_accelerated, run_metropolis
 from bayesdsge.sampling.modes import Mode
@@ -149,7 +149,7 @@ def run_chains(
     goal: Goal,
     judge: Judge | None = None,
 ) -> Outcome:
-    density = replace(density, lifted=sampler == "accelerated")
+    density = overseen(density, mode, run.stream("oversight"))
     chains = _Chains(run, SAMPLERS[sampler], density, mode, count)
     warm, noise = chains.warm_up(tune), 0.0
     if density.noisy:

@@ -23,7 +23,6 @@ from bayesdsge.sampling.normalizer import Normalizer
 WALK_ACCEPTANCE = 0.234
 DRAWN_IN_ACCEPTANCE = 0.25
 CORRECTIONS = 2  # by the particle filter, in one draw of the accelerated sampler
-FALSE_PEAK = 6.0  # log points by which the surrogate exceeds the filter
 PLAIN_SHARE = 0.15  # of the accelerated sampler's steps
 FREEDOM = 12.0  # of the Student distribution towards which the other steps are drawn in
 
@@ -90,28 +89,6 @@ def _current_estimate(segment: Segment) -> float:
     return estimate
 
 
-class _Guard:
-    """While tuning on the surrogate, keeps a chain from the false peaks that it has where
-    curvature is extreme. It turns back gross errors only, so noise cannot make the chain stick."""
-
-    def __init__(self, segment: Segment, start: Position) -> None:
-        active = segment.tuning and segment.density.noisy
-        self.scout, self.rng, self.safe = (
-            segment.density.scout() if active else None,
-            segment.rng,
-            start,
-        )
-        self.floor = min(self._error(start), 0.0) - FALSE_PEAK
-
-    def _error(self, place: Position) -> float:
-        return self.scout.exact(place.point, self.rng) - place.log_density if self.scout else 0.0
-
-    def allow(self, place: Position) -> Position:
-        if self._error(place) >= self.floor:
-            self.safe = place
-        return self.safe
-
-
 def run_metropolis(segment: Segment) -> Arrays:
     """The paper's sampler. While tuning, the surrogate stands in for a particle filter."""
     density, normalizer, rng = segment.density.fresh(), segment.normalizer, segment.rng
@@ -119,7 +96,7 @@ def run_metropolis(segment: Segment) -> Arrays:
     log_density = partial(density.exact, rng=rng) if noisy else density.smooth
     start = _current_estimate(segment) if noisy else density.smooth(segment.point)
     here = position_at(segment.point, start, normalizer)
-    size, guard = StepSize(segment.step_size, WALK_ACCEPTANCE), _Guard(segment, here)
+    size = StepSize(segment.step_size, WALK_ACCEPTANCE)
     for _ in range(segment.draws):
         accepted = 0.0
         for _ in range(segment.steps):
@@ -127,7 +104,6 @@ def run_metropolis(segment: Segment) -> Arrays:
             accepted += chance
             if segment.tuning:
                 size.learn(chance)
-        here = guard.allow(here)
         trace.add(point=here.point, lp=here.log_density, acceptance_rate=accepted / segment.steps)
     return trace.close(density, size.settled if segment.tuning else segment.step_size)
 
@@ -139,7 +115,6 @@ def run_accelerated(segment: Segment) -> Arrays:
     here = position_at(segment.point, density.smooth(segment.point), normalizer)
     error = _current_estimate(segment) - here.log_density if noisy else 0.0
     size = StepSize(segment.step_size, DRAWN_IN_ACCEPTANCE, largest=1.0)
-    guard = _Guard(segment, here)
     for _ in range(segment.draws):
         cheap, corrected = [], []
         for steps in np.diff(np.linspace(0, segment.steps, CORRECTIONS + 1).astype(int)):
@@ -158,7 +133,6 @@ def run_accelerated(segment: Segment) -> Arrays:
                 corrected.append(acceptance(new_error - error))
                 if rng.random() < corrected[-1]:
                     here, error = there, new_error
-        here = guard.allow(here)
         trace.add(
             point=here.point,
             lp=here.log_density + error,

@@ -20,12 +20,16 @@ HOPELESS_SD = 4.0
 FEWEST = {"guided": 256, "bootstrap": 512}
 MOST = {"guided": 20_000, "bootstrap": 100_000}
 POINTS, REPEATS = 16, 4
+LOST = 5.0  # log points below the others, at which a run that lost every particle is counted
 
 
 def _variance(density: Density, point: Floats, rng: np.random.Generator) -> float:
     density = density.fresh()
     values = np.array([density.exact(point, rng) for _ in range(REPEATS)])
-    return float(values.var(ddof=1)) if np.isfinite(values).all() else math.inf
+    found = np.isfinite(values)
+    if not found.any():
+        return math.inf
+    return float(np.where(found, values, values[found].min() - LOST).var(ddof=1))
 
 
 def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Density, float]:
@@ -42,8 +46,8 @@ def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Densit
         trial = density.with_filter(count, lookahead)
         jobs = [(trial, x, run.stream("noise", count, i)) for i, x in enumerate(chosen)]
         variances = np.sort(run.map("Measuring the filter's noise", _variance, jobs))
-        # One point in a far tail should not set the cost of the whole run.
-        return math.sqrt(np.minimum(variances, variances[-2]).mean())
+        # Two points in a far tail should not set the cost of the whole run.
+        return math.sqrt(np.minimum(variances, variances[-3]).mean())
 
     def search() -> Arrays:
         count, lookahead = FEWEST[kind], can_look_ahead

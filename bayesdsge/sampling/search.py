@@ -12,7 +12,7 @@ from bayesdsge.model.failures import explain
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES, FINE
 from bayesdsge.sampling.chain import Arrays
-from bayesdsge.sampling.metropolis import FALSE_PEAK
+from bayesdsge.sampling.false_peaks import vetted_height
 from bayesdsge.sampling.modes import Mode, climb, describe_mode
 from bayesdsge.sampling.run import Run
 
@@ -47,23 +47,14 @@ def _search(run: Run, density: Density, groups: list[Floats], scales: Floats) ->
         failures = sum((causes for _, _, causes in climbs), Counter[int]())
         raise SamplingError(_nowhere(density, groups[0][0], failures))
     modes: list[Mode] = []
-    peaks = [(point, _vetted(run, density, point, height)) for point, height, _ in climbs]
+    rng = run.stream("vetting")
+    peaks = [(point, vetted_height(density, point, height, rng)) for point, height, _ in climbs]
     peaks.sort(key=lambda peak: -peak[1])
     for point, height in peaks:
         known = any(mode.distance(point) < SAME_MODE for mode in modes)
         if not known and height >= peaks[0][1] - OUT_OF_THE_RUNNING:
             modes.append(describe_mode(density, point, scales)._replace(height=height))
     return dict(zip(Mode._fields, map(np.array, zip(*modes, strict=True)), strict=True))
-
-
-def _vetted(run: Run, density: Density, point: Floats, height: float) -> float:
-    """A peak's height, as the particle filter has it if the surrogate's is far too high."""
-    if not density.noisy or height == -math.inf:
-        return height
-    scout, rng = density.scout(), run.stream("vetting")
-    estimate = max(scout.exact(point, rng) for _ in range(3))
-    # A filter that loses the data ranks the peak last, and still above having none.
-    return height if estimate > height - FALSE_PEAK / 2 else max(estimate, height - 1000)
 
 
 def _nowhere(density: Density, point: Floats, failures: Counter[int]) -> str:

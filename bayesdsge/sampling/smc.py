@@ -5,6 +5,9 @@ rises to one, by reweighting, resampling and Metropolis moves. The mean weights 
 marginal likelihood. A base of known normalisation keeps that right when the prior is truncated,
 has potentials, or is mostly unsolvable.
 
+Particles that come from the prior reach a narrow mode late, which leaves the marginal likelihood
+too low. So a second, short pass starts afresh from a base fitted to where the first one ended.
+
 Each "chain" is a population of its own. It takes its proposals from the other populations, since
 proposals fitted to the particles that they move would bias the marginal likelihood. At second
 order the tempering uses the surrogate, and a last stage reweights by the particle filter.
@@ -12,6 +15,7 @@ order the tempering uses the surrogate, and a last stage reweights by the partic
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -24,6 +28,7 @@ from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import CAUSES
 from bayesdsge.sampling import smc_moves
 from bayesdsge.sampling.chain import Arrays, Segment
+from bayesdsge.sampling.false_peaks import overseen
 from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.jumps import Jumps
 from bayesdsge.sampling.metropolis import DRAWN_IN_ACCEPTANCE
@@ -111,7 +116,7 @@ class _Populations:
         def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
             return self.density, self.base, part.stop - part.start, rng
 
-        draw = partial(self._map, "smc-0", "Drawing from the prior", smc_moves.draw_from_base, job)
+        draw = partial(self._map, "smc-0", "Drawing particles", smc_moves.draw_from_base, job)
         return self.run.step("smc-0", draw)
 
     def temper(self, name: str, state: Arrays) -> Arrays:
@@ -170,20 +175,28 @@ class _Populations:
         return self.run.step("smc-final", move)
 
 
-def run_smc(
-    run: Run, density: Density, cloud: Floats, modes: list[Mode], chains: int, goal: Goal
-) -> Outcome:
-    base = Base(Normalizer.fit(cloud, len(cloud)))
-    populations = _Populations(run, density, base, Jumps(modes), (chains, goal.draws))
-    state, stage, noise = populations.begin(), 0, 0.0
+def _anneal(run: Run, populations: _Populations) -> Arrays:
+    state, stage = populations.begin(), 0
     while populations.temperature < 1:
         stage += 1
         if run.out_of_time(f"smc-{stage}"):
             raise SamplingError(
                 f"The time ran out at temperature {populations.temperature:.3g}, and SMC has no "
-                "draws before it reaches 1. Repeat the call to go on with a saved run."
+                "draws before it ends. Repeat the call to go on with a saved run."
             )
         state = populations.temper(f"smc-{stage}", state)
+    return state
+
+
+def run_smc(
+    run: Run, density: Density, cloud: Floats, modes: list[Mode], chains: int, goal: Goal
+) -> Outcome:
+    density, noise = overseen(density, modes[0], run.stream("oversight")), 0.0
+    for one_pass in (run, replace(run.again(), warnings=run.warnings)):
+        base = Base(Normalizer.fit(cloud, len(cloud)))
+        populations = _Populations(one_pass, density, base, Jumps(modes), (chains, goal.draws))
+        state = _anneal(one_pass, populations)
+        cloud = np.vstack(state["point"])
     points = state["point"]
     smooth = state["excess"] + [[base.log_density(point) for point in one] for one in points]
     draws = {"point": points, "lp": smooth}

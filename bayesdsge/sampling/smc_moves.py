@@ -26,7 +26,7 @@ DIFFERENCE_SHARE = 0.4  # of the moves
 
 
 class Base(NamedTuple):
-    """A Student distribution in the coordinates of a normalizer fitted to the prior."""
+    """A Student distribution in the coordinates of a normalizer fitted to some draws."""
 
     normalizer: Normalizer
 

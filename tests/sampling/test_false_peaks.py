@@ -1,0 +1,47 @@
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+
+import bayesdsge as bd
+from bayesdsge.graph.target import Target
+from bayesdsge.sampling.false_peaks import TRUSTED, overseen, vetted_height
+from bayesdsge.sampling.modes import describe_mode
+
+# y cannot fall below -1/(4c), so the observation of -2 rules out every c above 1/8.
+PARABOLA = """
+var y x; varexo e; parameters c; c = 0.02;
+model; y = x + c*x^2; x = 0.3*x(-1) + e; end;
+shocks; var e; stderr 1; end; varobs y;
+"""
+POSSIBLE, IMPOSSIBLE = np.array([0.02]), np.array([0.14])
+
+
+@pytest.fixture(scope="module")
+def density():
+    data = pd.DataFrame({"y": [0.3, -0.5, 1.1, -2.0, 0.2, 0.9]})
+    with pm.Model() as graph:
+        pm.Normal("c", 0, 0.1)
+        bd.likelihood("obs", bd.Model(PARABOLA), data, order=2)
+    return Target(graph).density
+
+
+def test_the_surrogate_doubts_an_impossible_observation(density):
+    assert np.all(np.less(density.doubts(POSSIBLE), np.multiply(TRUSTED, 0.01)))
+    assert density.doubts(IMPOSSIBLE)[1] > 100 * density.doubts(POSSIBLE)[1]
+
+
+def test_a_false_peak_is_ranked_by_the_particle_filter(density):
+    rng, true, false = np.random.default_rng(0), *map(density.smooth, (POSSIBLE, IMPOSSIBLE))
+    assert vetted_height(density, POSSIBLE, true, rng) == true
+    assert vetted_height(density, IMPOSSIBLE, false, rng) < false - 100
+
+
+def test_the_scout_stands_in_only_beyond_the_limits(density):
+    mode = describe_mode(density, POSSIBLE, np.array([0.1]))
+    checked = overseen(density, mode, np.random.default_rng(0))
+    # The penalty for its miss already leaves this point too low to be worth a particle filter.
+    assert checked.smooth(IMPOSSIBLE) == pytest.approx(density.smooth(IMPOSSIBLE), abs=0.05)
+    checked.oversight = checked.oversight._replace(lowest=-np.inf)
+    assert checked.smooth(POSSIBLE) == pytest.approx(density.smooth(POSSIBLE), abs=0.05)
+    assert -np.inf < checked.smooth(IMPOSSIBLE) < density.smooth(IMPOSSIBLE) - 50
