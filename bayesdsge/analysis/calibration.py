@@ -163,7 +163,7 @@ def _ranks(
             warnings.simplefilter("ignore", ReliabilityWarning)
             modes = find_modes(run, density, np.median(cloud, axis=0)[None], cloud, STARTS)
             points = np.vstack(
-                run_chains(run, density, sampler, modes[0], CHAINS, tune, goal).draws["point"]
+                run_chains(run, density, sampler, modes, CHAINS, tune, goal).draws["point"]
             )
     except SamplingError:
         return None

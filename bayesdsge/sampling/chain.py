@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,9 @@ from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES
 from bayesdsge.sampling.normalizer import Normalizer
+
+if TYPE_CHECKING:
+    from bayesdsge.sampling.jumps import Jumps
 
 #: Named arrays: the form in which every result is passed on and saved.
 Arrays = dict[str, Any]
@@ -29,6 +32,7 @@ class Segment(NamedTuple):
     steps: int  # Metropolis steps in a draw
     tuning: bool
     rng: np.random.Generator
+    jumps: "Jumps | None" = None
 
 
 class Trace:

@@ -15,6 +15,7 @@ from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays, Segment
 from bayesdsge.sampling.false_peaks import overseen
 from bayesdsge.sampling.goal import Convergence, Goal
+from bayesdsge.sampling.jumps import Jumps, connected
 from bayesdsge.sampling.metropolis import run_accelerated, run_metropolis
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.noise import choose_particles, judge_noise
@@ -48,8 +49,10 @@ PER_CHAIN = ("failures", "next_step_size")
 
 class _Chains:
     def __init__(
-        self, run: Run, sampler: Sampler, density: Density, mode: Mode, count: int
+        self, run: Run, sampler: Sampler, density: Density, modes: list[Mode], count: int
     ) -> None:
+        self.modes, mode = modes, modes[0]
+        self.jumps: Jumps | None = None
         self.run, self.sampler, self.density = run, sampler, density
         self.normalizer, self.step_size = Normalizer.gaussian(mode.point, mode.covariance), 0.5
         rng = run.stream("chain starts")
@@ -70,12 +73,9 @@ class _Chains:
         settings = self.step_size, draws, self.sampler.steps(self.normalizer.size), tuning
 
         def compute() -> Arrays:
+            common = self.density, self.normalizer
             jobs = [
-                (
-                    Segment(
-                        self.density, self.normalizer, x, lp, *settings, self.run.stream(name, i)
-                    ),
-                )
+                (Segment(*common, x, lp, *settings, self.run.stream(name, i), self.jumps),)
                 for i, (x, lp) in enumerate(zip(self.points, self.estimates, strict=True))
             ]
             results = []
@@ -122,6 +122,8 @@ class _Chains:
             if self.sampler.run is not run_nuts and len(blocks).bit_count() == 1:
                 # Metropolis steps go on learning, ever more rarely, as in Haario's sampler.
                 self.learn_from(np.vstack([warm, *_joined(blocks, "point")]))
+            if blocks and len(modes := connected(self.modes, _joined(blocks, "point"))) > 1:
+                self.jumps = Jumps(modes)
             done += draws
             show = partial(self._show, done, max(done, wanted))
             blocks.append(self.advance(f"draws-{len(blocks)}", draws, False, show))
@@ -143,14 +145,14 @@ def run_chains(
     run: Run,
     density: Density,
     sampler: str,
-    mode: Mode,
+    modes: list[Mode],
     count: int,
     tune: int,
     goal: Goal,
     judge: Judge | None = None,
 ) -> Outcome:
-    density = overseen(density, mode, run.stream("oversight"))
-    chains = _Chains(run, SAMPLERS[sampler], density, mode, count)
+    density = overseen(density, modes[0], run.stream("oversight"))
+    chains = _Chains(run, SAMPLERS[sampler], density, modes, count)
     warm, noise = chains.warm_up(tune), 0.0
     if density.noisy:
         chains.density, noise = choose_particles(run, density, warm)

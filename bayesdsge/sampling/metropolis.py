@@ -80,6 +80,13 @@ def metropolis_step(
     return there if rng.random() < chance else here, chance
 
 
+def _leap(segment: Segment, here: Position, log_density: Callable[[Floats], float]) -> Position:
+    if segment.jumps is None:
+        return here
+    point, value = segment.jumps.leap(here.point, here.log_density, log_density, segment.rng)
+    return here if point is here.point else position_at(point, value, segment.normalizer)
+
+
 def _current_estimate(segment: Segment) -> float:
     estimate = segment.log_density
     for _ in range(20):
@@ -98,7 +105,7 @@ def run_metropolis(segment: Segment) -> Arrays:
     here = position_at(segment.point, start, normalizer)
     size = StepSize(segment.step_size, WALK_ACCEPTANCE)
     for _ in range(segment.draws):
-        accepted = 0.0
+        here, accepted = _leap(segment, here, log_density), 0.0
         for _ in range(segment.steps):
             here, chance = metropolis_step(here, log_density, normalizer, walk, size.value, rng)
             accepted += chance
@@ -118,7 +125,8 @@ def run_accelerated(segment: Segment) -> Arrays:
     for _ in range(segment.draws):
         cheap, corrected = [], []
         for steps in np.diff(np.linspace(0, segment.steps, CORRECTIONS + 1).astype(int)):
-            there = here
+            # Jumps come before the steps and after them, which keeps the whole reversible.
+            there = _leap(segment, here, density.smooth)
             for _ in range(steps):
                 there, chance = metropolis_step(
                     there, density.smooth, normalizer, drawn_in, size.value, rng
@@ -126,6 +134,7 @@ def run_accelerated(segment: Segment) -> Arrays:
                 cheap.append(chance)
                 if segment.tuning:
                     size.learn(chance)
+            there = _leap(segment, there, density.smooth)
             if not noisy:
                 here = there
             elif there is not here:

@@ -9,6 +9,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
@@ -33,6 +34,12 @@ class Mode(NamedTuple):
         """In standard deviations."""
         gap = point - self.point
         return math.sqrt(gap @ np.linalg.solve(self.covariance, gap))
+
+    def is_near(self, points: Floats) -> NDArray[np.bool_]:
+        """Whether each row is as close as a draw from this mode's neighbourhood would be."""
+        gaps, size = points - self.point, len(self.point)
+        squares = np.einsum("ij,ji->i", gaps, np.linalg.solve(self.covariance, gaps.T))
+        return squares < size + 2 * math.sqrt(2 * size)
 
 
 def climb(

@@ -41,6 +41,12 @@ def run_nuts(segment: Segment) -> Arrays:
     z = segment.normalizer.to_z(segment.point)[0]
     state = sampler.state(z, np.zeros(len(z)), 0.0)
     for _ in range(segment.draws):
+        if segment.jumps is not None:
+            point, _ = segment.jumps.leap(
+                state.point, state.log_density, sampler.density.smooth, segment.rng
+            )
+            if point is not state.point:
+                state = sampler.state(segment.normalizer.to_z(point)[0], state.momentum, 0.0)
         state, depth = sampler.transition(state, step_size.value)
         rate = sampler.accepted / max(sampler.steps - sampler.walls, 1)
         trace.add(

@@ -136,7 +136,7 @@ def sample(
                 return measure(target.dataset(points))
 
             rest = chains, settings["tune"], goal, judge
-            outcome = run_chains(run, density, sampler, modes[0], *rest)
+            outcome = run_chains(run, density, sampler, modes, *rest)
             points = outcome.draws["point"]
             if goal.stuck(points.shape[1], judge(points)) and not outcome.stopped:
                 # A chain that strays into a rival mode gives that mode an arbitrary weight.
@@ -145,7 +145,7 @@ def sample(
                 if len(known := find_modes(again, density, guesses, cloud, len(guesses))) > 1:
                     run, modes = again, known
                     run.warn(STRAYED)
-                    outcome = run_chains(run, density, sampler, modes[0], *rest)
+                    outcome = run_chains(run, density, sampler, modes, *rest)
         fit = assemble(run, target, outcome, modes, prior, sampler, goal, log_likelihood)
         if run.checkpoints is not None:
             run.checkpoints.save(

@@ -74,10 +74,6 @@ def rivals(modes: list[Mode], points: Floats) -> list[tuple[Mode, float, bool]]:
     masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
     found = []
     for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True):
-        gaps = points - mode.point
-        distances = np.einsum("ij,ji->i", gaps, np.linalg.solve(mode.covariance, gaps.T))
-        # A draw from that mode's neighbourhood has about this squared distance, or less.
-        typical = len(mode.point) + 2 * math.sqrt(2 * len(mode.point))
         if share > RIVAL_SHARE:
-            found.append((mode, float(share), bool(np.mean(distances < typical) >= 0.01 * share)))
+            found.append((mode, float(share), bool(mode.is_near(points).mean() >= 0.01 * share)))
     return found

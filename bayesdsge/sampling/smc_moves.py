@@ -1,7 +1,6 @@
 """What SMC does to one chunk of particles: the jobs that go to the workers."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ import numpy as np
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling.chain import Arrays, Segment, acceptance
+from bayesdsge.sampling.chain import Arrays, Segment
 from bayesdsge.sampling.jumps import Jumps
 from bayesdsge.sampling.metropolis import (
     DRAWN_IN_ACCEPTANCE,
@@ -88,29 +87,13 @@ def move(stage: Stage, points: Floats, excess: Floats, rng: np.random.Generator)
                 here, tempered, stage.normalizer, propose, stage.step_size, rng
             )
             chances += [chance] if propose is drawn_in else []
-        moved.append(_jump(stage.jumps, here.point, here.log_density, tempered, rng))
+        moved.append(stage.jumps.leap(here.point, here.log_density, tempered, rng)[0])
     return {
         "point": np.array(moved),
         "excess": np.array([density.smooth(point) - base.log_density(point) for point in moved]),
         "acceptance": np.array([np.mean(chances or [DRAWN_IN_ACCEPTANCE])]),
         "failures": np.array([[density.failures[status] for status in CAUSES]]),
     }
-
-
-def _jump(
-    jumps: Jumps,
-    point: Floats,
-    value: float,
-    log_density: Callable[[Floats], float],
-    rng: np.random.Generator,
-) -> Floats:
-    # A random number of tries, or between two like modes every particle would end where it began.
-    for _ in range(rng.integers(2, 4) if len(jumps.frames) > 1 else 0):
-        if (proposal := jumps.propose(point, rng)) is not None:
-            other = log_density(proposal[0])
-            if rng.random() < acceptance(other + proposal[1] - value):
-                point, value = proposal[0], other
-    return point
 
 
 def estimate(density: Density, points: Floats, rng: np.random.Generator) -> Arrays:

@@ -11,6 +11,8 @@ from scipy import optimize, stats
 import bayesdsge as bd
 from bayesdsge.graph.records import record_of
 from bayesdsge.sampling import mcmc
+from bayesdsge.sampling.jumps import connected
+from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.normalizer import Normalizer
 from tests.toys import (
     AR1,
@@ -94,6 +96,24 @@ def test_smc_weighs_two_modes_and_chains_point_to_it():
     with pytest.warns(bd.ReliabilityWarning) as caught:
         bd.sample(graph=graph, **QUIET)
     assert any("rival mode" in str(w.message) and "smc" in str(w.message) for w in caught)
+
+
+@pytest.mark.parametrize("sampler", ["nuts", "metropolis", "accelerated"])
+def test_jumps_keep_the_modes_weights(monkeypatch, sampler):
+    graph, (left, right) = two_modes()
+    monkeypatch.setattr(mcmc, "connected", lambda modes, chains: modes)
+    monkeypatch.setattr(mcmc._Chains, "learn_from", lambda self, points: None)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bd.ReliabilityWarning)
+        fit = bd.sample(1000, tune=100, sampler=sampler, graph=graph, **QUIET)
+    share = float((fit.posterior["a"][:, 250:] > 0).mean())
+    assert share == pytest.approx(1 / (1 + np.exp(left - right)), abs=0.04)
+
+
+def test_modes_are_connected_only_by_round_trips():
+    modes = [Mode(np.array([x]), 0.0, np.eye(1), True) for x in (0.0, 10.0, -10.0)]
+    chains = np.array([[0, 10, 5, 0, -10, -10], [0, 9, 11, 1, -10, -9]], float)[..., None]
+    assert [mode.point.item() for mode in connected(modes, chains)] == [0, 10]
 
 
 def test_chains_that_settle_apart_start_again_and_name_the_rival(monkeypatch, tmp_path):
