@@ -70,12 +70,16 @@ class _Chains:
 
     def advance(self, name: str, draws: int, tuning: bool, show: Callable[[int], None]) -> Arrays:
         """Run every chain for a block of draws. `show` hears of each chain as it ends."""
-        settings = self.step_size, draws, self.sampler.steps(self.normalizer.size), tuning
+
+        def segment(point: Floats, estimate: float, rng: np.random.Generator) -> Segment:
+            size, steps = self.step_size, self.sampler.steps(self.normalizer.size)
+            return Segment(
+                self.density, self.normalizer, point, estimate, size, draws, steps, tuning, rng
+            )._replace(jumps=self.jumps)
 
         def compute() -> Arrays:
-            common = self.density, self.normalizer
             jobs = [
-                (Segment(*common, x, lp, *settings, self.run.stream(name, i), self.jumps),)
+                (segment(x, lp, self.run.stream(name, i)),)
                 for i, (x, lp) in enumerate(zip(self.points, self.estimates, strict=True))
             ]
             results = []
