@@ -15,7 +15,6 @@ from bayesdsge.sampling.chain import Arrays, Segment, StepSize, Trace, acceptanc
 MAX_DEPTH = 10
 TARGET_ACCEPTANCE = 0.85
 DIVERGENT_ENERGY = 1000.0
-SHORT_STEP_SHARE = 0.25  # of the trajectories, where there are several modes
 
 
 class _State(NamedTuple):
@@ -42,16 +41,13 @@ def run_nuts(segment: Segment) -> Arrays:
     z = segment.normalizer.to_z(segment.point)[0]
     state = sampler.state(z, np.zeros(len(z)), 0.0)
     for _ in range(segment.draws):
-        step = step_size.value
         if segment.jumps is not None:
-            # The step size suits the main mode, and a chain would stick in a narrower one.
-            step /= 3 if segment.rng.random() < SHORT_STEP_SHARE else 1
             point, _ = segment.jumps.leap(
                 state.point, state.log_density, sampler.density.smooth, segment.rng
             )
             if point is not state.point:
                 state = sampler.state(segment.normalizer.to_z(point)[0], state.momentum, 0.0)
-        state, depth = sampler.transition(state, step)
+        state, depth = sampler.transition(state, step_size.value)
         rate = sampler.accepted / max(sampler.steps - sampler.walls, 1)
         trace.add(
             point=state.point,
@@ -62,7 +58,7 @@ def run_nuts(segment: Segment) -> Arrays:
             tree_depth=depth,
             n_steps=sampler.steps,
             acceptance_rate=rate,
-            step_size=step,
+            step_size=step_size.value,
         )
         if segment.tuning:
             step_size.learn(rate)
