@@ -28,7 +28,9 @@ def draws(fit):
 
 def start(folder, order, options):
     code = (
-        "import json, sys, bayesdsge as bd; from tests.toys import ar1_graph;"
+        "import json, signal, sys, bayesdsge as bd; from tests.toys import ar1_graph;"
+        # Tests that a shell started in the background would pass on its deafness to Ctrl-C.
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
         "graph, options = ar1_graph(int(sys.argv[2])), json.loads(sys.argv[3]);"
         "fit = bd.sample(graph=graph, out=sys.argv[1], **options);"
         "print(fit.posterior.sizes['draw'])"
@@ -78,9 +80,12 @@ def test_killed_at_random_and_resumed(tmp_path, sampler, order, count):
 
 def test_ctrl_c_returns_the_draws_so_far(tmp_path):
     with start(tmp_path, 1, QUIET | {"draws": 10**7, "cores": 2}) as process:
-        wait_for(process, (tmp_path / "steps" / "draws-1-250.npz").exists)
-        os.killpg(process.pid, signal.SIGINT)
-        output, errors = process.communicate(timeout=200)
+        try:
+            wait_for(process, (tmp_path / "steps" / "draws-1-250.npz").exists)
+            os.killpg(process.pid, signal.SIGINT)
+            output, errors = process.communicate(timeout=200)
+        finally:
+            process.kill()
     assert process.returncode == 0, errors
     assert "was interrupted" in errors
     fit = bd.load_fit(tmp_path)
