@@ -17,6 +17,7 @@ from bayesdsge.numerics.dense import (
     add_product,
     add_row,
     assign,
+    mirror_lower,
     multiply,
     zeros,
 )
@@ -88,6 +89,9 @@ def kalman_adjoint(
             multiply(on_stack, loading, half)
             add_product(2.0, half, covariances[step * ns : (step + 1) * ns], on_loading)
             multiply(loading.T, half, on_covariance)
+            # The step above takes it as symmetric. Rounding's antisymmetric part follows another
+            # recursion, which can be explosive.
+            mirror_lower(on_covariance)
     add_product(1.0, on_forecasts.T, record.means, on_loading)
     on_observed = zeros(periods, p)
     add(-1.0, on_forecasts[:, :p], on_observed)

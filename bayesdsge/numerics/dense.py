@@ -152,6 +152,14 @@ def add(factor: float, source: Floats, target: Floats) -> None:
     _transfer(source.shape, _place(source), _place(target), factor, True)
 
 
+@inline
+def mirror_lower(matrix: Floats) -> None:
+    """Make a square view symmetric, from its lower triangle."""
+    for i in range(len(matrix)):
+        for j in range(i):
+            matrix[j, i] = matrix[i, j]
+
+
 @kernel
 def copy(source: Floats) -> Floats:
     """A contiguous copy of any view."""

@@ -8,6 +8,7 @@ import pytensor
 import pytest
 
 import bayesdsge as bd
+from bayesdsge.graph.target import Target
 from bayesdsge.models.smets_wouters import NAMES, observables
 from bayesdsge.priors.smets_wouters import priors
 
@@ -53,3 +54,21 @@ def test_log_prior_matches_dynare(model):
 def test_the_data_have_to_be_given():
     with pytest.raises(bd.DataError, match="usmodel_data.mat"):
         observables()
+
+
+def test_the_gradient_holds_far_from_the_mode(model):
+    """At about one prior draw in ten, rounding in the backward pass is apt to explode."""
+    sines = pd.DataFrame(np.sin(np.outer(np.arange(1, 231), np.arange(1, 8))), columns=NAMES)
+    with pm.Model() as graph:
+        priors()
+        bd.likelihood("obs", model, sines)
+    target, rng = Target(graph), np.random.default_rng(0)
+    density, errors = target.density, []
+    for point in target.prior_draws(60, rng):
+        value, gradient = density.with_gradient(point)
+        step = 1e-4 * rng.standard_normal(len(point))
+        if np.isfinite(value):
+            change = (density.smooth(point + step) - density.smooth(point - step)) / 2
+            errors.append(abs(gradient @ step - change) / (np.abs(gradient) @ np.abs(step)))
+    assert len(errors) > 50
+    assert max(errors) < 1e-3
