@@ -36,6 +36,8 @@ _HOMES = {
     "simulation_based_calibration": "analysis.calibration",
     "load_fit": "sampling.saved_run",
     "marginal_likelihood": "evidence.marginal",
+    "regions": "analysis.regions",
+    "prior_sensitivity": "evidence.sensitivity",
     "compare": "evidence.comparison",
     "check": "checks.survey",
     "filtered_states": "analysis.states",

@@ -75,6 +75,15 @@ def ar1_graph(order=1, data=None, error=0.5, rho=(3, 2), text=AR1, **options):
     return graph
 
 
+def either_sign_graph():
+    """The data tell the size of `a`, and not its sign."""
+    text = "var y; varexo e; parameters a; a = 1; model; y = a^2 + e; end;"
+    with pm.Model() as graph:
+        pm.Normal("a", 0.5, 2)
+        bd.likelihood("obs", bd.Model(text), ar1_data(20) + 4, params={"sd_e": 1.0})
+    return graph
+
+
 def quadrature(log_density, **axes):
     """The log integral, and each axis's mean and standard deviation, by the midpoint rule."""
     grids = [np.linspace(low, high, 2 * count + 1)[1::2] for low, high, count in axes.values()]

@@ -21,15 +21,15 @@ from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.executor import Executor, root_seed
+from bayesdsge.sampling.exploration import PRIOR_DRAWS, explore
 from bayesdsge.sampling.goal import Goal
-from bayesdsge.sampling.mcmc import SAMPLERS, run_chains
+from bayesdsge.sampling.mcmc import run_chains
 from bayesdsge.sampling.run import Bars, Run
-from bayesdsge.sampling.sample import PRIOR_DRAWS, choose_sampler, require_counts
-from bayesdsge.sampling.search import find_modes
+from bayesdsge.sampling.sample import choose_sampler, require_counts
 
 KEPT = 99  # draws of each fit, so that ranks run from 0 to 99
 LEVEL = 0.01  # of the test, over all quantities together
-CHAINS, STARTS = 2, 4
+CHAINS = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +114,7 @@ def simulation_based_calibration(
     cloud = target.prior_draws(PRIOR_DRAWS, run.stream("prior"))
     if not len(cloud):
         raise PriorError("Calibration draws from the prior, which must be proper.")
-    settings = sampler, tune or SAMPLERS[sampler].tune, Goal(draws, None, None, draws)
+    settings = sampler, tune, Goal(draws, None, None, draws)
     jobs = [
         (simulated, truth, cloud, *settings, root_seed(run.stream("fit", i)))
         for i, (truth, simulated) in enumerate(_worlds(run, target, source, replications))
@@ -155,15 +155,23 @@ def _worlds(
 
 
 def _ranks(
-    density: Density, truth: Floats, cloud: Floats, sampler: str, tune: int, goal: Goal, seed: int
+    density: Density,
+    truth: Floats,
+    cloud: Floats,
+    sampler: str,
+    tune: int | None,
+    goal: Goal,
+    seed: int,
 ) -> Floats | None:
     run = Run(seed, Executor(1), Bars(False))
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReliabilityWarning)
-            modes = find_modes(run, density, np.median(cloud, axis=0)[None], cloud, STARTS)
+            density, _, guide = explore(
+                run, density, np.median(cloud, axis=0)[None], cloud, tune=tune
+            )
             points = np.vstack(
-                run_chains(run, density, sampler, modes, CHAINS, tune, goal).draws["point"]
+                run_chains(run, density, sampler, guide, CHAINS, goal).draws["point"]
             )
     except SamplingError:
         return None

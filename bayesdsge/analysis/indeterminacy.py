@@ -13,8 +13,8 @@ from bayesdsge.model.sunspots import regime
 def indeterminacy_probability(fit: Any) -> float:
     """The share of a fit's draws at which its model, from `with_sunspots`, is indeterminate.
 
-    The likelihood jumps at the boundary between the regimes, and a Markov chain may never cross
-    it. Sample with `sampler="smc"`.
+    The likelihood jumps at the boundary between the regimes. `bayesdsge.sample` crosses it, where
+    PyMC's own samplers may not.
     """
     estimation = estimation_behind(fit, "one from PyMC")
     model = estimation.model
@@ -32,7 +32,7 @@ def indeterminacy_probability(fit: Any) -> float:
     if np.ptp(shares) > 0.2:
         warnings.warn(
             f"The chains put the probability of indeterminacy between {shares.min():.2f} and "
-            f"{shares.max():.2f}, so their mean is unreliable. Use sampler='smc' and more draws.",
+            f"{shares.max():.2f}, so their mean is unreliable. Sample for longer.",
             ReliabilityWarning,
             stacklevel=2,
         )

@@ -25,9 +25,10 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
 
     add = parser.add_argument_group("sampling").add_argument
     add("--sampler", choices=("nuts", "accelerated", "metropolis", "smc"),
-        help="by default nuts, or at order 2 accelerated; smc for several modes")  # fmt: skip
+        help="by default nuts, or at order 2 accelerated")  # fmt: skip
     add("--draws", type=int, metavar="N", help="in each chain; by default until converged")
-    add("--tune", type=int, metavar="N", help="warm-up draws in each chain")
+    add("--tune", type=int, metavar="N", help="warm-up draws; by default until chains mix")
+    add("--starts", type=int, metavar="N", help="of the search; by default it grows as needed")
     add("--chains", type=int, default=4, metavar="N", help="by default 4")
     add("--rhat", type=float, metavar="X", help="sample until R-hat is at most this")
     add("--ess", type=float, metavar="N", help="sample until the bulk ESS is at least this")

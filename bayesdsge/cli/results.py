@@ -16,6 +16,8 @@ from bayesdsge.report.verdict import verdict
 from bayesdsge.sampling.checkpoints import write_atomically
 from bayesdsge.sampling.executor import Executor
 
+MOST_CHANGES = 6  # rows of a sensitivity table in the terminal; its file has all
+
 
 def publish(
     fits: Mapping[str, Fit], folder: Path, seed: int, arguments: argparse.Namespace
@@ -26,7 +28,8 @@ def publish(
     text = json.dumps(summary.as_json(entries, fits, seed), indent=1, allow_nan=False)
     write_atomically(folder / "summary.json", lambda path: path.write_text(text, encoding="utf-8"))
     for name, (caption, table) in summary.tables(entries, fits).items():
-        print(f"\n{caption}\n{table.map(cell).to_string()}")
+        shown = table.head(MOST_CHANGES) if name.startswith("sensitivity_") else table
+        print(f"\n{textwrap.fill(caption, 100)}\n{shown.map(cell).to_string()}")
         for ending in ("csv", "tex"):
             export_table(table, folder / "tables" / f"{name}.{ending}")
     sources = dict.fromkeys(entry.estimation.source for entry in entries)

@@ -151,7 +151,7 @@ def _offer_priors(case: Case, path: Path) -> None:
 
 def _fit(key: str, graph: Any, out: Path, seed: int, arguments: argparse.Namespace) -> Fit:
     _say(f"\n{key.replace('_order', ', order ')}")
-    shared = ("draws", "tune", "chains", "sampler", "rhat", "ess", "max_minutes", "cores")
+    shared = ("draws", "tune", "starts", "chains", "sampler", "rhat", "ess", "max_minutes", "cores")
     fit = sample(
         **{name: getattr(arguments, name) for name in shared},
         seed=seed,

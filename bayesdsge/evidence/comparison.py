@@ -37,7 +37,7 @@ def compare(
     require_same_data({name: [e.likelihood for e in found] for name, found in estimations.items()})
     evidence = {name: estimate_evidence(fit) for name, fit in fits.items()}
     for name, result in evidence.items():
-        for message in (*estimations[name][0].warnings, *result.warnings):
+        for message in result.warnings:
             warnings.warn(f"{name}: {message}", ReliabilityWarning, stacklevel=2)
     return rank(evidence, prior_probabilities)
 

@@ -16,7 +16,7 @@ from bayesdsge.graph.compat import Fit, groups_of
 from bayesdsge.graph.records import record_of, recover
 from bayesdsge.sampling.convergence import ALARMING_RHAT, measure
 from bayesdsge.sampling.executor import Executor
-from bayesdsge.sampling.modes import climb, describe_mode
+from bayesdsge.sampling.exploration import explore, prior_points, starting_points
 from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
 from bayesdsge.sampling.run import Bars, Run
 
@@ -37,7 +37,9 @@ class MarginalLikelihood:
     coverages
         Gelfand-Dey at each coverage, with its error and empirical coverage.
     estimators
-        Each estimator's value and error. Laplace's is NaN where the mode is not a smooth peak.
+        Each estimator's value and error. Laplace's is NaN where a mode is not a smooth peak.
+    warnings
+        The fit's own, and then the estimate's.
     """
 
     value: float
@@ -61,7 +63,8 @@ def marginal_likelihood(fit: Fit, *, graph: Any = None, seed: int = 0) -> Margin
 
     The prior is taken as written, and is not renormalised to the region where the model has a
     unique solution. A fit from `bayesdsge.sample` holds all that is needed. One from `pm.sample`
-    needs its `graph`, which is found by itself in the process that made it, and uses `seed`.
+    needs its `graph`, which is found by itself in the process that made it, and uses `seed`:
+    the wide search is then made here, to see whether its draws have missed a region.
     """
     result = estimate_evidence(fit, graph, seed)
     for message in result.warnings:
@@ -75,10 +78,10 @@ def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLik
     if groups["posterior"].sizes["draw"] < FEWEST_DRAWS:
         raise SamplingError("The fit has too few draws for a marginal likelihood. Sample more.")
     if record is None:
-        draws, own = _reference_for_foreign_fit(fit, graph, seed)
+        draws, own, inherited = _reference_for_foreign_fit(fit, graph, seed)
         rhat, improper = measure(groups["posterior"]).max_rhat, False
     else:
-        draws, own = groups["sample_stats"], groups["constant_data"]
+        draws, own, inherited = groups["sample_stats"], groups["constant_data"], record["warnings"]
         rhat, improper = record["max_rhat"], "prior" not in groups
     evidence = Evidence.from_groups(draws, own)
     value, error, coverages = gelfand_dey(evidence)
@@ -92,21 +95,28 @@ def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLik
         mean = special.logsumexp(logs) - math.log(len(logs))
         rows = {"smc": (mean, logs.std(ddof=1) / math.sqrt(len(logs)))} | rows
     method = next(iter(rows))
-    doubts = _doubts(rows[method], rows["bridge"], rhat, improper)
+    doubts = (*inherited, *_doubts(rows[method], rows["bridge"], rhat, improper))
     table = pd.DataFrame(rows, ["log_marginal_likelihood", "error"]).T.rename_axis("estimator")
     value, error = rows[method]
     return MarginalLikelihood(float(value), float(error), method, coverages, table, doubts)
 
 
-def _reference_for_foreign_fit(fit: Fit, graph: Any, seed: int) -> tuple[xr.Dataset, xr.Dataset]:
-    target, points = recover(fit, graph)
-    density, flat = target.density, points.reshape(-1, points.shape[2])
-    values = np.array([density.smooth(point) for point in flat])
-    scales = np.maximum(3 * flat.std(axis=0), 1e-8)
-    mode = describe_mode(density, climb(density, flat[[values.argmax()]], scales)[0], scales)
-    values = values.reshape(points.shape[:2])
-    draws, own = reference_draws(Run(seed, Executor(1), Bars(False)), density, points, values, mode)
-    return draws.assign(lp=(("chain", "draw"), values)), own
+def _reference_for_foreign_fit(
+    fit: Fit, graph: Any, seed: int
+) -> tuple[xr.Dataset, xr.Dataset, list[str]]:
+    (target, points), run = recover(fit, graph), Run(seed, Executor(1), Bars(False))
+    values = np.array([[target.density.smooth(point) for point in chain] for chain in points])
+    guesses, cloud = starting_points(run, target, prior_points(run, target))
+    guesses = np.vstack([points[range(len(points)), values.argmax(axis=1)], guesses])
+    explored = explore(run, target.density, guesses, cloud)
+    draws, own = reference_draws(run, target.density, points, values, explored)
+    doubts = []
+    if missed := explored.missed_share(points):
+        doubts.append(
+            f"The draws miss regions with about {missed:.0%} of the posterior. Do not use them: "
+            "bayesdsge.sample covers every region."
+        )
+    return draws.assign(lp=(("chain", "draw"), values)), own, doubts
 
 
 def _doubts(
@@ -121,7 +131,6 @@ def _doubts(
         doubts.append(f"{head} its Monte Carlo error is {main[1]:.1f}. Sample for longer.")
     elif abs(main[0] - check[0]) > max(TOLERABLE_ERROR, 3 * math.hypot(main[1], check[1])):
         doubts.append(
-            f"{head} bridge sampling gives {check[0]:.1f} against {main[0]:.1f}. Sample for "
-            'longer, or use sampler="smc" in case there are several modes.'
+            f"{head} bridge sampling gives {check[0]:.1f} against {main[0]:.1f}. Sample for longer."
         )
     return tuple(doubts)

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import arviz as az
+import numpy as np
 import xarray as xr
 from pytensor.graph.op import Op
 
 from bayesdsge.graph.arviz_figures import ARVIZ_1
+from bayesdsge.numerics.dense import Floats
 
 #: What `pm.sample` returns: an InferenceData under ArviZ 0, and a DataTree since.
 Fit = Any
@@ -22,6 +24,18 @@ def groups_of(fit: Fit) -> dict[str, xr.Dataset]:
     if isinstance(fit, xr.DataTree):
         return {name: child.to_dataset() for name, child in fit.children.items()}
     return {name: fit[name] for name in fit.groups()}
+
+
+def scalar_draws(fit: Fit, group: str) -> dict[str, Floats]:
+    """Each number that varies in a group, by chain and draw."""
+    found = {}
+    for name, values in groups_of(fit).get(group, {}).items():
+        array = values.transpose("chain", "draw", ...).values
+        for place in np.ndindex(array.shape[2:]):
+            label = f"{name}[{', '.join(map(str, place))}]" if place else str(name)
+            found[label] = array[:, :, *place].astype(float)
+    moving = {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
+    return moving or found
 
 
 def is_fit(candidate: Any) -> bool:

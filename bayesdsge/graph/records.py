@@ -20,7 +20,7 @@ from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.numerics.dense import Floats
 
-FORMAT = 1
+FORMAT = 2
 ATTRIBUTE = "bayesdsge"
 
 

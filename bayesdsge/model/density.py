@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdsge.filters.surrogate import lift
+from bayesdsge.model.correction import Correction
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE
@@ -45,6 +46,7 @@ class Density:
     methods: Sequence[Method]
     lookahead: bool = False
     oversight: Oversight | None = None
+    correction: Correction | None = None
 
     def __post_init__(self) -> None:
         ends = np.cumsum([1, *(len(one.model.parameters) for one in self.likelihoods)]).tolist()
@@ -68,6 +70,10 @@ class Density:
         ]
         return replace(self, methods=methods, lookahead=lookahead)
 
+    def first_order(self) -> "Density":
+        """The same priors and data, with every model linearised."""
+        return replace(self, methods=[Method()] * len(self.methods), oversight=None)
+
     def scout(self) -> "Density":
         """The same density by the cheapest good filter, to tell where the surrogate is false."""
         cheap = [
@@ -83,14 +89,15 @@ class Density:
 
     def smooth(self, point: Floats) -> float:
         """The log density, with the Gaussian surrogate in place of any particle filter. Under
-        `oversight` the surrogate is lifted or replaced, and no longer has a gradient."""
+        `oversight` the surrogate is corrected or replaced, and no longer has a gradient."""
         value, strain, miss = self._evaluate(point, None)
         if self.oversight is None or value == -math.inf:
             return value
         most_strain, most_miss, lowest, seed = self.oversight
         trusted = strain <= most_strain and miss <= most_miss
         if trusted or value + min(2 * strain, MOST_SHORTFALL) < lowest:
-            return value + lift(strain)
+            value += lift(strain)
+            return value + self.correction(point, strain) if self.correction else value
         return max(self.scout().exact(point, np.random.default_rng(seed)), value - DEEPEST_CUT)
 
     def doubts(self, point: Floats) -> tuple[float, float]:

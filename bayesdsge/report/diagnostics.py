@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from bayesdsge.graph.arviz_figures import KINDS, draw
-from bayesdsge.graph.compat import Fit
-from bayesdsge.report.estimates import scalar_draws
+from bayesdsge.graph.compat import Fit, scalar_draws
 from bayesdsge.report.files import writing
 from bayesdsge.sampling.executor import Executor
 

@@ -9,26 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayesdsge.evidence.comparison import rank
-from bayesdsge.graph.compat import Fit, groups_of
+from bayesdsge.graph.compat import Fit, scalar_draws
 from bayesdsge.graph.records import record_of
-from bayesdsge.numerics.dense import Floats
 from bayesdsge.report.canvas import MOST_PANELS
 from bayesdsge.report.chapters import Chains
 from bayesdsge.report.exhibits import Part, picture, table
 from bayesdsge.report.path_figures import series
 from bayesdsge.report.verdict import Entry, obstacle
-
-
-def scalar_draws(fit: Fit, group: str) -> dict[str, Floats]:
-    """Each number that varies in a group, by chain and draw."""
-    found = {}
-    for name, values in groups_of(fit).get(group, {}).items():
-        array = values.transpose("chain", "draw", ...).values
-        for place in np.ndindex(array.shape[2:]):
-            label = f"{name}[{', '.join(map(str, place))}]" if place else str(name)
-            found[label] = array[:, :, *place].astype(float)
-    moving = {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
-    return moving or found
 
 
 def data_parts(entries: Sequence[Entry]) -> dict[str, Part]:

@@ -1,6 +1,7 @@
 """`write_report`: one HTML file that needs no other, with the verdict and the warnings first."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,18 @@ from bayesdsge import __version__
 from bayesdsge.analysis.arguments import Seed, whole_number
 from bayesdsge.analysis.identification import central_solution
 from bayesdsge.analysis.predictive import prior_of
+from bayesdsge.analysis.regions import regions
 from bayesdsge.analysis.subject import subject_of
 from bayesdsge.errors import BayesDSGEError, PriorError, SamplingError
 from bayesdsge.evidence.marginal import estimate_evidence
+from bayesdsge.evidence.sensitivity import sensitivity_table
 from bayesdsge.graph.compat import Fit, groups_of, is_fit
 from bayesdsge.graph.records import estimation_of
 from bayesdsge.report import chapters
 from bayesdsge.report.estimates import chains_of, data_parts, evidence_parts
 from bayesdsge.report.exhibits import Part, Picture, Table
 from bayesdsge.report.files import writing
+from bayesdsge.report.robustness import region_parts, sensitivity_parts
 from bayesdsge.report.verdict import Entry, verdict
 from bayesdsge.sampling.convergence import ALARMING_ESS, ALARMING_RHAT, measure
 from bayesdsge.sampling.executor import Executor, root_seed, stream
@@ -97,6 +101,7 @@ def write_report(
     )
 
     sections = {"Data": data_parts(entries), "Evidence": evidence_parts(entries)}
+    sections |= {"Regions": region_parts(entries), "Prior sensitivity": sensitivity_parts(entries)}
     for place, heading in enumerate(_CHAPTERS):
         parts = {entry.title: written[entry.title][place] for entry in entries}
         sections[heading] = {name: part for name, part in parts.items() if part.items}
@@ -113,14 +118,18 @@ def entry_of(key: str, fit: Fit) -> Entry:
         evidence = estimate_evidence(fit)
         doubts = list(evidence.warnings)
     except SamplingError as error:
-        evidence, doubts = None, [str(error)]
+        evidence, doubts = None, [*estimation.warnings, str(error)]
     # A fit from PyMC's own samplers brings no warnings with it.
     unsettled = convergence.max_rhat > ALARMING_RHAT or convergence.min_ess < ALARMING_ESS
     if unsettled and not estimation.warnings:
         doubts.insert(
             0, "The chains have not converged. Do not use these draws: sample for longer."
         )
-    return Entry(key, estimation, evidence, convergence, (*estimation.warnings, *doubts))
+    parts, changes = None, None
+    with suppress(SamplingError, PriorError):  # not every fit knows its regions and its priors
+        parts = regions(fit)
+        changes = sensitivity_table(fit, evidence.value) if evidence else None
+    return Entry(key, estimation, evidence, convergence, tuple(doubts), parts, changes)
 
 
 def _case(

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from bayesdsge.graph.compat import Fit
+from bayesdsge.analysis.regions import Regions
+from bayesdsge.graph.compat import Fit, scalar_draws
 from bayesdsge.graph.records import record_of
-from bayesdsge.report.estimates import scalar_draws
+from bayesdsge.report.robustness import CHANGES, EDGE, region_table, sensitivity_of
 from bayesdsge.report.verdict import ORDERS, Entry
 
 FORMAT = 1
@@ -47,6 +48,13 @@ def tables(
                 )
             caption = f"Table {number}: marginal likelihoods at {words}, by modified Gelfand-Dey"
             found[f"evidence_order{order}"] = caption, table
+    for entry in entries:
+        if entry.regions is not None and len(entry.regions.table) > 1:
+            caption = f"Regions of {entry.title}, with their means. {EDGE}"
+            found[f"regions_{entry.key}"] = caption, region_table(entry.regions)
+        if (changes := sensitivity_of(entry, entries)) is not None:
+            caption = f"Prior sensitivity of {entry.title}, the most telling first. {CHANGES}"
+            found[f"sensitivity_{entry.key}"] = caption, changes
     found["diagnostics"] = (
         "Evidence and convergence",
         pd.DataFrame(
@@ -88,6 +96,9 @@ def _fit(entry: Entry, fit: Fit) -> dict[str, Any]:
         "max_rhat": entry.convergence.max_rhat,
         "min_ess": entry.convergence.min_ess,
         "posterior": _moments(fit, "posterior"),
+        "regions": entry.regions and _regions(entry.regions),
+        "starts": entry.regions and entry.regions.starts,
+        "far_tails": entry.regions and entry.regions.far_tails,
         "data": entry.estimation.source,
         "sampler": record.get("sampler"),
         "filter": method.filter if entry.order == 2 else "kalman",
@@ -96,6 +107,11 @@ def _fit(entry: Entry, fit: Fit) -> dict[str, Any]:
         "rejected": record.get("rejected"),
         "warnings": list(entry.warnings),
     }
+
+
+def _regions(regions: Regions) -> list[dict[str, Any]]:
+    rows = regions.table.to_dict("index")
+    return [row | {"means": regions.means[number].to_dict()} for number, row in rows.items()]
 
 
 def _finite(value: Any) -> Any:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+import pandas as pd
+
+from bayesdsge.analysis.regions import Regions
 from bayesdsge.errors import DataError
 from bayesdsge.evidence.marginal import MarginalLikelihood
 from bayesdsge.evidence.same_data import require_same_data
@@ -24,6 +27,8 @@ class Entry:
     evidence: MarginalLikelihood | None
     convergence: Convergence
     warnings: tuple[str, ...]
+    regions: Regions | None
+    sensitivity: pd.DataFrame | None  # see prior_sensitivity
 
     @property
     def order(self) -> int:
@@ -67,6 +72,9 @@ def verdict(entries: Sequence[Entry]) -> list[str]:
             f"{entries[0].name} at {ORDERS[entries[0].order]} has a log marginal likelihood of "
             f"{evidence.value:.1f} ± {_error(evidence.error)}."
         )
+    for entry in entries:
+        if entry.regions and (len(entry.regions.table) > 1 or entry.regions.far_tails):
+            sentences.append(" ".join([f"{entry.title}:", *entry.regions.notes]))
     rhat = max(entry.convergence.max_rhat for entry in entries)
     ess = min(entry.convergence.min_ess for entry in entries)
     sentences.append(

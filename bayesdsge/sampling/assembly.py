@@ -7,25 +7,25 @@ import numpy as np
 import xarray as xr
 
 from bayesdsge.graph.compat import Fit, make_fit
+from bayesdsge.graph.prior_curves import prior_curves, tail_note
 from bayesdsge.graph.records import ATTRIBUTE, FORMAT, describe
 from bayesdsge.graph.target import Target
 from bayesdsge.model.likelihood import Likelihood, Method
-from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling.convergence import ALARMING_RHAT, complaints, measure
-from bayesdsge.sampling.goal import Convergence, Goal
-from bayesdsge.sampling.modes import Mode
+from bayesdsge.sampling.convergence import complaints, measure
+from bayesdsge.sampling.exploration import Exploration
+from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
 from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.saved_run import versions
-from bayesdsge.sampling.search import rivals
 
 
 def assemble(
     run: Run,
     target: Target,
     outcome: Outcome,
-    modes: list[Mode],
+    explored: Exploration,
     prior: Floats,
     sampler: str,
     goal: Goal,
@@ -36,12 +36,21 @@ def assemble(
     entries, stats = describe(target, points)
     scalars = {key: x for key, x in outcome.draws.items() if x.ndim == 2}
     stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
+    regions, numbers = _numbered(explored.guide.regions_of(points), len(explored.guide.shares))
+    stats["region"], far_tails = (("chain", "draw"), regions), {}
     groups = {"posterior": posterior, "observed_data": _observed_data(target)}
     if points.shape[1] >= FEWEST_DRAWS:
         lp, error = outcome.draws["lp"], outcome.draws.get("surrogate_error")
         smooth = lp if not density.noisy else None if error is None else lp - error
-        against, groups["constant_data"] = reference_draws(run, density, points, smooth, modes[0])
+        against, groups["constant_data"] = reference_draws(run, density, points, smooth, explored)
         stats = stats.assign(against)
+        if len(prior):
+            curves = prior_curves(target, prior, points)
+            (by_draw, constant), far_tails = curves.datasets(), curves.far_tails()
+            stats, groups["constant_data"] = (
+                stats.merge(by_draw),
+                groups["constant_data"].merge(constant),
+            )
     groups["sample_stats"] = stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
     if len(prior):
         groups["prior"] = target.dataset(prior[None])
@@ -52,10 +61,13 @@ def assemble(
 
     state = measure(posterior)
     for message in [
-        *_news(outcome, modes, target, state),
+        *_news(run, outcome, explored),
         *complaints(state, goal, stats, sampler),
     ]:
         run.warn(message)
+    if regions.max() > 1:
+        run.bars.note(f"The posterior has {regions.max()} regions: see bayesdsge.regions(fit).")
+    run.bars.note(tail_note(far_tails))
     record: dict[str, Any] = {
         "format": FORMAT,
         "versions": versions(),
@@ -71,6 +83,8 @@ def assemble(
             cause: int(n) for cause, n in zip(CAUSES.values(), outcome.failures, strict=True) if n
         },
         "smc_log_evidence": None if outcome.log_evidence is None else outcome.log_evidence.tolist(),
+        "search": _search(run, explored, numbers),
+        "far_tails": far_tails,
         "stopped": outcome.stopped,
         "warnings": run.warnings,
     }
@@ -111,28 +125,43 @@ def _by_period(run: Run, target: Target, points: Floats) -> xr.Dataset:
     return dataset
 
 
-def _news(outcome: Outcome, modes: list[Mode], target: Target, state: Convergence) -> list[str]:
-    points = outcome.draws["point"]
-    news = []
+def _numbered(regions: Ints, count: int) -> tuple[Ints, Ints]:
+    """The draws' regions numbered from one by falling share, and each old number's new one."""
+    numbers = (
+        1 + np.argsort(-np.bincount(regions.ravel(), minlength=count), kind="stable").argsort()
+    )
+    return numbers[regions], numbers
+
+
+def _search(run: Run, explored: Exploration, numbers: Ints) -> dict[str, Any]:
+    modes = [
+        {
+            "region": None if region is None else int(numbers[region]),
+            "log_density": float(mode.log_density),
+            "starts": int(mode.starts),
+            "regular": bool(mode.regular),
+        }
+        for mode, region in zip(explored.search.modes, explored.regions_of_modes(run), strict=True)
+    ]
+    return {"starts": explored.search.starts, "modes": modes}
+
+
+def _news(run: Run, outcome: Outcome, explored: Exploration) -> list[str]:
+    points, news = outcome.draws["point"], []
     if outcome.stopped:
         cause = "was interrupted" if outcome.stopped == "interrupt" else "ran out of time"
         news.append(
             f"Sampling {cause} after {points.shape[1]} draws a chain. A saved run goes on from "
             "there when the call is repeated."
         )
-    others = rivals(modes, np.vstack(points)) if outcome.log_evidence is None else []
-    disagree = state.max_rhat > ALARMING_RHAT
-    for rival, share, visited in [other for other in others if disagree or not other[2]][:2]:
-        gaps = np.abs(rival.point - modes[0].point) / np.sqrt(np.diag(modes[0].covariance))
-        names = ", ".join(target.variable_of[i] for i in np.argsort(-gaps)[:3])
-        consequence = (
-            "The chains pass between the modes too rarely to weigh them"
-            if visited
-            else "The chains did not visit it, so these results leave it out"
-        )
+    if not explored.search.complete and len(explored.guide.shares) > 1:
         news.append(
-            f"The posterior has a rival mode, with roughly {share:.0%} of the mass, which differs "
-            f'most in {names}. {consequence}. Use sampler="smc" (--sampler smc), which weighs all '
-            "modes."
+            f"The search was still finding new modes when it ended, after {explored.search.starts} "
+            "starts, so a region may be missing. Ask for more starts."
+        )
+    if (missed := explored.missed_share(points)) and not run.warnings:
+        news.append(
+            f"The draws all but miss regions to which the warm-up gave {missed:.0%} of the "
+            "posterior. Sample again with a longer warm-up (tune), and see whether they agree."
         )
     return news

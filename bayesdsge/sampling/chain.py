@@ -2,17 +2,14 @@
 
 import math
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling.normalizer import Normalizer
-
-if TYPE_CHECKING:
-    from bayesdsge.sampling.jumps import Jumps
+from bayesdsge.sampling.mixture import Mixture
 
 #: Named arrays: the form in which every result is passed on and saved.
 Arrays = dict[str, Any]
@@ -22,17 +19,17 @@ class Segment(NamedTuple):
     """A stretch of one chain to run."""
 
     density: Density
-    normalizer: Normalizer
+    mixture: Mixture
+    usual_log_ratio: float  # of the posterior to the mixture
+    step_size: float
+    draws: int
+    steps: int  # Metropolis steps in a draw, on average
+    tuning: bool
     point: Floats
     # The particle filter's estimate at the point. A pseudo-marginal chain must carry it along,
     # and never refresh it. NaN before the first estimate.
     log_density: float
-    step_size: float
-    draws: int
-    steps: int  # Metropolis steps in a draw
-    tuning: bool
     rng: np.random.Generator
-    jumps: "Jumps | None" = None
 
 
 class Trace:

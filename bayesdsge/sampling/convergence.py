@@ -6,6 +6,7 @@ import arviz as az
 import numpy as np
 import xarray as xr
 
+from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.goal import Convergence, Goal
 
 DEFAULT_ESS = 400.0
@@ -38,10 +39,9 @@ def measure(posterior: xr.Dataset) -> Convergence:
 def complaints(state: Convergence, goal: Goal, stats: xr.Dataset, sampler: str) -> list[str]:
     figures = f"R-hat {state.max_rhat:.3f} for {state.worst}, smallest ESS {state.min_ess:.0f}"
     longer = "Ask for more draws" if sampler == "smc" else "Run longer (more draws, or max_minutes)"
-    modes = "" if sampler == "smc" else ', or use sampler="smc" if the traces show separate modes'
     found = []
     if state.max_rhat > ALARMING_RHAT:
-        found.append(f"The chains disagree ({figures}). Do not use these draws. {longer}{modes}.")
+        found.append(f"The chains disagree ({figures}). Do not use these draws. {longer}.")
     elif state.min_ess < ALARMING_ESS:
         found.append(f"There are too few effective draws to rely on ({figures}). {longer}.")
     elif not goal.met(state):
@@ -49,6 +49,19 @@ def complaints(state: Convergence, goal: Goal, stats: xr.Dataset, sampler: str) 
     if "diverging" in stats and (share := float(stats["diverging"].mean())) > 0.01:
         found.append(
             f"{share:.1%} of the NUTS trajectories diverged, so a narrow part of the posterior may "
-            'be missed. Compare with sampler="smc", or rule out extreme values in the priors.'
+            'be missed. Compare with sampler="accelerated", or rule out extreme prior values.'
         )
     return found
+
+
+def effective_sizes(points: Floats) -> Floats:
+    """Of each coordinate of points by chain and draw, between one and their number."""
+    chains, draws, _ = points.shape
+    if draws < 8:
+        return np.ones(points.shape[2])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        sizes = [
+            float(az.ess(x, method="mean")) if np.ptp(x) else 1 for x in np.moveaxis(points, 2, 0)
+        ]
+    return np.nan_to_num(sizes).clip(1, chains * draws)

@@ -9,15 +9,21 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayesdsge.filters.surrogate import lift
+from bayesdsge.model.correction import Correction
 from bayesdsge.model.density import Density, Oversight
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.modes import Mode
+from bayesdsge.sampling.run import Run
 
 FALSE_PEAK = 3.0  # log points by which the surrogate exceeds the filter
 # Up to this strain and miss, the lifted surrogate has been within a few log points. A model that
 # exceeds them even at its mode is allowed twice the mode's, or the surrogate would save no time.
 TRUSTED = (2.5, 0.2)
 USELESS_SD = 2.0  # of the scout, beyond which it is no better than the surrogate
+MEASURED, JOBS = 400, 4  # points at which the surrogate's error is measured
+WORTHWHILE = 0.3  # a fall in that error's variance
 
 
 def vetted_height(
@@ -43,5 +49,38 @@ def overseen(density: Density, mode: Mode, rng: np.random.Generator) -> Density:
     if not useful:
         strain = miss = math.inf
     # A draw lies about half the dimension below the mode, and hardly ever this far.
-    lowest = mode.height - len(mode.point) - 5
+    lowest = mode.log_density - len(mode.point) - 5
     return replace(density, oversight=Oversight(strain, miss, lowest, int(rng.integers(2**62))))
+
+
+def _errors(density: Density, points: Floats, rng: np.random.Generator) -> Floats:
+    """Rows of the strain and of the lifted surrogate's error; NaN where the scout stands in."""
+    scout, plain, rows = density.scout(), replace(density, oversight=None), []
+    for point in points:
+        strain, miss = plain.doubts(point)
+        error, limits = math.nan, density.oversight
+        if limits is not None and strain <= limits.strain < math.inf and miss <= limits.miss:
+            error = scout.exact(point, rng) - plain.smooth(point) - lift(strain)
+        rows.append((strain, error))
+    return np.reshape(rows, (-1, 2))
+
+
+def corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
+    """With a new correction, if one explains the error at these draws better than the last."""
+    points = np.unique(points, axis=0)
+
+    def measure() -> Arrays:
+        jobs = [
+            (density, x, run.stream(name, i)) for i, x in enumerate(np.array_split(points, JOBS))
+        ]
+        return {"rows": np.vstack(run.map("Checking the surrogate", _errors, jobs))}
+
+    rows = run.step(name, measure)["rows"]
+    usable = np.isfinite(rows[:, 1])
+    if usable.sum() < 10 + 4 * points.shape[1]:
+        return density
+    points, (strains, errors) = points[usable], rows[usable].T
+    present = [*map(density.correction, points, strains)] if density.correction else 0.0
+    correction, variance = Correction.fitted(points, strains, errors)
+    better = variance < np.var(errors - present) - WORTHWHILE
+    return replace(density, correction=correction) if better else density

@@ -1,130 +1,81 @@
-"""The search for the posterior's modes, in unconstrained coordinates.
+"""A local maximum of the posterior, and Laplace's approximation about it.
 
-A prior with a pole at a bound has no mode on the parameter's own scale, and does have one here.
-Unsolvable points are walls, which SciPy's line searches do not survive, so the climb is our own.
+All is in unconstrained coordinates. A prior with a pole at a bound has no mode on the parameter's
+own scale, and does have one here.
 """
 
 import math
-from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.ascent import Ascent
 
-MAX_ITERATIONS = 500
-# The search is for where to start chains, so a gain this small in log density is no gain.
-NEGLIGIBLE_GAIN = 1e-4
+STEP = 2e-4  # of the differences, in units of the priors' spreads
+LEAST_PRECISION = 0.1  # in those units: no direction gets much more spread than the prior's
 
 
 class Mode(NamedTuple):
-    point: Floats
-    height: float
+    point: Floats  # the maximum, or a little inside the wall on which that lies
+    log_density: float
     covariance: Floats
-    regular: bool  # False if the Hessian had to be mended
+    regular: bool  # False on a wall, or if the Hessian had to be mended
+    starts: int = 0  # of the search, that ended here
 
     @property
     def log_mass(self) -> float:
-        """By Laplace's approximation."""
-        return self.height + 0.5 * np.linalg.slogdet(2 * math.pi * self.covariance)[1]
-
-    def distance(self, point: Floats) -> float:
-        """In standard deviations."""
-        gap = point - self.point
-        return math.sqrt(gap @ np.linalg.solve(self.covariance, gap))
-
-    def is_near(self, points: Floats) -> NDArray[np.bool_]:
-        """Whether each row is as close as a draw from this mode's neighbourhood would be."""
-        gaps, size = points - self.point, len(self.point)
-        squares = np.einsum("ij,ji->i", gaps, np.linalg.solve(self.covariance, gaps.T))
-        return squares < size + 2 * math.sqrt(2 * size)
+        """By Laplace's approximation. Unless the mode is regular, it is a rough guess."""
+        return self.log_density + 0.5 * np.linalg.slogdet(2 * math.pi * self.covariance)[1]
 
 
-def climb(
-    density: Density, candidates: Floats, scales: Floats
-) -> tuple[Floats, float, Counter[int]]:
-    """From the best of the candidates to a local mode, by BFGS with backtracking.
-
-    Returns the point, its height, and the count of failed evaluations by cause. `scales` are the
-    priors' spreads, which set the units of the search.
-    """
-    density = density.fresh()
-    point = candidates[np.argmax([density.smooth(candidate) for candidate in candidates])]
-    height, gradient = density.with_gradient(point)
-    gradient, inverse, slow = gradient * scales, None, 0
-    for _ in range(MAX_ITERATIONS if height > -math.inf else 0):
-        direction = gradient if inverse is None else inverse @ gradient
-        step = direction / max(1.0, np.abs(direction).max())
-        for _ in range(25):
-            if density.smooth(point + step * scales) > height + 1e-4 * (step @ gradient):
-                new_height, new_gradient = density.with_gradient(point + step * scales)
-                if new_height > height:
-                    break
-            step = 0.4 * step
-        else:
-            if inverse is None:
-                break
-            inverse = None  # the curvature learnt so far may point into a wall
-            continue
-        change, slow = (
-            gradient - new_gradient * scales,
-            slow + 1 if new_height < height + NEGLIGIBLE_GAIN else 0,
-        )
-        point, height, gradient = point + step * scales, new_height, new_gradient * scales
-        if slow == 4:
-            break
-        inverse = _bfgs_update(inverse, step, change)
-    return point, height, density.failures
-
-
-def _bfgs_update(inverse: Floats | None, step: Floats, change: Floats) -> Floats | None:
-    curvature = step @ change
-    if not curvature > 1e-10 * np.linalg.norm(step) * np.linalg.norm(change):
-        return inverse
-    identity = np.eye(len(step))
-    # The data say little about many parameters, so the prior's spread is the fairest first guess.
-    inverse = 0.1 * identity if inverse is None else inverse
-    projection = identity - np.outer(step, change) / curvature
-    return projection @ inverse @ projection.T + np.outer(step, step) / curvature
-
-
-def describe_mode(density: Density, point: Floats, scales: Floats) -> Mode:
-    """The normal approximation at a mode. No direction gets much more spread than the prior's."""
-    density = density.fresh()
-    height, steps = density.smooth(point), 1e-3 * scales
+def describe_mode(density: Density, end: Ascent, scales: Floats) -> Mode:
+    density, point, steps = density.fresh(), end.point, STEP * scales
+    slope = density.with_gradient(point)[1] * scales if end.at_wall else np.zeros(len(point))
+    if slope.any():
+        point = _step_inside(density, end, slope / (slope @ slope) * scales)
     if density.has_adjoint:
-        hessian = (
-            np.array([_gradient_change(density, point, step) for step in np.diag(steps)]) * steps
-        )
+        changes = np.array([_gradient_change(density, point, step) for step in np.diag(steps)])
+        changes = changes * steps
     else:
-        hessian = _second_differences(density, point, height, np.diag(steps))
-    complete = bool(np.isfinite(hessian).all())
-    precision = -np.nan_to_num(hessian + hessian.T, nan=0.0, posinf=0.0, neginf=0.0) / 2e-6
+        changes = _second_differences(density, point, np.diag(steps))
+    complete = bool(np.isfinite(changes).all())
+    changes = np.nan_to_num(changes, nan=0.0, posinf=0.0, neginf=0.0)
+    # Away from a wall the density falls exponentially, with the variance of one over slope squared.
+    precision = np.outer(slope, slope) - (changes + changes.T) / (2 * STEP**2)
     values, vectors = np.linalg.eigh(precision)
     vectors = vectors * scales[:, None]
-    covariance = vectors / np.maximum(np.abs(values), 0.1) @ vectors.T
-    return Mode(point, height, covariance, complete and values[0] > 0)
+    covariance = vectors / np.clip(np.abs(values), LEAST_PRECISION, 1e12) @ vectors.T
+    regular = complete and values[0] > 0 and not end.at_wall
+    return Mode(point, end.log_density, covariance, bool(regular))
+
+
+def _step_inside(density: Density, end: Ascent, outward: Floats) -> Floats:
+    """Back from a wall by about a log point. On the wall itself no difference can be taken."""
+    for share in 0.5 ** np.arange(30):
+        if density.smooth(point := end.point - share * outward) > end.log_density - 1.5:
+            return point
+    return end.point
 
 
 def _gradient_change(density: Density, point: Floats, step: Floats) -> Floats:
     """Over one step: central, or one-sided beside a wall."""
     ends = [(k, *density.with_gradient(point + k * step)) for k in (-1, 0, 1)]
-    usable = [(k, gradient) for k, height, gradient in ends if height > -math.inf]
+    usable = [(k, gradient) for k, value, gradient in ends if value > -math.inf]
     if len(usable) < 2:
         return np.full(len(point), math.nan)
     return (usable[-1][1] - usable[0][1]) / (usable[-1][0] - usable[0][0])
 
 
-def _second_differences(density: Density, point: Floats, height: float, steps: Floats) -> Floats:
-    def bend(step: Floats) -> float:
-        return density.smooth(point + step) + density.smooth(point - step) - 2 * height
-
-    result = np.diag([bend(step) for step in steps])
-    with np.errstate(invalid="ignore"):
-        for i, j in zip(*np.tril_indices(len(steps), -1), strict=True):
-            result[i, j] = result[j, i] = (
-                bend(steps[i] + steps[j]) - result[i, i] - result[j, j]
-            ) / 2
-    return result
+def _second_differences(density: Density, point: Floats, steps: Floats) -> Floats:
+    """Forward ones, each in a direction in which there is no wall."""
+    centre = density.smooth(point)
+    signs = np.array([1 if density.smooth(point + 2 * step) > -math.inf else -1 for step in steps])
+    steps = steps * signs[:, None]
+    singles = [density.smooth(point + step) for step in steps]
+    result = np.zeros(steps.shape)
+    for i, j in zip(*np.tril_indices(len(steps)), strict=True):
+        both = density.smooth(point + steps[i] + steps[j])
+        result[i, j] = result[j, i] = both - singles[i] - singles[j] + centre
+    return result * np.outer(signs, signs)

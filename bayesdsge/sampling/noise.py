@@ -8,6 +8,7 @@ import numpy as np
 from bayesdsge.errors import SamplingError
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.run import Run
@@ -32,15 +33,15 @@ def _variance(density: Density, point: Floats, rng: np.random.Generator) -> floa
     return float(np.where(found, values, values[found].min() - LOST).var(ddof=1))
 
 
-def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Density, float]:
+def choose_particles(run: Run, density: Density, guide: Approximation) -> tuple[Density, float]:
     """The density with its filter chosen, and the standard deviation of its logarithm, as
-    measured at some of `points`."""
+    measured over the posterior."""
     open_filters = [m.filter for m in density.methods if m.noisy and m.particles is None]
     kind = "bootstrap" if "bootstrap" in open_filters else "guided"
     can_look_ahead = any(
         (m.order, m.filter, m.engine) == (2, "guided", "native") for m in density.methods
     )
-    chosen = run.stream("noise").choice(points, POINTS)
+    chosen = guide.resampled(POINTS, run.stream("noise"))
 
     def measure(count: int, lookahead: bool) -> float:
         trial = density.with_filter(count, lookahead)
@@ -52,7 +53,7 @@ def choose_particles(run: Run, density: Density, points: Floats) -> tuple[Densit
     def search() -> Arrays:
         count, lookahead = FEWEST[kind], can_look_ahead
         # Compile here, and not once in every worker.
-        density.with_filter(16, lookahead).exact(points[0], run.stream("compile"))
+        density.with_filter(16, lookahead).exact(chosen[0], run.stream("compile"))
         sd = measure(count, lookahead)
         if lookahead and sd > NOISY_SD:  # the surrogate's advice may be bad
             sd, lookahead = min((sd, True), (measure(count, False), False))

@@ -1,7 +1,9 @@
-"""The No-U-Turn sampler of Hoffman and Gelman, with Betancourt's multinomial choice of draw.
+"""The No-U-Turn sampler (Hoffman and Gelman, 2014), with Betancourt's (2017) multinomial draw.
 
-It moves in the normalizer's coordinates, with a unit mass. PyMC's and nutpie's samplers work on
-the same graph, but theirs cannot be saved, resumed or sent to a cluster between two draws.
+Each draw is a run of the cheap moves, with their jumps, and then one trajectory. That runs in the
+coordinates of one of the mixture's components, drawn by its responsibility for the point, with a
+unit mass. PyMC's and nutpie's samplers work on the same graph, but theirs cannot be saved, resumed
+or sent to a cluster between two draws.
 """
 
 import math
@@ -9,12 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays, Segment, StepSize, Trace, acceptance
+from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.moves import Position, Walker
 
 MAX_DEPTH = 10
+# While tuning, a better mixture is a cheaper way to go far than a longer trajectory.
+MAX_TUNING_DEPTH = 6
 TARGET_ACCEPTANCE = 0.85
 DIVERGENT_ENERGY = 1000.0
+METROPOLIS_STEP = 2.0  # the size of the other moves, in leapfrog steps
 
 
 class _State(NamedTuple):
@@ -23,8 +31,7 @@ class _State(NamedTuple):
     gradient: Floats
     energy: float
     potential: float  # minus the log density of z
-    point: Floats
-    log_density: float
+    position: Position
 
 
 class _Tree(NamedTuple):
@@ -36,66 +43,61 @@ class _Tree(NamedTuple):
 
 
 def run_nuts(segment: Segment) -> Arrays:
-    sampler, trace = _Sampler(segment), Trace()
-    step_size = StepSize(segment.step_size, TARGET_ACCEPTANCE)
-    z = segment.normalizer.to_z(segment.point)[0]
-    state = sampler.state(z, np.zeros(len(z)), 0.0)
+    density, mixture, rng, trace = segment.density.fresh(), segment.mixture, segment.rng, Trace()
+    walker, step_size = (
+        Walker(mixture, density.smooth, rng, segment.usual_log_ratio),
+        StepSize(segment.step_size, TARGET_ACCEPTANCE),
+    )
+    walker.place(segment.point, density.smooth(segment.point))
+    walker.proposals = [] if segment.tuning else None
     for _ in range(segment.draws):
-        if segment.jumps is not None:
-            point, _ = segment.jumps.leap(
-                state.point, state.log_density, sampler.density.smooth, segment.rng
-            )
-            if point is not state.point:
-                state = sampler.state(segment.normalizer.to_z(point)[0], state.momentum, 0.0)
-        state, depth = sampler.transition(state, step_size.value)
-        rate = sampler.accepted / max(sampler.steps - sampler.walls, 1)
+        walker.run(segment.steps, min(1.0, METROPOLIS_STEP * step_size.value))
+        component, z = mixture.to_z(walker.here.point, walker.here.terms, rng)
+        path = _Trajectory(density, mixture, component, rng)
+        state, depth = path.run(
+            z, step_size.value, MAX_TUNING_DEPTH if segment.tuning else MAX_DEPTH
+        )
+        # Rounding on the way to z and back can carry a point over a wall.
+        walker.here = state.position if state.energy < math.inf else walker.here
+        rate = path.accepted / max(path.steps - path.walls, 1)
         trace.add(
-            point=state.point,
-            lp=state.log_density,
+            point=walker.here.point,
+            lp=walker.here.log_density,
             energy=state.energy,
-            diverging=sampler.diverged,
-            hit_boundary=sampler.walls > 0,
+            diverging=path.diverged,
+            hit_boundary=path.walls > 0,
             tree_depth=depth,
-            n_steps=sampler.steps,
+            n_steps=path.steps,
             acceptance_rate=rate,
             step_size=step_size.value,
         )
         if segment.tuning:
             step_size.learn(rate)
-    return trace.close(sampler.density, step_size.settled if segment.tuning else segment.step_size)
+    found = trace.close(density, step_size.settled if segment.tuning else segment.step_size)
+    return found | walker.importance_sample()
 
 
-class _Sampler:
-    def __init__(self, segment: Segment) -> None:
-        self.density, self.normalizer, self.rng = (
-            segment.density.fresh(),
-            segment.normalizer,
-            segment.rng,
-        )
+class _Trajectory:
+    def __init__(
+        self, density: Density, mixture: Mixture, component: int, rng: np.random.Generator
+    ) -> None:
+        self.density, self.mixture, self.component, self.rng = density, mixture, component, rng
         self.energy, self.accepted, self.steps, self.walls, self.diverged = 0.0, 0.0, 0, 0, False
 
     def state(self, z: Floats, momentum: Floats, kick: float) -> _State:
-        point, log_volume = self.normalizer.to_point(z)
+        point, terms, log_mixture = self.mixture.to_point(self.component, z)
         log_density, gradient = self.density.with_gradient(point)
-        gradient = self.normalizer.pullback(point, gradient)
-        momentum, potential = momentum + kick * gradient, -log_density - log_volume
+        rest, gradient = self.mixture.potential(self.component, z, point, terms, gradient)
+        momentum, potential = momentum + kick * gradient, -log_density - rest
         energy = potential + 0.5 * momentum.dot(momentum)
-        return _State(z, momentum, gradient, energy, potential, point, log_density)
+        position = Position(point, terms, log_mixture, log_density)
+        return _State(z, momentum, gradient, energy, potential, position)
 
-    def transition(self, state: _State, step_size: float) -> tuple[_State, int]:
-        momentum = self.rng.standard_normal(len(state.z))
-        state = state._replace(
-            momentum=momentum, energy=state.potential + 0.5 * momentum.dot(momentum)
-        )
-        self.energy, self.accepted, self.steps, self.walls, self.diverged = (
-            state.energy,
-            0.0,
-            0,
-            0,
-            False,
-        )
-        tree, chosen, forward = _Tree(state, state, state, 0.0, momentum), state, True
-        for depth in range(MAX_DEPTH):
+    def run(self, z: Floats, step_size: float, max_depth: int) -> tuple[_State, int]:
+        state = self.state(z, self.rng.standard_normal(len(z)), 0.0)
+        self.energy = state.energy
+        tree, chosen, forward = _Tree(state, state, state, 0.0, state.momentum), state, True
+        for depth in range(max_depth):
             if (self.rng.random() < 0.5) != forward:
                 tree, forward = tree._replace(first=tree.last, last=tree.first), not forward
             branch = self._grow(tree.last, step_size if forward else -step_size, depth)
@@ -126,7 +128,7 @@ class _Sampler:
         state = self.state(start.z + step * momentum, momentum, 0.5 * step)
         self.steps += 1
         # The edge of the solvable region ends a trajectory, and is no fault of the step size.
-        if state.log_density == -math.inf:
+        if state.position.log_density == -math.inf:
             self.walls += 1
             return None
         if not state.energy - self.energy < DIVERGENT_ENERGY:

@@ -57,6 +57,10 @@ class Bars:
         notes: dict[str, Any] = {} if note is None else {"note": note}
         self.progress.update(self.tasks[label], completed=done, total=total, **notes)
 
+    def note(self, text: str) -> None:
+        if text and not self.progress.disable:
+            self.progress.console.print(text, markup=False, highlight=False)
+
 
 @dataclass
 class Run:
@@ -73,9 +77,9 @@ class Run:
         self.warnings.append(message)
         warnings.warn(message, ReliabilityWarning, stacklevel=2)
 
-    def again(self) -> "Run":
-        """For a second try, with random numbers and checkpoints of its own."""
-        return replace(self, prefix="again-", warnings=[])
+    def renamed(self, prefix: str) -> "Run":
+        """For a part with random numbers and checkpoints of its own."""
+        return replace(self, prefix=self.prefix + prefix)
 
     def stream(self, *keys: int | str) -> np.random.Generator:
         return stream(self.seed, *filter(None, [self.prefix]), *keys)

@@ -15,23 +15,20 @@ from bayesdsge.graph.likelihood import current_graph
 from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling import format1
 from bayesdsge.sampling.assembly import assemble
 from bayesdsge.sampling.convergence import DEFAULT_ESS, measure
 from bayesdsge.sampling.executor import Executor, root_seed
+from bayesdsge.sampling.exploration import explore, prior_points, starting_points
 from bayesdsge.sampling.goal import Convergence, Goal
-from bayesdsge.sampling.mcmc import SAMPLERS, run_chains
+from bayesdsge.sampling.mcmc import run_chains
 from bayesdsge.sampling.run import Bars, Run
+from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.saved_run import FIT, open_run
-from bayesdsge.sampling.search import find_modes
 from bayesdsge.sampling.smc import run_smc
 
-PRIOR_DRAWS = 2000
 SMC_DRAWS = 500
 PATIENCE = 8  # times the least number of draws, for an open-ended run with no time budget
-STRAYED = (
-    "The chains settled in different modes, and were started once more from the main one. Use "
-    'sampler="smc" (--sampler smc), which weighs all modes.'
-)
 
 
 def sample(
@@ -54,24 +51,27 @@ def sample(
 ) -> Fit:
     """Sample the posterior of the current `pm.Model`, which holds a `bayesdsge.likelihood`.
 
+    A wide search finds the posterior's regions, a warm-up learns their shapes, and the sampler
+    then moves within and between them. See `regions` for what it found.
+
     Parameters
     ----------
     draws
         For each chain. By default sampling goes on until R-hat is at most 1.01 (1.02 with a
         particle filter) and the bulk ESS at least 400. For SMC, the size of each population.
     tune
-        Warm-up draws for each chain.
+        The warm-up's length, in draws a chain. By default it goes on until its chains mix well.
     seed
         The same seed gives the same draws, with any `cores` or `client`.
     sampler
         "nuts" (the default at first order), "accelerated" (the default at second), "metropolis"
-        (a plain random walk) or "smc" (for several modes).
+        (a plain random walk) or "smc" (tempered populations).
     rhat, ess
         Targets to reach. With these, `draws` is the least number.
     max_minutes
         Stop at the first checkpoint after this long.
     starts
-        Of the mode search: by default 32, or 14 without an adjoint gradient.
+        Of the search for modes. By default it grows with the number of modes that it finds.
     out
         A folder for checkpoints and the fit. The same call resumes the run there, and a call
         for more draws extends it.
@@ -98,12 +98,10 @@ def sample(
     density = target.density
     sampler = choose_sampler(sampler, density, chains)
     goal = _goal(sampler, density, draws, rhat, ess, max_minutes)
-    settings: dict[str, Any] = {"sampler": sampler, "chains": int(chains)}
+    tune, starts = tune and int(tune), starts and int(starts)
+    settings = {"sampler": sampler, "chains": int(chains), "tune": tune, "starts": starts}
     if sampler == "smc":
         settings["draws"] = int(goal.draws)
-    else:
-        settings["tune"] = int(tune or SAMPLERS[sampler].tune)
-    settings["starts"] = int(starts or (32 if density.has_adjoint else 14))
 
     with ExitStack() as stack:
         run = Run(
@@ -112,41 +110,32 @@ def sample(
             Bars(progressbar),
             deadline=began + 60 * (max_minutes or math.inf),
         )
+        version, stored = None, None
         if out is not None:
             asked = None if seed is None else run.seed
-            run.checkpoints, run.seed = stack.enter_context(
+            run.checkpoints, run.seed, version = stack.enter_context(
                 open_run(Path(out), target, settings, asked)
             )
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(run.bars.progress)
-        prior = run.step(
-            "prior", lambda: {"point": target.prior_draws(PRIOR_DRAWS, run.stream("prior"))}
-        )["point"]
-        guesses, cloud = np.array([target.calibration_point(), target.initial_point]), prior
-        if not len(prior):  # it is improper
-            cloud = guesses[0] + run.stream("scatter").standard_normal(
-                (PRIOR_DRAWS, guesses.shape[1])
-            )
-        modes = find_modes(run, density, guesses, cloud, settings["starts"])
-        if sampler == "smc":
-            outcome = run_smc(run, density, cloud, modes, chains, goal)
+        prior = prior_points(run, target)
+        if version == 1:
+            run, tune, starts = run.renamed(format1.PREFIX), None, None
+        explored = explore(run, density, *starting_points(run, target, prior), starts, tune)
+        density, guide = explored.density, explored.guide
+        if version == 1 and run.checkpoints is not None:
+            stored = format1.stored_draws(run.checkpoints, target, density, sampler, goal)
+
+        def judge(points: Floats) -> Convergence:
+            return measure(target.dataset(points))
+
+        if stored is not None and format1.is_final(run, stored, explored):
+            outcome = stored
+        elif sampler == "smc":
+            outcome = run_smc(run, density, guide, chains, goal)
         else:
-
-            def judge(points: Floats) -> Convergence:
-                return measure(target.dataset(points))
-
-            rest = chains, settings["tune"], goal, judge
-            outcome = run_chains(run, density, sampler, modes, *rest)
-            points = outcome.draws["point"]
-            if goal.stuck(points.shape[1], judge(points)) and not outcome.stopped:
-                # A chain that strays into a rival mode gives that mode an arbitrary weight.
-                again = run.again()
-                guesses = np.vstack([[mode.point for mode in modes], points[:, -1]])
-                if len(known := find_modes(again, density, guesses, cloud, len(guesses))) > 1:
-                    run, modes = again, known
-                    run.warn(STRAYED)
-                    outcome = run_chains(run, density, sampler, modes, *rest)
-        fit = assemble(run, target, outcome, modes, prior, sampler, goal, log_likelihood)
+            outcome = run_chains(run, density, sampler, guide, chains, goal, judge, stored)
+        fit = assemble(run, target, outcome, explored, prior, sampler, goal, log_likelihood)
         if run.checkpoints is not None:
             run.checkpoints.save(
                 run.checkpoints.folder.with_name(FIT), lambda path: write_fit(fit, path)

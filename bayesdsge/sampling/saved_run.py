@@ -24,7 +24,7 @@ from bayesdsge.graph.target import Target
 from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
 from bayesdsge.sampling.executor import root_seed
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, STEPS, FIT = "run.json", "steps", "fit.nc"
 
 
@@ -80,14 +80,14 @@ def _unwritable(folder: Path, error: OSError) -> SamplingError:
 @contextmanager
 def open_run(
     folder: Path, target: Target, settings: dict[str, Any], seed: int | None
-) -> Iterator[tuple[Checkpoints, int]]:
-    """Claim the folder for this run, and give its checkpoints and its seed."""
+) -> Iterator[tuple[Checkpoints, int, int]]:
+    """Claim the folder for this run, and give its checkpoints, its seed and its format."""
     with locked(folder):
         if any((folder / name).exists() for name in (MANIFEST, STEPS, FIT)):
             seed = _require_same_run(folder, target, settings, seed)
         else:
             seed = _begin(folder, target, settings, root_seed(seed))
-        yield Checkpoints(folder / STEPS), seed
+        yield Checkpoints(folder / STEPS), seed, _manifest(folder)["format"]
 
 
 def _manifest(folder: Path) -> dict[str, Any]:
@@ -147,7 +147,8 @@ def _require_same_run(
         raise SamplingError(f"{folder} holds a run with other priors or fixed values. {remedy}")
     asked = settings | {"seed": manifest["seed"] if seed is None else seed}
     for key, value in (manifest["settings"] | {"seed": manifest["seed"]}).items():
-        if asked[key] != value:
+        # Format 1 stored the defaults of its day as numbers.
+        if asked[key] != value and not (manifest["format"] == 1 and asked[key] is None):
             raise SamplingError(
                 f"{folder} holds a run with {key}={value!r}, not {asked[key]!r}. {remedy}"
             )
@@ -172,3 +173,16 @@ def load_fit(path: str | Path) -> Fit:
         raise SamplingError(f"{file} holds no posterior.")
     record_of(fit)  # refuses a later format
     return fit
+
+
+def current_record(fit: Fit, purpose: str) -> dict[str, Any]:
+    """The record of a fit that knows its regions and its priors."""
+    record = record_of(fit)
+    if record is None:
+        raise SamplingError(f"{purpose} needs a fit from bayesdsge.sample, and this is PyMC's.")
+    if record["format"] == 1:
+        raise SamplingError(
+            f"{purpose} needs more than a fit of format 1 holds. Repeat the call that made it: in "
+            "its own folder that keeps its draws, and checks them by a wide search."
+        )
+    return record

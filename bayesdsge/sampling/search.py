@@ -1,8 +1,19 @@
-"""The mode search from many starts, and what it says about rival modes."""
+"""The search for the posterior's modes: local ascents from ever more starts.
+
+The data may put the posterior far out in the prior's tails, so most starts are drawn from boxes
+several times as wide as the prior. The search goes on until it has made a fixed number of starts
+for each mode that it has found. That is the rule of Boender and Rinnooy Kan (1987): after w modes
+in n starts, the expected share of starts that would lead to a new one is w(w+1)/(n(n-1)).
+
+At second order a gradient costs hundreds of times as much. So the wide search is made at first
+order, and the second-order one starts about its modes, as well as from points of its own. The
+warm-up adds further starts: the draws that its mixture explains worst.
+"""
 
 import math
 from collections import Counter
-from functools import partial
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,50 +22,246 @@ from bayesdsge.model.density import Density
 from bayesdsge.model.failures import explain
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES, FINE
+from bayesdsge.sampling.ascent import Ascent, maximise
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.false_peaks import vetted_height
-from bayesdsge.sampling.modes import Mode, climb, describe_mode
+from bayesdsge.sampling.modes import Mode, describe_mode
 from bayesdsge.sampling.run import Run
 
-CANDIDATES = 40  # prior draws, of which the best is a start
-SAME_MODE = 2.5  # standard deviations
+STARTS_A_MODE = 32  # which leaves a thousandth of the starts to modes not yet found
+MOST_MODES = 64  # for which the search grows
+# Half the width of the box of each start in turn, in the priors' standard deviations. Zero stands
+# for a draw from the prior.
+WIDTHS = (0, 5, 6, 3, 6, 4, 7, 5)
+TRIES = 100  # to draw a start that has a density
+# Far from the data the surrogate is too rough to climb, so its starts are the best of several.
+SURROGATE_CANDIDATES, CARRIED_CANDIDATES = 8, 100
 # A mode this far below the best is not worth a Hessian: no likely width would make up for it.
-OUT_OF_THE_RUNNING = 15.0
-RIVAL_SHARE = 0.05
+DEPTH = 25.0
+SHALLOW = 7.0  # and one less far below it may well have a share of the posterior
+VALLEY = 2.0  # the log points by which the way between two ends must dip for them to be two modes
+JOBS = 8  # in a batch; fixed, so that results do not depend on the workers
+
+
+class Box(NamedTuple):
+    """Where the starts come from. `cloud` holds draws from the prior."""
+
+    cloud: Floats
+    low: Floats  # two standard deviations below the median, were the prior normal
+    median: Floats
+    high: Floats
+
+    @classmethod
+    def about(cls, cloud: Floats) -> "Box":
+        return cls(cloud, *np.quantile(cloud, [0.023, 0.5, 0.977], axis=0))
+
+    @property
+    def scales(self) -> Floats:
+        return np.subtract(*np.quantile(self.cloud, [0.84, 0.16], axis=0)) / 2
+
+    def draw(self, width: float, rng: np.random.Generator) -> Floats:
+        """`TRIES` points, of which the later ones draw closer to the prior."""
+        if not width:
+            return rng.choice(self.cloud, TRIES)
+        widths = width * np.minimum(1, np.linspace(2, 0.2, TRIES))[:, None]
+        scores = widths * rng.uniform(-1, 1, (TRIES, len(self.median)))
+        sides = np.where(scores > 0, self.high - self.median, self.median - self.low)
+        return self.median + scores * sides / 2
+
+
+@dataclass
+class _Peak:
+    end: Ascent
+    starts: int
+    found_after: int  # starts
+    described: bool = False
+    mode: Mode | None = None  # once described, unless it is too low
+
+
+class _Tally:
+    """The distinct ends of the ascents, each with the number of starts that reached it."""
+
+    def __init__(self, density: Density, scales: Floats) -> None:
+        self.density, self.scales = density.fresh(), scales
+        self.peaks: list[_Peak] = []
+        self.best, self.failures = -math.inf, np.zeros(len(CAUSES), dtype=int)
+
+    def add(self, end: Ascent, starts: int) -> None:
+        if end.log_density == -math.inf:
+            return
+        self.best = max(self.best, end.log_density)
+        alike = [p for p in self.peaks if abs(p.end.log_density - end.log_density) < VALLEY]
+        alike.sort(key=lambda peak: np.square((peak.end.point - end.point) / self.scales).sum())
+        same = next((peak for peak in alike[:2] if not self._valley_between(peak.end, end)), None)
+        if same is None:
+            self.peaks.append(_Peak(end, starts, sum(peak.starts for peak in self.peaks)))
+        else:
+            same.end = max(same.end, end, key=lambda one: one.log_density)
+            same.starts += starts
+
+    def _valley_between(self, one: Ascent, other: Ascent) -> bool:
+        """Ursem's (1999) hill-valley test."""
+        floor = min(one.log_density, other.log_density) - VALLEY
+        way = (one.point + share * (other.point - one.point) for share in (0.47, 0.2, 0.77))
+        return any(self.density.smooth(point) < floor for point in way)
+
+    @property
+    def settled(self) -> bool:
+        """Whether the later half of the starts found no mode that is likely to matter."""
+        half = sum(peak.starts for peak in self.peaks) / 2
+        late = [peak.end.log_density for peak in self.peaks if peak.found_after > half]
+        return max(late, default=-math.inf) < self.best - SHALLOW
+
+    @property
+    def modes_found(self) -> int:
+        """An ascent that ends alone, on a wall or far down, has most likely just failed."""
+        return sum(
+            peak.starts > 1 or (peak.end.log_density > self.best - DEPTH and not peak.end.at_wall)
+            for peak in self.peaks
+        )
+
+
+class Search:
+    """The ascents made so far on one density, and the modes at which they ended."""
+
+    def __init__(self, run: Run, density: Density, box: Box) -> None:
+        self.run, self.density, self.box = run, density, box
+        self.tally, self.starts = _Tally(density, box.scales), 0
+        self.complete = True  # False if it was cut off while it still found new modes
+
+    @property
+    def modes(self) -> list[Mode]:
+        """By falling mass."""
+        peaks = self.tally.peaks
+        modes = [peak.mode._replace(starts=peak.starts) for peak in peaks if peak.mode is not None]
+        return sorted(modes, key=lambda mode: -mode.log_mass)
+
+    def widen(self, guesses: Floats, fixed: int | None) -> None:
+        """Start from each of the guesses, and then from the box until the rule is met."""
+        density, tally, size = self.density, self.tally, guesses.shape[1]
+        # A gradient by differences costs as many values as there are parameters, and an adjoint 3.
+        each = (
+            STARTS_A_MODE if density.has_adjoint else max(4, STARTS_A_MODE * 3 // max(3, size + 1))
+        )
+        kept = SURROGATE_CANDIDATES if _is_quadratic(density) else 1
+        done, wanted = 0, fixed or 3 * each
+
+        def candidates(i: int) -> Floats:
+            if i < len(guesses):
+                return guesses[i][None]
+            return self.box.draw(WIDTHS[i % len(WIDTHS)], self.run.stream("start", i))
+
+        while done < wanted:
+            groups, before = [*map(candidates, range(done, wanted))], tally.best
+            self._climb(f"search-{done}", "Searching for modes", groups, kept)
+            # A batch that beats all before it shows that they were too few.
+            surprised = done > 0 and tally.best > before + VALLEY
+            needed = max(each * (tally.modes_found + 2), 3 * wanted // 2 if surprised else 0)
+            done, wanted = wanted, fixed or min(needed, each * MOST_MODES)
+        self.complete = self.complete and (bool(fixed) or done >= needed or tally.settled)
+        self._describe("search-modes")
+
+    def carry_over(self, linear: "Search") -> None:
+        """Start about each of the first order's modes, for all the starts that reached it."""
+        modes, groups = linear.modes, []
+        for i, mode in enumerate(modes):
+            z = self.run.stream("carried", i).standard_normal((CARRIED_CANDIDATES, len(mode.point)))
+            z *= np.linspace(0, 2, CARRIED_CANDIDATES)[:, None]
+            groups.append(mode.point + z @ np.linalg.cholesky(mode.covariance).T)
+        if modes:
+            label, counts = "Following the linear modes", [mode.starts for mode in modes]
+            self._climb("search-carried", label, groups, CARRIED_CANDIDATES, counts)
+        self.starts, self.complete = linear.starts, linear.complete
+
+    def follow_up(self, name: str, points: Floats) -> list[Mode]:
+        """Start from these points too. Returns the modes that are new."""
+        self._climb(name, "Following up the warm-up", list(points[:, None]), 1)
+        return self._describe(f"{name}-modes")
+
+    def _climb(
+        self,
+        name: str,
+        label: str,
+        groups: list[Floats],
+        kept: int,
+        counts: list[int] | None = None,
+    ) -> None:
+        def compute() -> Arrays:
+            self.density.fresh().with_gradient(groups[0][0])  # compile here, and not in each worker
+            share, scales = math.ceil(len(groups) / JOBS), self.tally.scales
+            batches = [groups[i : i + share] for i in range(0, len(groups), share)]
+            parts = self.run.map(label, _ascend, [(self.density, x, kept, scales) for x in batches])
+            return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+        found, counts = self.run.step(name, compute), counts or [1] * len(groups)
+        self.tally.failures += found["failures"].sum(axis=0)
+        self.starts += len(groups)
+        for *end, count in zip(*(found[key] for key in Ascent._fields), counts, strict=True):
+            self.tally.add(Ascent(*end), count)
+
+    def _describe(self, name: str) -> list[Mode]:
+        """Laplace's approximation at each new peak that is high enough."""
+        density, peaks = self.tally.density, [p for p in self.tally.peaks if not p.described]
+
+        def compute() -> Arrays:
+            rng, heights = self.run.stream(name), {}
+            best = max((mode.log_density for mode in self.modes), default=-math.inf)
+            for i in np.argsort([-peak.end.log_density for peak in peaks], kind="stable"):
+                if (end := peaks[i].end).log_density > best - DEPTH:
+                    heights[i] = vetted_height(density, end.point, end.log_density, rng)
+                    best = max(best, heights[i])
+            kept = [i for i, height in heights.items() if height > best - DEPTH]
+            jobs = [(density, peaks[i].end, self.tally.scales) for i in kept]
+            modes = list(self.run.executor.map(describe_mode, jobs))
+            vetted = {"peak": np.array(kept), "log_density": np.array([heights[i] for i in kept])}
+            return _columns(modes, Mode._fields) | vetted
+
+        found = self.run.step(name, compute)
+        modes = [Mode(*parts) for parts in zip(*(found[key] for key in Mode._fields), strict=True)]
+        for peak in peaks:
+            peak.described = True
+        for i, mode in zip(found["peak"], modes, strict=True):
+            peaks[i].mode = mode
+        return modes
+
+
+def _is_quadratic(density: Density) -> bool:
+    return any(method.order > 1 for method in density.methods)
 
 
 def find_modes(
-    run: Run, density: Density, guesses: Floats, cloud: Floats, starts: int
-) -> list[Mode]:
-    """The distinct modes, by falling mass. The search starts from each of `guesses`, and then
-    from points of the prior's `cloud`."""
-    groups = [guess[None] for guess in guesses[:starts]]
-    groups += [
-        run.stream("start", i).choice(cloud, CANDIDATES) for i in range(len(guesses), starts)
-    ]
-    scales = np.subtract(*np.quantile(cloud, [0.84, 0.16], axis=0)) / 2
-    found = run.step("modes", partial(_search, run, density, groups, scales))
-    modes = [Mode(*parts) for parts in zip(*(found[name] for name in Mode._fields), strict=True)]
-    # A mended Hessian says little about the mass, so such a point leads only by being the highest.
-    lead = modes[:1] if not modes[0].regular else []
-    return lead + sorted(modes[len(lead) :], key=lambda mode: (not mode.regular, -mode.log_mass))
+    run: Run, density: Density, guesses: Floats, cloud: Floats, starts: int | None = None
+) -> Search:
+    """The search starts from each of `guesses`, and then from points about the prior's `cloud`.
+    With `starts` it makes that many, at each order."""
+    search = Search(run, density, Box.about(cloud))
+    if _is_quadratic(density):
+        linear = Search(run.renamed("linear-"), density.first_order(), search.box)
+        linear.widen(guesses, starts)
+        search.carry_over(linear)
+    search.widen(guesses, starts)
+    if not search.modes:
+        failures = Counter(dict(zip(CAUSES, search.tally.failures.tolist(), strict=True)))
+        raise SamplingError(_nowhere(density, guesses[0], +failures))
+    return search
 
 
-def _search(run: Run, density: Density, groups: list[Floats], scales: Floats) -> Arrays:
-    density.with_gradient(groups[0][0])  # compile here, and not once in every worker
-    climbs = run.map("Searching for modes", climb, [(density, x, scales) for x in groups])
-    if all(height == -math.inf for _, height, _ in climbs):
-        failures = sum((causes for _, _, causes in climbs), Counter[int]())
-        raise SamplingError(_nowhere(density, groups[0][0], failures))
-    modes: list[Mode] = []
-    rng = run.stream("vetting")
-    peaks = [(point, vetted_height(density, point, height, rng)) for point, height, _ in climbs]
-    peaks.sort(key=lambda peak: -peak[1])
-    for point, height in peaks:
-        known = any(mode.distance(point) < SAME_MODE for mode in modes)
-        if not known and height >= peaks[0][1] - OUT_OF_THE_RUNNING:
-            modes.append(describe_mode(density, point, scales)._replace(height=height))
-    return dict(zip(Mode._fields, map(np.array, zip(*modes, strict=True)), strict=True))
+def _ascend(density: Density, groups: list[Floats], kept: int, scales: Floats) -> Arrays:
+    """From the best of the first `kept` points of each group that have a density."""
+    density, ends = density.fresh(), []
+    for group in groups:
+        values = []
+        for point in group:
+            values.append(density.smooth(point))
+            if np.isfinite(values).sum() == kept:
+                break
+        ends.append(maximise(density, group[np.argmax(values)], scales))
+    failures = np.array([[density.failures[status] for status in CAUSES]])
+    return _columns(ends, Ascent._fields) | {"failures": failures}
+
+
+def _columns(rows: list[Ascent] | list[Mode], names: tuple[str, ...]) -> Arrays:
+    return {name: np.array([getattr(row, name) for row in rows]) for name in names}
 
 
 def _nowhere(density: Density, point: Floats, failures: Counter[int]) -> str:
@@ -67,13 +274,3 @@ def _nowhere(density: Density, point: Floats, failures: Counter[int]) -> str:
         if status != FINE:
             text += f" At the calibration: {explain(status, likelihood.compiled, vector)}"
     return f"{text} Move the priors to where the model has a solution."
-
-
-def rivals(modes: list[Mode], points: Floats) -> list[tuple[Mode, float, bool]]:
-    """The other modes of comparable mass, each with its share and whether the draws came near."""
-    masses = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
-    found = []
-    for mode, share in zip(modes[1:], masses[1:] / masses.sum(), strict=True):
-        if share > RIVAL_SHARE:
-            found.append((mode, float(share), bool(mode.is_near(points).mean() >= 0.01 * share)))
-    return found

@@ -1,21 +1,16 @@
-"""Sequential Monte Carlo with adaptive tempering, for posteriors with several modes.
+"""Sequential Monte Carlo with adaptive tempering (Herbst and Schorfheide, 2014).
 
-Particles pass from a base distribution g, fitted to the prior, through g^(1-b) posterior^b as b
-rises to one, by reweighting, resampling and Metropolis moves. The mean weights multiply to the
-marginal likelihood. A base of known normalisation keeps that right when the prior is truncated,
-has potentials, or is mostly unsolvable.
+Particles pass from the warm-up's mixture q through q^(1-b) posterior^b as b rises to one, by
+reweighting, resampling and Metropolis moves. The mean weights multiply to the marginal likelihood.
+They start from the mixture because particles from the prior miss a thin region in its tail.
 
-Particles that come from the prior reach a narrow mode late, which leaves the marginal likelihood
-too low. So a second, short pass starts afresh from a base fitted to where the first one ended.
-
-Each "chain" is a population of its own. It takes its proposals from the other populations, since
-proposals fitted to the particles that they move would bias the marginal likelihood. At second
-order the tempering uses the surrogate, and a last stage reweights by the particle filter.
+Each "chain" is a population of its own, and its moves are not fitted to it, which would bias the
+marginal likelihood. At second order the tempering uses the surrogate, and a last stage reweights by
+the particle filter.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -26,17 +21,14 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling import smc_moves
+from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.chain import Arrays, Segment
-from bayesdsge.sampling.false_peaks import overseen
 from bayesdsge.sampling.goal import Goal
-from bayesdsge.sampling.jumps import Jumps
-from bayesdsge.sampling.metropolis import DRAWN_IN_ACCEPTANCE
-from bayesdsge.sampling.modes import Mode
+from bayesdsge.sampling.metropolis import CRANK_NICOLSON_ACCEPTANCE, run_accelerated
+from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.moves import Walker
 from bayesdsge.sampling.noise import choose_particles, judge_noise
-from bayesdsge.sampling.normalizer import Normalizer
 from bayesdsge.sampling.run import Outcome, Run
-from bayesdsge.sampling.smc_moves import Base, Stage
 
 KEPT_SHARE = 0.6  # of the effective sample size, at each stage
 FAIR_CORRECTION = 0.05  # the least share to keep at the particle filter's stage
@@ -76,25 +68,56 @@ def _resample(log_weights: Floats, rng: np.random.Generator) -> tuple[Ints, Floa
     return np.array(parents), totals - math.log(count)
 
 
-def _fit_proposal(others: Floats) -> tuple[Normalizer, Floats]:
-    """A normalizer fitted to the other populations, and some of their particles as z."""
-    others = others.swapaxes(0, 1).reshape(-1, others.shape[2])
-    normalizer = Normalizer.fit(others, len(others) * KEPT_SHARE)
-    return normalizer, normalizer.to_normal(others[:1000])[0]
+def _draw(density: Density, mixture: Mixture, count: int, rng: np.random.Generator) -> Arrays:
+    density, points = density.fresh(), mixture.draw(count, rng)
+    values = np.array([density.smooth(point) for point in points])
+    return {"point": points, "lp": values, "excess": values - mixture.log_density(points)}
+
+
+def _move(template: Segment, temperature: float, points: Floats, values: Floats) -> Arrays:
+    density, ends, chances = template.density.fresh(), [], [CRANK_NICOLSON_ACCEPTANCE]
+    walker = Walker(
+        template.mixture, density.smooth, template.rng, template.usual_log_ratio, temperature
+    )
+    for point, value in zip(points, values, strict=True):
+        walker.place(point, value)
+        chances += walker.run(template.steps, template.step_size)["long"]
+        ends.append(walker.here)
+    return {
+        "point": np.array([end.point for end in ends]),
+        "lp": np.array([end.log_density for end in ends]),
+        "excess": np.array([end.log_ratio for end in ends]),
+        "acceptance": np.array([np.mean(chances)]),
+        "failures": np.array([[density.failures[status] for status in CAUSES]]),
+    }
+
+
+def _estimate(density: Density, points: Floats, rng: np.random.Generator) -> Arrays:
+    density = density.fresh()
+    return {"lp": np.array([density.exact(point, rng) for point in points])}
+
+
+def _move_with_filter(template: Segment, points: Floats, values: Floats) -> Arrays:
+    ends = [
+        run_accelerated(template._replace(point=point, log_density=value))
+        for point, value in zip(points, values, strict=True)
+    ]
+    return {name: np.array([end[name][-1] for end in ends]) for name in ("point", "lp")}
 
 
 class _Populations:
     def __init__(
-        self, run: Run, density: Density, base: Base, jumps: Jumps, shape: tuple[int, int]
+        self, run: Run, density: Density, guide: Approximation, shape: tuple[int, int]
     ) -> None:
-        self.run, self.density, self.base, self.jumps = run, density, base, jumps
+        self.run, self.density, self.mixture = run, density, guide.proposal
+        self.usual_log_ratio = guide.usual_log_ratio
         self.chains, size = shape
         starts = range(0, size, CHUNK)
         self.chunks = [
             (c, slice(i, min(i + CHUNK, size))) for c in range(self.chains) for i in starts
         ]
         self.log_evidence, self.failures = np.zeros(self.chains), np.zeros(len(CAUSES), dtype=int)
-        self.temperature, self.step_size, self.steps = 0.0, 0.8, 6 + base.normalizer.size // 2
+        self.temperature, self.step_size, self.steps = 0.0, 0.8, 10 + self.mixture.size
 
     def _map(self, name: str, label: str, function: Callable[..., Arrays], job: Job) -> Arrays:
         """The function on every chunk, joined by population."""
@@ -103,9 +126,9 @@ class _Populations:
         joined = {key: np.concatenate([result[key] for result in results]) for key in results[0]}
         return {key: x.reshape(self.chains, -1, *x.shape[1:]) for key, x in joined.items()}
 
-    def _proposals(self, points: Floats) -> list[tuple[Normalizer, Floats]]:
-        jobs = [(np.delete(points, chain, axis=0),) for chain in range(self.chains)]
-        return list(self.run.executor.map(_fit_proposal, jobs))
+    def _template(self, density: Density, rng: np.random.Generator) -> Segment:
+        common = density, self.mixture, self.usual_log_ratio
+        return Segment(*common, self.step_size, 1, self.steps, False, np.empty(0), math.nan, rng)
 
     def _select(self, name: str, log_weights: Floats, *arrays: Floats) -> list[Floats]:
         parents, gains = _resample(log_weights, self.run.stream("resample", name))
@@ -114,9 +137,9 @@ class _Populations:
 
     def begin(self) -> Arrays:
         def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
-            return self.density, self.base, part.stop - part.start, rng
+            return self.density, self.mixture, part.stop - part.start, rng
 
-        draw = partial(self._map, "smc-0", "Drawing particles", smc_moves.draw_from_base, job)
+        draw = partial(self._map, "smc-0", "Drawing particles", _draw, job)
         return self.run.step("smc-0", draw)
 
     def temper(self, name: str, state: Arrays) -> Arrays:
@@ -124,24 +147,16 @@ class _Populations:
         before = self.temperature
         self.temperature = _next_temperature(state["excess"], before)
         log_weights = (self.temperature - before) * state["excess"]
-        points, excess = self._select(name, log_weights, state["point"], state["excess"])
+        chosen = self._select(name, log_weights, state["point"], state["lp"])
 
-        def move() -> Arrays:
-            common, tuning = (
-                (self.density, self.base, self.temperature),
-                (self.step_size, self.steps),
-            )
-            stages = [Stage(*common, *fit, *tuning, self.jumps) for fit in self._proposals(points)]
-            self.run.bars.show("Tempering", 0, 1, f"temperature {self.temperature:.3g}")
+        def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
+            particles = (array[chain, part] for array in chosen)
+            return self._template(self.density, rng), self.temperature, *particles
 
-            def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
-                return stages[chain], points[chain, part], excess[chain, part], rng
-
-            return self._map(name, "Tempering", smc_moves.move, job)
-
-        state = self.run.step(name, move)
+        self.run.bars.show("Tempering", 0, 1, f"temperature {self.temperature:.3g}")
+        state = self.run.step(name, partial(self._map, name, "Tempering", _move, job))
         self.failures += state["failures"].sum(axis=(0, 1))
-        surplus = state["acceptance"].mean() - DRAWN_IN_ACCEPTANCE
+        surplus = state["acceptance"].mean() - CRANK_NICOLSON_ACCEPTANCE
         self.step_size = min(1.0, self.step_size * math.exp(2 * surplus))
         return state
 
@@ -152,7 +167,7 @@ class _Populations:
             return exact, points[chain, part], rng
 
         label = "Correcting by the particle filter"
-        estimate = partial(self._map, "smc-filter", label, smc_moves.estimate, filter_job)
+        estimate = partial(self._map, "smc-filter", label, _estimate, filter_job)
         values = self.run.step("smc-filter", estimate)["lp"]
         weights = special.softmax(values - smooth)
         if (share := 1 / np.square(weights).sum() / weights.size) < FAIR_CORRECTION:
@@ -162,16 +177,10 @@ class _Populations:
             )
         chosen = self._select("filter", values - smooth, points, values)
 
-        def move() -> Arrays:
-            fits = self._proposals(points)
+        def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
+            return self._template(exact, rng), *(array[chain, part] for array in chosen)
 
-            def job(chain: int, part: slice, rng: np.random.Generator) -> tuple[Any, ...]:
-                tuning = self.step_size, 1, self.steps, False
-                template = Segment(exact, fits[chain][0], np.empty(0), 0.0, *tuning, rng)
-                return template, *(array[chain, part] for array in chosen)
-
-            return self._map("smc-final", "Moving with the filter", smc_moves.move_with_filter, job)
-
+        move = partial(self._map, "smc-final", "Moving with the filter", _move_with_filter, job)
         return self.run.step("smc-final", move)
 
 
@@ -188,20 +197,12 @@ def _anneal(run: Run, populations: _Populations) -> Arrays:
     return state
 
 
-def run_smc(
-    run: Run, density: Density, cloud: Floats, modes: list[Mode], chains: int, goal: Goal
-) -> Outcome:
-    density, noise = overseen(density, modes[0], run.stream("oversight")), 0.0
-    for one_pass in (run, replace(run.again(), warnings=run.warnings)):
-        base = Base(Normalizer.fit(cloud, len(cloud)))
-        populations = _Populations(one_pass, density, base, Jumps(modes), (chains, goal.draws))
-        state = _anneal(one_pass, populations)
-        cloud = np.vstack(state["point"])
-    points = state["point"]
-    smooth = state["excess"] + [[base.log_density(point) for point in one] for one in points]
-    draws = {"point": points, "lp": smooth}
+def run_smc(run: Run, density: Density, guide: Approximation, chains: int, goal: Goal) -> Outcome:
+    populations = _Populations(run, density, guide, (chains, goal.draws))
+    state, noise = _anneal(run, populations), 0.0
+    draws = {"point": state["point"], "lp": state["lp"]}
     if density.noisy:
-        exact, noise = choose_particles(run, density, np.vstack(points))
+        exact, noise = choose_particles(run, density, guide)
         judge_noise(run, density, exact, noise, goal)
-        density, draws = exact, populations.correct(exact, points, smooth)
+        density, draws = exact, populations.correct(exact, state["point"], state["lp"])
     return Outcome(density, draws, populations.failures, noise, "", populations.log_evidence)

@@ -43,6 +43,7 @@ def test_compare_writes_everything(study, capsys):
     printed, found = capsys.readouterr().out, summary(study / "out")
     assert all(f"Table {number}:" in printed for number in (1, 2, 3))
     assert "favour ar over biased" in printed
+    assert "Prior sensitivity of ar, first order" in printed
     assert found["format"] == 1
     evidence, moments = ar1_posterior()
     ours = [fit for fit in found["fits"] if fit["model"] == "ar"]
@@ -51,6 +52,7 @@ def test_compare_writes_everything(study, capsys):
         assert fit["log_marginal_likelihood"] == pytest.approx(evidence, abs=0.15)
         assert fit["max_rhat"] <= 1.02
         assert fit["min_ess"] >= 400
+        assert [region["share"] for region in fit["regions"]] == [1]
         assert fit["posterior"] == {k: pytest.approx(v, abs=0.03) for k, v in moments.items()}
     fits = {name: bd.load_fit(study / "out" / f"{name}_order2.nc") for name in ("ar", "biased")}
     assert bd.compare(fits).index[0] == "ar"
@@ -69,6 +71,21 @@ def test_estimate_draws_figures_and_offers_its_priors(study):
     again = ["estimate", "ar.mod", "--priors", "first/priors.py", "--out", "second", "--no-figures"]
     assert main([*again, *QUICK]) == 0
     assert summary(study / "second") == summary(study / "first")
+
+
+def test_regions_reach_the_terminal_and_the_report(study, capsys):
+    text = AR1.replace("y = mu + rho*(y(-1) - mu)", "y = mu^2 + rho*(y(-1) - mu^2)")
+    (study / "signs.mod").write_text(text + "estimated_params; mu, normal_pdf, 0.2, 1; end;")
+    (ar1_data(60) + 9).to_csv(study / "high.csv")
+    assert main(["estimate", "signs.mod", "--data", "high.csv", "--out", "out", *QUICK]) == 0
+    page = (study / "out" / "report.html").read_text()
+    for shown in (" ".join(capsys.readouterr().out.split()), page):
+        assert all(
+            x in shown for x in ("has 2 regions", "region 2", "far tail of the prior for mu")
+        )
+    (fit,) = summary(study / "out")["fits"]
+    assert [round(region["means"]["mu"]) for region in fit["regions"]] == [3, -3]
+    assert fit["warnings"] == []
 
 
 def test_the_papers_own_method(study):
@@ -91,7 +108,7 @@ def test_the_papers_own_method(study):
 
 
 def test_the_bundled_data_say_what_they_are(tmp_path, capsys):
-    short = ["--order", "1", "--draws", "20", "--tune", "40", "--no-figures"]
+    short = ["--order", "1", "--draws", "20", "--tune", "40", "--starts", "8", "--no-figures"]
     assert main(["compare", "m1", "m2", "--out", str(tmp_path), *short, *QUICK]) == 0
     printed = capsys.readouterr().out
     assert "US data, not the paper's" in printed

@@ -78,3 +78,20 @@ def test_priors_cover_the_reference_posterior(reference, name):
         import_module(f"bayesdsge.priors.{name}").priors()
     expected = json.loads((reference / "euro_posteriors.json").read_text())[f"{name}_order1"]
     assert set(graph.named_vars) == set(expected) <= set(bd.load_model(name).parameters)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::bayesdsge.ReliabilityWarning")
+def test_m1s_first_order_evidence_includes_its_ridge(shared_data):
+    """The figure is from importance sampling in a separate implementation."""
+    with pm.Model():
+        import_module("bayesdsge.priors.m1").priors()
+        data = m1.observables(shared_data / "euro" / "awm19up18.csv")
+        bd.likelihood("obs", bd.load_model("m1"), data)
+        fit = bd.sample(seed=3, progressbar=False)
+    estimates = bd.marginal_likelihood(fit).estimators["log_marginal_likelihood"]
+    assert estimates[["gelfand_dey", "bridge"]].tolist() == pytest.approx([1316.5] * 2, abs=0.5)
+    assert float((fit.posterior["phi"] < 1).mean()) >= 0.93
+    regions = bd.regions(fit)
+    assert "phi" in regions.far_tails
+    assert regions.table["to_indeterminacy"][1] < 0.5

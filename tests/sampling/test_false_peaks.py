@@ -2,11 +2,15 @@ import numpy as np
 import pandas as pd
 import pymc as pm
 import pytest
+from scipy import signal
 
 import bayesdsge as bd
 from bayesdsge.graph.target import Target
-from bayesdsge.sampling.false_peaks import TRUSTED, overseen, vetted_height
+from bayesdsge.sampling.ascent import Ascent
+from bayesdsge.sampling.executor import Executor
+from bayesdsge.sampling.false_peaks import TRUSTED, corrected, overseen, vetted_height
 from bayesdsge.sampling.modes import describe_mode
+from bayesdsge.sampling.run import Bars, Run
 
 # y cannot fall below -1/(4c), so the observation of -2 rules out every c above 1/8.
 PARABOLA = """
@@ -38,10 +42,33 @@ def test_a_false_peak_is_ranked_by_the_particle_filter(density):
 
 
 def test_the_scout_stands_in_only_beyond_the_limits(density):
-    mode = describe_mode(density, POSSIBLE, np.array([0.1]))
+    mode = describe_mode(
+        density, Ascent(POSSIBLE, density.smooth(POSSIBLE), False), np.array([0.1])
+    )
     checked = overseen(density, mode, np.random.default_rng(0))
     # The penalty for its miss already leaves this point too low to be worth a particle filter.
     assert checked.smooth(IMPOSSIBLE) == pytest.approx(density.smooth(IMPOSSIBLE), abs=0.05)
     checked.oversight = checked.oversight._replace(lowest=-np.inf)
     assert checked.smooth(POSSIBLE) == pytest.approx(density.smooth(POSSIBLE), abs=0.05)
     assert -np.inf < checked.smooth(IMPOSSIBLE) < density.smooth(IMPOSSIBLE) - 50
+
+
+def test_a_correction_brings_the_surrogate_nearer_to_the_filter():
+    """The surrogate takes the product of two shocks for normal noise, which it is not."""
+    text = """var y x; varexo e u; parameters s; s = 0.3;
+    model; y = (1 + x)*u; x = 0.8*x(-1) + s*e; end;
+    shocks; var e; stderr 1; var u; stderr 1; end; varobs y;"""
+    rng = np.random.default_rng(0)
+    sizes = 1 + signal.lfilter([0.2], [1, -0.8], rng.standard_normal(200))
+    with pm.Model() as graph:
+        pm.Normal("s", 0.1, 0.1)
+        data = pd.DataFrame({"y": sizes * rng.standard_normal(200)})
+        bd.likelihood("obs", bd.Model(text), data, order=2)
+    density, point = Target(graph).density, np.array([0.12])
+    mode = describe_mode(density, Ascent(point, density.smooth(point), False), np.array([0.1]))
+    before, run = overseen(density, mode, rng), Run(0, Executor(1), Bars(False))
+    after = corrected(run, "step", before, rng.uniform(0.02, 0.15, (200, 1)))
+    points, fine = np.linspace(0.03, 0.14, 9)[:, None], density.with_filter(4000, False)
+    exact = np.array([fine.exact(x, rng) for x in points])
+    old, new = (np.std(exact - [one.smooth(x) for x in points]) for one in (before, after))
+    assert new < old / 2

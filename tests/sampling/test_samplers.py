@@ -4,16 +4,10 @@ import arviz as az
 import numpy as np
 import pymc as pm
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import stats
 
 import bayesdsge as bd
 from bayesdsge.graph.records import record_of
-from bayesdsge.sampling import mcmc
-from bayesdsge.sampling.jumps import connected
-from bayesdsge.sampling.modes import Mode
-from bayesdsge.sampling.normalizer import Normalizer
 from tests.toys import (
     AR1,
     FORWARD,
@@ -63,75 +57,6 @@ def test_posterior_and_evidence_against_quadrature(exact, sampler, options):
     for name, (value, error) in estimates.iterrows():
         bound = 0.3 if name == "laplace" else max(4 * error, 0.05)
         assert abs(value - exact[0]) < bound < 0.5, name
-
-
-# The shock's size is (a² - 1)² + 0.2 + 0.1 a: it fits the data in two places apart.
-TWO_MODES = """
-var y x; varexo e; parameters a; a = 1;
-model(linear); y = 0.5*y(+1) + x; x = 0.6*x(-1) + (0.7 + 6*(a^2 - 1)^2 + 0.06*a)*e; end;
-shocks; var e; stderr 1; end; varobs y;
-"""
-
-
-def two_modes():
-    data = ar1_data(100)
-    with pm.Model() as graph:
-        pm.Normal("a", 0.2, 1)
-        bd.likelihood("obs", bd.Model(TWO_MODES), data)
-
-    def log_density(a):
-        sd = (0.7 + 6 * (a**2 - 1) ** 2 + 0.06 * a) / 0.7
-        return stats.norm.logpdf(a, 0.2) + ar1_log_likelihood(data, 0.6, sd)
-
-    return graph, [quadrature(log_density, a=(low, low + 1, 150))[0] for low in (-1.5, 0.5)]
-
-
-def test_smc_weighs_two_modes_and_chains_point_to_it():
-    graph, (left, right) = two_modes()
-    share = 1 / (1 + np.exp(left - right))
-    assert 0.15 < share < 0.85
-    fit = bd.sample(sampler="smc", graph=graph, **QUIET)
-    assert float((fit.posterior["a"] > 0).mean()) == pytest.approx(share, abs=0.04)
-    assert bd.marginal_likelihood(fit).value == pytest.approx(np.logaddexp(left, right), abs=0.15)
-    with pytest.warns(bd.ReliabilityWarning) as caught:
-        bd.sample(graph=graph, **QUIET)
-    assert any("rival mode" in str(w.message) and "smc" in str(w.message) for w in caught)
-
-
-@pytest.mark.parametrize("sampler", ["nuts", "metropolis", "accelerated"])
-def test_jumps_keep_the_modes_weights(monkeypatch, sampler):
-    graph, (left, right) = two_modes()
-    monkeypatch.setattr(mcmc, "connected", lambda modes, chains: modes)
-    monkeypatch.setattr(mcmc._Chains, "learn_from", lambda self, points: None)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", bd.ReliabilityWarning)
-        fit = bd.sample(1000, tune=100, sampler=sampler, graph=graph, **QUIET)
-    share = float((fit.posterior["a"][:, 250:] > 0).mean())
-    assert share == pytest.approx(1 / (1 + np.exp(left - right)), abs=0.04)
-
-
-def test_modes_are_connected_only_by_round_trips():
-    modes = [Mode(np.array([x]), 0.0, np.eye(1), True) for x in (0.0, 10.0, -10.0)]
-    chains = np.array([[0, 10, 5, 0, -10, -10], [0, 9, 11, 1, -10, -9]], float)[..., None]
-    assert [mode.point.item() for mode in connected(modes, chains)] == [0, 10]
-
-
-def test_chains_that_settle_apart_start_again_and_name_the_rival(monkeypatch, tmp_path):
-    graph, _ = two_modes()
-    starts, usual = iter([[-1.0], [1.0], [1.0], [1.0]]), mcmc._Chains._start
-
-    def astray(self, mode, rng):
-        return usual(self, mode, rng) if self.run.prefix else np.array(next(starts))
-
-    monkeypatch.setattr(mcmc._Chains, "_start", astray)
-    monkeypatch.setattr(mcmc._Chains, "learn_from", lambda self, points: None)
-    with pytest.warns(bd.ReliabilityWarning):
-        fit = bd.sample(graph=graph, starts=1, sampler="metropolis", out=tmp_path, **QUIET)
-    record = record_of(fit)
-    assert record["max_rhat"] < 1.01
-    assert "settled in different modes" in record["warnings"][0]
-    assert "rival mode" in record["warnings"][1]
-    assert (tmp_path / "steps" / "again-draws-0-100.npz").is_file()
 
 
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis", "smc"])
@@ -242,28 +167,3 @@ def test_a_prior_with_no_solution_anywhere():
 def test_bad_options(options, words):
     with pytest.raises(bd.SamplingError, match=words):
         bd.sample(graph=ar1_graph(order=2), **options)
-
-
-@pytest.fixture(scope="module")
-def skewed():
-    rng = np.random.default_rng(0)
-    points = np.log(rng.gamma([0.3, 2, 9], size=(1500, 3))).cumsum(axis=1)
-    return points, Normalizer.fit(points, len(points))
-
-
-def test_the_normalizer_normalises(skewed):
-    points, normalizer = skewed
-    assert abs(stats.skew(points[:, 0])) > 1.4
-    assert abs(stats.skew(normalizer.to_normal(points)[0][:, 0])) < 0.15
-
-
-@given(z=st.lists(st.floats(-8, 8), min_size=3, max_size=3).map(np.array))
-def test_the_normalizers_inverse_volume_and_gradient(skewed, z):
-    normalizer = skewed[1]
-    point, log_volume = normalizer.to_point(z)
-    back, same_volume = normalizer.to_z(point)
-    assert [*back, same_volume] == pytest.approx([*z, log_volume], abs=1e-8)
-    jacobian = optimize.approx_fprime(z, lambda z: normalizer.to_point(z)[0])
-    assert np.linalg.slogdet(jacobian)[1] == pytest.approx(log_volume, abs=1e-4)
-    expected = optimize.approx_fprime(z, lambda z: sum(map(np.sum, normalizer.to_point(z))))
-    assert normalizer.pullback(point, np.ones(3)) == pytest.approx(expected, rel=1e-3, abs=1e-3)

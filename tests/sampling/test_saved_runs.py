@@ -15,11 +15,12 @@ import bayesdsge as bd
 from bayesdsge.graph.records import estimation_of, record_of
 from bayesdsge.sampling import checkpoints
 from bayesdsge.sampling.saved_run import locked
-from tests.toys import AR1, ar1_data, ar1_graph, ar1_posterior
+from tests.toys import AR1, ar1_data, ar1_graph, ar1_posterior, either_sign_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdsge.ReliabilityWarning")
 QUIET = {"seed": 3, "cores": 1, "progressbar": False, "tune": 60, "starts": 3, "chains": 2}
 ROOT = Path(__file__).parents[2]
+RUNS = ROOT / "tests" / "fixtures" / "runs"
 
 
 def draws(fit):
@@ -167,7 +168,7 @@ def test_a_second_writer_is_refused(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "run.json").write_text('{"format": 2}')
+    (tmp_path / "run.json").write_text('{"format": 3}')
     with pytest.raises(bd.SamplingError, match="later release"):
         bd.sample(10, graph=ar1_graph(), out=tmp_path, **QUIET)
 
@@ -186,9 +187,7 @@ def test_a_fit_reloads_whole(tmp_path):
     assert (vector["rho"], vector["me_y"]) == (float(fit.posterior["rho"][1, 7]), 0.5)
 
 
-@pytest.mark.parametrize(
-    "folder", sorted((ROOT / "tests" / "fixtures" / "runs").iterdir()), ids=lambda path: path.name
-)
+@pytest.mark.parametrize("folder", sorted(RUNS.glob("*-arviz?")), ids=lambda path: path.name)
 def test_stored_runs_open_and_extend(tmp_path, folder):
     """Each was written by a release, under one generation of ArviZ. Never regenerate them."""
     stored = bd.load_fit(folder)
@@ -197,3 +196,43 @@ def test_stored_runs_open_and_extend(tmp_path, folder):
     shutil.copytree(folder, tmp_path / "run")
     longer = bd.sample(120, graph=ar1_graph(2), out=tmp_path / "run", **QUIET)
     np.testing.assert_allclose(draws(longer)[..., :100], draws(stored), rtol=1e-12)
+    assert longer.posterior.sizes["draw"] == 120
+    assert bd.regions(longer).table["share"].tolist() == [1]
+
+
+def test_a_fit_of_format_1_says_how_to_get_its_regions(tmp_path):
+    stored = bd.load_fit(RUNS / "format1-arviz0")
+    for function in (bd.regions, bd.prior_sensitivity):
+        with pytest.raises(bd.SamplingError, match="Repeat the call"):
+            function(stored)
+
+
+def stored_points(folder):
+    return np.load(folder / "steps" / "draws-0-250.npz")["point"]
+
+
+def test_an_unfinished_run_of_format_1_continues(tmp_path):
+    shutil.copytree(RUNS / "format1-unfinished", tmp_path / "run")
+    options = {"seed": 3, "cores": 1, "progressbar": False}
+    fit = bd.sample(graph=ar1_graph(), out=tmp_path / "run", **options)
+    before = np.exp(stored_points(tmp_path / "run")[..., 1])
+    np.testing.assert_allclose(fit.posterior["sd_e"][:, :250], before, rtol=1e-12)
+    assert fit.posterior.sizes["draw"] >= 500
+    assert record_of(fit)["warnings"] == []
+    assert bd.marginal_likelihood(fit).value == pytest.approx(ar1_posterior()[0], abs=0.1)
+
+
+def test_a_run_of_format_1_that_missed_a_region_keeps_its_draws_and_says_so(tmp_path):
+    shutil.copytree(RUNS / "format1-one-of-two-modes", tmp_path / "run")
+    options = {"seed": 3, "cores": 1, "progressbar": False}
+    fit = bd.sample(graph=either_sign_graph(), out=tmp_path / "run", **options)
+    np.testing.assert_array_equal(fit.posterior["a"], stored_points(tmp_path / "run")[..., 0])
+    assert "cannot be continued" in record_of(fit)["warnings"][0]
+
+
+def test_smc_of_format_1_keeps_its_draws(tmp_path):
+    stored = bd.load_fit(shutil.copytree(RUNS / "format1-smc", tmp_path / "run"))
+    options = {"seed": 3, "cores": 1, "progressbar": False, "chains": 2, "sampler": "smc"}
+    fit = bd.sample(100, graph=ar1_graph(), out=tmp_path / "run", **options)
+    np.testing.assert_allclose(draws(fit), draws(stored), rtol=1e-12)
+    assert bd.marginal_likelihood(fit).value == bd.marginal_likelihood(stored).value

@@ -1,0 +1,126 @@
+"""The warm-up: from the search's modes to a mixture that covers the whole posterior.
+
+It runs in rounds. In each, a few chains draw with the present mixture, and the mixture is fitted
+anew to their draws and to the proposals of their jumps. At first every mode has chains and a
+mixture of its own, so that a region whose shape is hard to learn is not abandoned for an easy one.
+Bridge sampling gives each its mass, and the weightless ones drop out. The rest are then joined,
+and the rounds go on until one of them converges by itself. Where the chains stray to places that
+the mixture cannot explain, the search starts from there, and any new mode is taken in likewise.
+
+No draw of the warm-up is kept, and nothing adapts after it, so the kept draws are those of an
+ordinary Markov chain.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from bayesdsge.model.density import Density
+from bayesdsge.sampling.approximation import Approximation, group_components
+from bayesdsge.sampling.chain import Arrays, Segment
+from bayesdsge.sampling.chain_group import CHAINS, Group, learn
+from bayesdsge.sampling.convergence import effective_sizes
+from bayesdsge.sampling.false_peaks import MEASURED, corrected
+from bayesdsge.sampling.modes import Mode
+from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.samplers import SAMPLERS
+from bayesdsge.sampling.search import Search
+
+FIRST_ROUND_APART, FIRST_ROUND_JOINED = 20, 24  # draws a chain
+GROWTH = 1.35  # of the rounds' lengths
+CHAINS_APART = 2
+# A mode drops out when its log mass is this far below the greatest: by Laplace's approximation,
+# and then after each round apart. An estimate from a poor mixture is too low, and the later the
+# less so.
+DROP_BELOW = (15.0, 12.0, 10.0, 9.0, 8.0)
+# Kullback-Leibler divergences of the mixture from the posterior.
+WELL_FITTED, BADLY_FITTED = 0.3, 1.5
+ENOUGH = 100.0  # effective draws in a round, of the worst coordinate
+MOST_ROUNDS = 10  # joined
+SHARE_APART = 0.4  # of a warm-up whose length is given
+
+
+def adapt(
+    run: Run, density: Density, search: Search, tune: int | None
+) -> tuple[Density, Approximation]:
+    """`tune` sets the draws of a chain. The density comes back with its surrogate corrected."""
+    warm_up = _WarmUp(run, density, tune)
+    whole, count, usual = warm_up.take_in(search.modes, None), 0, 0.0
+    while count == 0 or (count < MOST_ROUNDS if tune is None else warm_up.left(1.0) > 1):
+        before, count = whole.log_mass, count + 1
+        warm_up.advance([whole], CHAINS, FIRST_ROUND_JOINED * GROWTH ** (count - 1), 1.0)
+        steady = abs(whole.log_mass - before) < WELL_FITTED
+        if tune is None and steady and whole.least_ess > ENOUGH:
+            break
+        if density.noisy and count < MOST_ROUNDS and warm_up.left(0.7) > 1:
+            warm_up.correct(whole)
+        # A mixture that fits worse than before has been caught out by something new.
+        surprised, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
+        if surprised and count < MOST_ROUNDS and warm_up.left(SHARE_APART) > 1:
+            whole = warm_up.take_in(search.follow_up(f"follow-up-{count}", whole.surprises), whole)
+    sample = whole.sample
+    owners = group_components(whole.mixture, sample)
+    return warm_up.density, Approximation(
+        whole.mixture, whole.proposal, owners, sample, whole.usual_log_ratio, whole.step_size
+    )
+
+
+class _WarmUp:
+    def __init__(self, run: Run, density: Density, tune: int | None) -> None:
+        self.run, self.density, self.tune = run, density, tune
+        self.sampler = SAMPLERS["nuts" if density.has_adjoint else "accelerated"]
+        self.rounds, self.drawn = 0, 0
+
+    def left(self, share: float) -> float:
+        """The draws that remain of this share of the warm-up."""
+        return math.inf if self.tune is None else share * self.tune - self.drawn
+
+    def take_in(self, modes: list[Mode], whole: Group | None) -> Group:
+        """Let each mode learn its own shape and mass, and join those that have mass."""
+        known = [] if whole is None else [whole]
+        best = max([mode.log_mass for mode in modes] + [group.log_mass for group in known])
+        groups = [
+            Group.about(self.density, mode, self.run.stream("chain starts", self.rounds, i))
+            for i, mode in enumerate(modes)
+            if mode.log_mass > best - DROP_BELOW[0]
+        ]
+        for count, margin in enumerate(DROP_BELOW[1:]):
+            unsettled = [group for group in groups if group.divergence > WELL_FITTED]
+            if len(known + groups) == 1 or not unsettled or self.left(SHARE_APART) < 2:
+                break
+            self.advance(unsettled, CHAINS_APART, FIRST_ROUND_APART * GROWTH**count, SHARE_APART)
+            best = max(group.log_mass for group in known + groups)
+            groups = [group for group in groups if group.log_mass >= best - margin]
+        return Group.joined(known + groups, self.run.stream("join", self.rounds))
+
+    def correct(self, whole: Group) -> None:
+        name, sample = f"surrogate-{self.rounds}", whole.samples[-1][0]
+        points = sample.thinned(MEASURED, self.run.stream(name)).points
+        self.density = corrected(self.run, name, self.density, points)
+
+    def advance(self, groups: list[Group], chains: int, length: float, share: float) -> None:
+        left, name = self.left(share), f"adaptation-{self.rounds}"
+        draws = round(length) if 2 * length < left else max(2, int(left))
+        found = self.run.step(name, partial(self._compute, name, groups, chains, draws))
+        self.rounds, self.drawn = self.rounds + 1, self.drawn + draws
+        for i, group in enumerate(groups):
+            group.take({k.partition(".")[2]: x for k, x in found.items() if k.startswith(f"{i}.")})
+
+    def _compute(self, name: str, groups: list[Group], chains: int, draws: int) -> Arrays:
+        run, segments = self.run, []
+        for i, group in enumerate(groups):
+            common = self.density, group.proposal, group.usual_log_ratio
+            settings = group.step_size, draws, self.sampler.steps(group.mixture.size), True
+            segments += [
+                (Segment(*common, *settings, point, math.nan, run.stream(name, i, c)),)
+                for c, point in enumerate(group.points[:chains])
+            ]
+        results = run.map("Warming up", self.sampler.run, segments)
+        by_group = [results[i : i + chains] for i in range(0, len(results), chains)]
+        jobs = [(g, by_group[i], run.stream(name, "fit", i)) for i, g in enumerate(groups)]
+        found: Arrays = {}
+        for i, lesson in enumerate(run.executor.map(learn, jobs)):
+            sizes = effective_sizes(np.array([result["point"] for result in by_group[i]]))
+            found |= {f"{i}.{key}": x for key, x in (lesson | {"least_ess": sizes.min()}).items()}
+        return found

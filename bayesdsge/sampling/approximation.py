@@ -1,0 +1,69 @@
+"""What the warm-up has learnt of the posterior: a mixture, and the regions into which it falls.
+
+A region is a group of components that overlap each other and hardly any other. It may have several
+peaks, or none but on a wall.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.mixture_fit import Sample
+
+# Two groups are one region if this much of the lighter one's mass could as well be the other's.
+OVERLAP = 0.03
+REACH = 0.9999  # the share of the mixture's mass within which a point counts as covered
+NOTABLE_SHARE = 0.01  # of a region, for a chain to start there
+
+
+class Approximation(NamedTuple):
+    mixture: Mixture  # weighted by its components' shares of the posterior
+    proposal: Mixture  # the same, weighted for jumps
+    owners: Ints  # each component's region, numbered by falling share
+    sample: Sample
+    usual_log_ratio: float  # of the posterior to the proposal
+    step_size: float
+
+    @property
+    def shares(self) -> Floats:
+        return np.bincount(self.owners, np.exp(self.mixture.log_weights)).astype(float)
+
+    def regions_of(self, points: Floats) -> Ints:
+        """The likeliest region of each point, in the shape of the points."""
+        chances = self.mixture.responsibilities(points.reshape(-1, points.shape[-1]))
+        by_region = chances @ np.eye(len(self.shares))[self.owners]
+        return by_region.argmax(axis=1).reshape(points.shape[:-1])
+
+    def covers(self, points: Floats, rng: np.random.Generator) -> np.ndarray:
+        return self.mixture.radii(points, rng) < stats.chi2.ppf(REACH, self.mixture.size)
+
+    def resampled(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.choice(self.sample.points, count, p=self.sample.weights)
+
+    def dispersed(self, count: int, rng: np.random.Generator) -> Floats:
+        """Starts in each region in turn. Chains that cannot pass between regions then disagree."""
+        points, weights = self.sample.points, self.sample.weights
+        regions = self.regions_of(points)
+        shares = np.bincount(regions, weights)
+        (notable,) = np.nonzero(shares >= min(NOTABLE_SHARE, shares.max()))
+        turns = np.resize(notable, count)
+        return np.array([rng.choice(points, p=weights * (regions == r) / shares[r]) for r in turns])
+
+
+def group_components(mixture: Mixture, sample: Sample) -> Ints:
+    """Each component's region, by merging the two groups that overlap most until none do."""
+    chances, masses = mixture.responsibilities(sample.points), np.exp(mixture.log_weights)
+    shared, members = chances.T * sample.weights @ chances, np.eye(len(masses))
+    while len(members) > 1:
+        between = members @ shared @ members.T
+        totals = between.sum(axis=1) + 1e-300
+        overlaps = np.triu(between / np.minimum.outer(totals, totals), 1)
+        if overlaps.max() < OVERLAP:
+            break
+        first, second = np.unravel_index(overlaps.argmax(), overlaps.shape)
+        members[first] += members[second]
+        members = np.delete(members, second, axis=0)
+    return members[np.argsort(-members @ masses, kind="stable")].argmax(axis=0)

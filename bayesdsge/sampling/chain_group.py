@@ -1,0 +1,145 @@
+"""A group of warm-up chains that share a mixture, and what one round of their draws teaches it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import optimize, special
+
+from bayesdsge.model.density import Density
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.chain import Arrays
+from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.mixture_fit import Sample, refit
+from bayesdsge.sampling.modes import Mode
+
+CHAINS = 8
+MEMORY = 0.7  # the weight of a round's draws, a round later
+REMEMBERED = 5000  # points of a round
+SMALL_COMPONENTS = 0.25  # the share of jumps that go by the square roots of the masses
+
+
+@dataclass
+class Group:
+    mixture: Mixture
+    points: Floats  # where the chains are
+    log_mass: float
+    usual_log_ratio: float  # of the posterior to the mixture
+    step_size: float = 0.4
+    samples: list[tuple[Sample, float]] = field(default_factory=list)  # each with its say
+    # Of the last round: the Kullback-Leibler divergence of the mixture from the posterior, the
+    # effective draws of the worst coordinate, and each chain's least expected draw.
+    divergence: float = math.inf
+    least_ess: float = 0.0
+    surprises: Floats = field(default_factory=lambda: np.empty(0))
+
+    @classmethod
+    def about(cls, density: Density, mode: Mode, rng: np.random.Generator) -> "Group":
+        """Chains spread about the mode as the posterior is, or closer if that falls off a cliff."""
+        mixture, density = Mixture.elliptical(mode.point, mode.covariance), density.fresh()
+        floor, points = density.smooth(mode.point) - mixture.size - 3, []
+        for _ in range(CHAINS):
+            tries = (0.8**k * rng.standard_normal(mixture.size) for k in range(40))
+            near = (mixture.to_point(0, z)[0] for z in tries)
+            points.append(next((x for x in near if density.smooth(x) > floor), mode.point))
+        return cls(mixture, np.array(points), mode.log_mass, mode.log_mass + mixture.size / 4)
+
+    @classmethod
+    def joined(cls, groups: Sequence["Group"], rng: np.random.Generator) -> "Group":
+        if len(groups) == 1:
+            return groups[0]
+        log_masses = np.array([group.log_mass for group in groups])
+        mixture = Mixture.joined([group.mixture for group in groups], log_masses)
+        shares, total = special.softmax(log_masses), special.logsumexp(log_masses)
+        owners = np.repeat(range(len(groups)), [len(group.mixture.log_weights) for group in groups])
+        parts, says = [], []
+        for i, group in enumerate(groups):
+            if group.samples:
+                # Where two groups have drawn from one region, it must count once.
+                sample = group.sample.thinned(REMEMBERED, rng)
+                own = mixture.responsibilities(sample.points)[:, owners == i].sum(axis=1)
+                parts.append(sample._replace(weights=sample.weights * own))
+                says.append(shares[i])
+        heaviest, chosen = groups[shares.argmax()], rng.choice(len(groups), CHAINS, p=shares)
+        points = np.array([groups[i].points[n] for n, i in enumerate(chosen)])
+        usual = total + heaviest.usual_log_ratio - heaviest.log_mass
+        whole = cls(mixture, points, total, usual, heaviest.step_size)
+        if len(parts) == len(groups):
+            sample = Sample.pooled(parts, says)
+            whole.samples = [(sample, sample.worth())]
+            whole.log_mass += math.log(shares @ [part.weights.sum() for part in parts])
+        return whole
+
+    @property
+    def sample(self) -> Sample:
+        return Sample.pooled(*zip(*self.samples, strict=True))
+
+    @property
+    def proposal(self) -> Mixture:
+        """Small components are proposed more than their share, or they could never improve."""
+        logs = self.mixture.log_weights
+        flat = logs / 2 - special.logsumexp(logs / 2) + math.log(SMALL_COMPONENTS)
+        return self.mixture.reweighted(np.logaddexp(logs + math.log1p(-SMALL_COMPONENTS), flat))
+
+    def take(self, lesson: Arrays) -> None:
+        """Take in what `learn` found."""
+        self.mixture = Mixture(*(lesson[key] for key in Mixture._fields))
+        self.samples = _remember(self.samples, Sample(*(lesson[key] for key in Sample._fields)))
+        self.points, self.surprises = (
+            np.resize(lesson["ends"], self.points.shape),
+            lesson["surprises"],
+        )
+        for key in ("log_mass", "usual_log_ratio", "step_size", "divergence", "least_ess"):
+            setattr(self, key, float(lesson[key]))
+
+
+def _remember(samples: list[tuple[Sample, float]], new: Sample) -> list[tuple[Sample, float]]:
+    return [*((sample, MEMORY * say) for sample, say in samples), (new, new.worth())]
+
+
+def _worth(chain: Floats) -> float:
+    """Of one draw, in independent ones, for learning the shape of where the chain is."""
+    changes = np.square(np.diff(chain, axis=0)).mean(axis=0) / (2 * chain.var(axis=0) + 1e-300)
+    return float(np.median(changes).clip(1 / len(chain), 1))
+
+
+def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arrays:
+    """What one round tells. Draws and proposals are weighted as one sample from the mixture of
+    their two sources (Owen and Zhou, 2000), which bounds the weights. The mass that makes those
+    weights sum to one is Meng and Wong's (1996) bridge estimate."""
+    chains = np.array([result["point"] for result in results])
+    drawn = chains.shape[0] * chains.shape[1]
+    points = np.vstack([*chains, *(result["proposal"] for result in results)])
+    values = np.concatenate([result[key] for key in ("lp", "proposal_lp") for result in results])
+    excess = (
+        values
+        - np.r_[group.proposal.log_density(points[:drawn]), *(r["proposal_lq"] for r in results)]
+    )
+    worths = np.r_[np.repeat([*map(_worth, chains)], chains.shape[1]), np.ones(len(points) - drawn)]
+    says = np.where(np.arange(len(points)) < drawn, worths[:drawn].mean(), 1.0)
+    odds = math.log(says[:drawn].sum() / max(len(points) - drawn, 1))
+
+    def weights(log_mass: float) -> Floats:
+        return says * special.expit(excess - log_mass + odds) / says[:drawn].sum()
+
+    # Where no proposal has a density, the sum stays below one however small the mass.
+    log_mass, high = excess[:drawn].min() - 20, excess.max() + 20
+    if weights(log_mass).sum() > 1:
+        log_mass = optimize.brentq(lambda x: weights(x).sum() - 1, log_mass, high)
+    sample = Sample(points, values, weights(log_mass), worths).thinned(REMEMBERED, rng)
+    pooled = Sample.pooled(*zip(*_remember(group.samples, sample), strict=True))
+    mixture = refit(group.mixture, pooled, rng)
+    # New draws will fit the new mixture worse than these do, and better than these did the old.
+    refitted = values[:drawn] - mixture.log_density(points[:drawn])
+    worst = excess[:drawn].reshape(chains.shape[:2]).argmax(axis=1)
+    return {
+        **mixture._asdict(),
+        **sample._asdict(),
+        "ends": chains[:, -1],
+        "surprises": chains[range(len(chains)), worst],
+        "log_mass": np.array(log_mass),
+        "usual_log_ratio": (np.median(refitted) + np.median(excess[:drawn])) / 2,
+        "step_size": np.median([result["next_step_size"] for result in results]),
+        "divergence": excess[:drawn].mean() - log_mass,
+    }

@@ -1,0 +1,67 @@
+"""What comes before any sampler: the search for modes, and the warm-up."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesdsge.graph.target import Target
+from bayesdsge.model.density import Density
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.adaptation import adapt
+from bayesdsge.sampling.approximation import Approximation
+from bayesdsge.sampling.false_peaks import overseen
+from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.search import Search, find_modes
+
+PRIOR_DRAWS = 2000
+# Draws have missed a region if it has this share of the posterior and of them a fifth as much.
+MISSED_SHARE = 0.05
+
+
+class Exploration(NamedTuple):
+    density: Density  # with a surrogate that a sampler can rely on
+    search: Search
+    guide: Approximation
+
+    def regions_of_modes(self, run: Run) -> list[int | None]:
+        """None for a mode that lies in no region, for want of mass about it."""
+        points = np.array([mode.point for mode in self.search.modes])
+        covered = self.guide.covers(points, run.stream("coverage"))
+        pairs = zip(self.guide.regions_of(points).tolist(), covered, strict=True)
+        return [region if inside else None for region, inside in pairs]
+
+    def missed_share(self, points: Floats) -> float:
+        """Of the posterior, in the regions that these draws leave out; zero if that is little."""
+        shares, regions = self.guide.shares, self.guide.regions_of(points).ravel()
+        visits = np.bincount(regions, minlength=len(shares)) / len(regions)
+        missed = float(shares[visits < shares / 5].sum())
+        return missed if missed >= MISSED_SHARE else 0.0
+
+
+def prior_points(run: Run, target: Target) -> Floats:
+    """Empty if the prior is improper."""
+    rng = run.stream("prior")
+    return run.step("prior", lambda: {"point": target.prior_draws(PRIOR_DRAWS, rng)})["point"]
+
+
+def starting_points(run: Run, target: Target, prior: Floats) -> tuple[Floats, Floats]:
+    """The guesses that the user's model suggests, and a cloud that stands for the prior."""
+    guesses = np.array([target.calibration_point(), target.initial_point])
+    if len(prior):
+        return guesses, prior
+    scatter = run.stream("scatter").standard_normal((PRIOR_DRAWS, guesses.shape[1]))
+    return guesses, guesses[0] + scatter
+
+
+def explore(
+    run: Run,
+    density: Density,
+    guesses: Floats,
+    cloud: Floats,
+    starts: int | None = None,
+    tune: int | None = None,
+) -> Exploration:
+    search = find_modes(run, density, guesses, cloud, starts)
+    density = overseen(density, search.modes[0], run.stream("oversight"))
+    density, guide = adapt(run, density, search, tune)
+    return Exploration(density, search, guide)

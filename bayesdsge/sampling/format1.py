@@ -1,0 +1,94 @@
+"""The draws in a run's folder of format 1, whose search and warm-up cannot be continued.
+
+The search and the warm-up are done anew, under other names. If the stored draws prove to cover
+the posterior, the chains go on from them. Otherwise they are returned as they are, with a warning.
+"""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from bayesdsge.graph.compat import groups_of
+from bayesdsge.graph.records import record_of
+from bayesdsge.graph.target import Target
+from bayesdsge.model.density import Density
+from bayesdsge.numerics.status import CAUSES
+from bayesdsge.sampling.chain import Arrays
+from bayesdsge.sampling.checkpoints import Checkpoints
+from bayesdsge.sampling.exploration import Exploration
+from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.mcmc import PER_CHAIN
+from bayesdsge.sampling.run import Outcome, Run
+from bayesdsge.sampling.saved_run import FIT, load_fit
+
+PREFIX = "continued-"
+SECOND_TRY = "again-"
+
+
+def stored_draws(
+    checkpoints: Checkpoints, target: Target, density: Density, sampler: str, goal: Goal
+) -> Outcome | None:
+    """None if there are none."""
+    if sampler == "smc":
+        return _populations(checkpoints.folder.parent, target, density)
+    return _chains(checkpoints, density, goal)
+
+
+def is_final(run: Run, stored: Outcome, explored: Exploration) -> bool:
+    """Whether no draws can be added. Says why, unless they are SMC's, which never grow."""
+    if missed := explored.missed_share(stored.draws["point"]):
+        run.warn(
+            f"These draws are from an earlier release, whose search missed about {missed:.0%} of "
+            "the posterior. They are kept as they were, and cannot be continued. Do not use "
+            "them: sample again in another folder."
+        )
+    return bool(missed) or stored.log_evidence is not None
+
+
+def _chains(checkpoints: Checkpoints, density: Density, goal: Goal) -> Outcome | None:
+    for prefix in (SECOND_TRY, ""):
+        if blocks := _blocks(checkpoints, prefix):
+            break
+    else:
+        return None
+    # The errors were against a surrogate that is no longer at hand.
+    keys = [key for key in blocks[0] if key not in (*PER_CHAIN, "surrogate_error")]
+    wanted = slice(None if goal.open_ended else goal.draws)
+    draws = {key: np.concatenate([b[key] for b in blocks], axis=1)[:, wanted] for key in keys}
+    failures, noise = sum(block["failures"].sum(axis=0) for block in blocks), 0.0
+    if (chosen := checkpoints.read(f"{prefix}particles")) is not None:
+        density = density.with_filter(int(chosen["particles"]), bool(chosen["lookahead"]))
+        noise = float(chosen["sd"])
+    return Outcome(density, draws, failures, noise)
+
+
+def _blocks(checkpoints: Checkpoints, prefix: str) -> list[Arrays]:
+    """A block is there in several lengths if the run was extended. The longest holds the rest."""
+    blocks: list[Arrays] = []
+    names = [path.stem for path in checkpoints.folder.glob("*.npz")]
+    while True:
+        matches = filter(
+            None, (re.fullmatch(rf"{prefix}draws-{len(blocks)}-(\d+)", n) for n in names)
+        )
+        longest = max(matches, key=lambda match: int(match[1]), default=None)
+        if longest is None or (block := checkpoints.read(longest[0])) is None:
+            return blocks
+        blocks.append(block)
+
+
+def _populations(folder: Path, target: Target, density: Density) -> Outcome | None:
+    """SMC has draws only once it has a fit."""
+    if not (folder / FIT).is_file():
+        return None
+    fit = load_fit(folder)
+    record, groups = record_of(fit) or {}, groups_of(fit)
+    values = groups["sample_stats"]["lp"].values
+    points = target.points(groups["posterior"], values.size).reshape(*values.shape, -1)
+    if density.noisy:
+        density = density.with_filter(record["particles"], record["lookahead"])
+    failures = [record["rejected"].get(cause, 0) for cause in CAUSES.values()]
+    evidence = np.array(record["smc_log_evidence"])
+    return Outcome(
+        density, {"point": points, "lp": values}, failures, record["filter_sd"], "", evidence
+    )

@@ -1,0 +1,22 @@
+"""The Markov chain samplers by name, with their defaults."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from bayesdsge.sampling.chain import Arrays, Segment
+from bayesdsge.sampling.metropolis import run_accelerated, run_metropolis
+from bayesdsge.sampling.nuts import run_nuts
+
+
+class Sampler(NamedTuple):
+    run: Callable[[Segment], Arrays]
+    draws: int  # the least, by default
+    block: int  # draws between checkpoints
+    steps: Callable[[int], int]  # in a draw, given the dimension
+
+
+SAMPLERS = {
+    "nuts": Sampler(run_nuts, 500, 250, lambda size: 2 + size),
+    "metropolis": Sampler(run_metropolis, 1000, 100, lambda size: max(2, size // 2)),
+    "accelerated": Sampler(run_accelerated, 400, 50, lambda size: 4 + size),
+}

@@ -1,0 +1,86 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize, stats
+
+from bayesdsge.sampling.component_fit import fit_component
+from bayesdsge.sampling.mixture import Mixture, freedom
+from bayesdsge.sampling.moves import Walker
+
+VECTORS = st.lists(st.floats(-5, 5), min_size=3, max_size=3).map(np.array)
+
+
+def banana(count, rng):
+    """Skewed, curved, and of changing thickness; with its log density."""
+    first, second, z = np.log(rng.gamma(2, size=count)), *rng.standard_normal((2, count))
+    scale = 0.05 * np.exp(0.4 * second)
+    points = np.column_stack([first, second, second**2 + scale * z])
+    logs = stats.loggamma.logpdf(first, 2) + stats.norm.logpdf([second, z]).sum(axis=0)
+    return points, logs - np.log(scale)
+
+
+@pytest.fixture(scope="module")
+def mixture():
+    points, _ = banana(2000, np.random.default_rng(0))
+    curved = fit_component(points, np.full(2000, 1 / 2000), 2000.0)
+    return Mixture.joined([curved, Mixture.elliptical(np.ones(3), np.eye(3) + 0.5)], [0.0, -2.0])
+
+
+def test_an_elliptical_component_is_students():
+    rng = np.random.default_rng(0)
+    factor, mean, points = rng.normal(size=(4, 4)), rng.normal(size=4), rng.normal(size=(9, 4))
+    expected = stats.multivariate_t(mean, factor @ factor.T, freedom(4)).logpdf(points)
+    assert Mixture.elliptical(mean, factor @ factor.T).log_density(points) == pytest.approx(
+        expected
+    )
+
+
+def test_a_component_follows_a_curve_that_an_ellipse_cannot(mixture):
+    points, logs = banana(2000, np.random.default_rng(1))
+    ellipse = Mixture.elliptical(points.mean(axis=0), np.cov(points.T))
+    straight, curved = (
+        np.mean(logs - q.log_density(points)) for q in (ellipse, mixture.components([0]))
+    )
+    assert 0 < curved < straight - 1
+
+
+@given(z=VECTORS)
+def test_a_components_inverse_and_volume(mixture, z):
+    one = mixture.components([0])
+    point, terms, log_density = one.to_point(0, z)
+    assert one.to_z(point, terms, np.random.default_rng(0))[1] == pytest.approx(z, abs=1e-6)
+    jacobian = optimize.approx_fprime(z, lambda z: one.to_point(0, z)[0], 1e-7)
+    student = stats.multivariate_t(np.zeros(3), df=freedom(3)).logpdf(z)
+    assert log_density == pytest.approx(student - np.linalg.slogdet(jacobian)[1], abs=1e-3)
+
+
+@given(z=VECTORS, component=st.integers(0, 1))
+def test_the_potentials_gradient(mixture, z, component):
+    slope = np.array([0.3, -1.0, 0.5])
+
+    def evaluate(z):
+        point, terms, _ = mixture.to_point(component, z)
+        value, gradient = mixture.potential(component, z, point, terms, slope)
+        return value + slope @ point, gradient
+
+    expected = [(evaluate(z + h)[0] - evaluate(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
+    assert evaluate(z)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
+
+
+def test_the_moves_keep_a_posterior_that_the_mixture_fits_badly():
+    """The spike is where the short steps crowd in, so their rate must be corrected for."""
+    rng, width = np.random.default_rng(0), 0.1
+
+    def log_density(x):
+        return np.logaddexp(-0.5 * x[0] ** 2, -0.5 * ((x[0] - 2) / width) ** 2 - np.log(width))
+
+    parts = [Mixture.elliptical(np.array([mean]), np.eye(1)) for mean in (-1.0, 1.0)]
+    walker, ends = Walker(Mixture.joined(parts, [0.0, -1.0]), log_density, rng, -3.0), []
+    for spike in rng.random(3000) < 0.5:
+        start = rng.normal(2, width, 1) if spike else rng.normal(size=1)
+        walker.place(start, log_density(start))
+        walker.run(10, 0.8)
+        ends.append(walker.here.point[0])
+    test = stats.kstest(ends, lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 2, width)) / 2)
+    assert test.pvalue > 0.01

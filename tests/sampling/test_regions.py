@@ -1,0 +1,202 @@
+"""Posteriors in several parts, against quadrature over likelihoods written without the package."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from scipy import linalg, special, stats
+
+import bayesdsge as bd
+from bayesdsge.graph.records import record_of
+from bayesdsge.sampling import search
+from tests.toys import AR1, ar1_data, ar1_graph, quadrature
+
+pytestmark = pytest.mark.filterwarnings("error::bayesdsge.ReliabilityWarning")
+QUIET = {"seed": 1, "cores": 1, "progressbar": False}
+SAMPLERS = ["nuts", "accelerated", "metropolis", "smc"]
+
+
+def ma1_model(count):
+    def each(text):
+        return " ".join(text.format(i) for i in range(count))
+
+    return bd.Model(
+        f"var {each('y{0} u{0}')}; varexo {each('e{0}')}; parameters {each('theta{0}')};"
+        f"model(linear); {each('u{0} = e{0}; y{0} = u{0} + theta{0}*u{0}(-1);')} end;"
+        f"varobs {each('y{0}')};"
+    )
+
+
+def ma1_series(seed, periods=200):
+    shocks = np.random.default_rng(seed).standard_normal(periods + 1)
+    return shocks[1:] + 0.4 * shocks[:-1]
+
+
+def ma1_posterior(y, theta_prior, sd_prior):
+    """The log evidence, and the share of the root beyond one."""
+    thetas, sds = np.linspace(-1, 9, 1001)[1:] - 0.005, np.linspace(0, 2, 801)[1:]
+    logs = []
+    for theta in thetas:
+        bands = np.array([np.full(len(y), 1 + theta**2), np.full(len(y), theta)])
+        factor = linalg.cholesky_banded(bands, lower=True)
+        square = y @ linalg.cho_solve_banded((factor, True), y)
+        logs.append(-np.log(factor[0]).sum() - len(y) * np.log(sds) - square / (2 * sds**2))
+    logs += theta_prior.logpdf(thetas)[:, None] + sd_prior.logpdf(sds)
+    total = special.logsumexp(logs) + np.log(0.01 * 0.0025) - len(y) / 2 * np.log(2 * np.pi)
+    return total, special.softmax(logs)[thetas > 1].sum()
+
+
+def ma1_graph(series, mean, sd):
+    with pm.Model() as graph:
+        for i in range(len(series)):
+            pm.Normal(f"theta{i}", mean, sd)
+            pm.LogNormal(f"sd_e{i}", 0, 1)
+        data = pd.DataFrame({f"y{i}": y for i, y in enumerate(series)})
+        bd.likelihood("obs", ma1_model(len(series)), data)
+    exact = [ma1_posterior(y, stats.norm(mean, sd), stats.lognorm(1)) for y in series]
+    return graph, sum(total for total, _ in exact), np.array([share for _, share in exact])
+
+
+@pytest.fixture(scope="module")
+def two_roots():
+    graph, evidence, (share,) = ma1_graph([ma1_series(0)], 0.5, 1.4)
+    assert 0.4 < share < 0.6
+    return graph, evidence, share
+
+
+def assert_evidence(fit, expected):
+    estimates = bd.marginal_likelihood(fit).estimators["log_marginal_likelihood"].drop("laplace")
+    assert estimates.tolist() == pytest.approx([expected] * len(estimates), abs=0.1)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_a_moving_averages_two_roots(two_roots, sampler):
+    graph, evidence, share = two_roots
+    fit = bd.sample(sampler=sampler, graph=graph, **QUIET)
+    assert float((fit.posterior["theta0"] > 1).mean()) == pytest.approx(share, abs=0.05)
+    assert_evidence(fit, evidence)
+
+    found = bd.regions(fit)
+    invertible, other = found.means.loc["theta0"].sort_values().index
+    assert found.table["share"][other] == pytest.approx(share, abs=0.05)
+    assert found.means.loc["theta0", invertible] < 1 < found.means.loc["theta0", other]
+    assert found.table["starts"].min() > 0
+    assert found.table["starts"].sum() <= found.starts
+    assert "2 regions" in repr(found)
+    laplace = bd.marginal_likelihood(fit).estimators["log_marginal_likelihood"]["laplace"]
+    assert laplace == pytest.approx(evidence, abs=0.15)
+
+
+@pytest.mark.slow
+def test_many_light_modes_add_up():
+    series = [ma1_series(seed) for seed in range(5)]
+    graph, evidence, shares = ma1_graph(series, 0.0, 0.89)
+    elsewhere = 1 - np.prod(1 - shares)
+    assert shares.max() < 0.15 and 0.2 < elsewhere < 0.35
+    fit = bd.sample(graph=graph, **QUIET)
+    beyond = np.array([fit.posterior[f"theta{i}"].values > 1 for i in range(5)])
+    assert beyond.any(axis=0).mean() == pytest.approx(elsewhere, abs=0.05)
+    assert beyond.mean(axis=(1, 2)) == pytest.approx(shares, abs=0.05)
+    assert_evidence(fit, evidence)
+
+
+# The model is determinate where g = b - a^2/4 + 3 is positive: above a parabola in the tail of b's
+# prior. The data fit at g = 0.01, along that edge, and less well in the prior's bulk.
+RIDGE = """
+var y p; varexo e; parameters a b; a = 0; b = 0;
+model(linear);
+# g = b - a^2/4 + 3;
+p = p(+1)/(1 + g);
+y = p + 0.02/(g + 0.01) + 0.1*g + e;
+end;
+shocks; var e; stderr 1; end; varobs y;
+"""
+
+
+@pytest.fixture(scope="module")
+def ridge():
+    y = np.random.default_rng(0).standard_normal(36)
+    y += 1 - y.mean()
+    with pm.Model() as graph:
+        pm.Normal("a", 0, 1.5)
+        pm.Normal("b", 0, 1)
+        bd.likelihood("obs", bd.Model(RIDGE), pd.DataFrame({"y": y}))
+
+    def log_density(a, log_gap):
+        g = np.exp(log_gap)
+        prior = -0.5 * (a / 1.5) ** 2 - 0.5 * (g + a**2 / 4 - 3) ** 2 - np.log(3 * np.pi)
+        squares = np.square(y - 0.02 / (g + 0.01) - 0.1 * g).sum()
+        return prior + log_gap - 0.5 * squares - 18 * np.log(2 * np.pi)
+
+    near, far = (
+        quadrature(log_density, a=(-8, 8, 80), log_gap=(*ends, 200))[0]
+        for ends in ((-12, -1), (-1, 3))
+    )
+    return graph, np.logaddexp(near, far), special.expit(near - far)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_a_thin_curved_ridge_against_a_wall(ridge, sampler):
+    graph, evidence, share = ridge
+    assert 0.2 < share < 0.8
+    fit = bd.sample(sampler=sampler, graph=graph, **QUIET)
+    gaps = fit.posterior["b"] - fit.posterior["a"] ** 2 / 4 + 3
+    assert float((gaps < np.exp(-1)).mean()) == pytest.approx(share, abs=0.05)
+    assert_evidence(fit, evidence)
+
+    found = bd.regions(fit)
+    near = found.table["to_indeterminacy"] < 0.1
+    assert found.table["share"][near].sum() == pytest.approx(share, abs=0.05)
+    assert found.table["to_indeterminacy"][~near].min() > 1
+
+
+def test_pymcs_draws_of_one_root_are_called_out(two_roots):
+    graph, _, _ = two_roots
+    with graph, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        start = {"theta0": 0.4, "sd_e0": 1.0}
+        options = {"chains": 2, "cores": 1, "random_seed": 1, "progressbar": False}
+        fit = pm.sample(200, tune=200, initvals=start, step=pm.Metropolis(scaling=0.05), **options)
+    assert float(fit.posterior["theta0"].max()) < 1
+    with pytest.warns(bd.ReliabilityWarning) as caught:
+        bd.marginal_likelihood(fit, graph=graph)
+    assert any("miss regions" in str(warning.message) for warning in caught)
+    with pytest.raises(bd.SamplingError, match="needs a fit from bayesdsge.sample"):
+        bd.regions(fit)
+
+
+def test_a_fits_warnings_reach_its_evidence():
+    with pytest.warns(bd.ReliabilityWarning):
+        fit = bd.sample(max_minutes=1e-9, ess=1e9, graph=ar1_graph(), **QUIET)
+    with pytest.warns(bd.ReliabilityWarning) as caught:
+        result = bd.marginal_likelihood(fit)
+    assert "ran out of time" in str(caught[0].message)
+    assert list(result.warnings) == record_of(fit)["warnings"]
+
+
+def test_the_search_grows_with_the_modes_and_says_when_it_is_cut_off(monkeypatch):
+    one = bd.regions(bd.sample(graph=ar1_graph(), **QUIET))
+    assert (len(one.table), one.table["starts"][1]) == (1, one.starts)
+    graph, _, _ = ma1_graph([ma1_series(0), ma1_series(1)], 0.5, 1.4)
+    four = bd.regions(bd.sample(graph=graph, **QUIET))
+    assert len(four.table) == 4
+    assert four.starts >= 2 * one.starts
+    monkeypatch.setattr(search, "MOST_MODES", 3)
+    graph, _, _ = ma1_graph([ma1_series(seed) for seed in range(6)], 0.5, 1.4)
+    with pytest.warns(bd.ReliabilityWarning) as caught:
+        bd.sample(20, tune=20, graph=graph, **QUIET)
+    assert "still finding new modes" in str(caught[0].message)
+
+
+def test_a_result_in_a_priors_far_tail_says_so():
+    data = ar1_data(60) + 6
+    with pm.Model():
+        pm.Normal("mu", 0, 1.5)
+        pm.Normal("rho", 0.6, 0.02)
+        bd.likelihood("obs", bd.Model(AR1), data)
+        fit = bd.sample(**QUIET)
+    found, median = bd.regions(fit), float(fit.posterior["mu"].median())
+    assert found.far_tails == {"mu": pytest.approx(stats.norm.sf(median, 0, 1.5), rel=0.03)}
+    assert "far tail of the prior for mu" in repr(found)
