@@ -27,7 +27,7 @@ class Correction(NamedTuple):
 
     def __call__(self, point: Floats, strain: float) -> float:
         low, high = self.bounds
-        return min(max(low, self.terms(point, strain) @ self.coefficients), high)
+        return float(min(max(low, self.terms(point, strain).dot(self.coefficients)), high))
 
     @classmethod
     def fitted(cls, points: Floats, strains: Floats, errors: Floats) -> tuple["Correction", float]:

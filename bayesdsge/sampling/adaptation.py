@@ -37,7 +37,7 @@ DROP_BELOW = (15.0, 12.0, 10.0, 9.0, 8.0)
 # Kullback-Leibler divergences of the mixture from the posterior.
 WELL_FITTED, BADLY_FITTED = 0.3, 1.5
 ENOUGH = 100.0  # effective draws in a round, of the worst coordinate
-MOST_ROUNDS = 10  # joined
+MOST_ROUNDS = 9  # joined
 SHARE_APART = 0.4  # of a warm-up whose length is given
 
 
@@ -110,10 +110,10 @@ class _WarmUp:
     def _compute(self, name: str, groups: list[Group], chains: int, draws: int) -> Arrays:
         run, segments = self.run, []
         for i, group in enumerate(groups):
-            common = self.density, group.proposal, group.usual_log_ratio
-            settings = group.step_size, draws, self.sampler.steps(group.mixture.size), True
+            steps = self.sampler.steps(group.mixture.size)
+            common = self.density, group.proposal, group.usual_log_ratio, group.step_size
             segments += [
-                (Segment(*common, *settings, point, math.nan, run.stream(name, i, c)),)
+                (Segment(*common, draws, steps, True, point, math.nan, run.stream(name, i, c)),)
                 for c, point in enumerate(group.points[:chains])
             ]
         results = run.map("Warming up", self.sampler.run, segments)

@@ -41,10 +41,10 @@ class _Chains:
         """Run every chain for a block of draws. `show` hears of each chain as it ends."""
 
         def compute() -> Arrays:
-            settings = self.step_size, draws, self.sampler.steps(self.guide.mixture.size), tuning
-            common = self.density, self.guide.proposal, self.guide.usual_log_ratio
+            steps = self.sampler.steps(self.guide.mixture.size)
+            common = self.density, self.guide.proposal, self.guide.usual_log_ratio, self.step_size
             jobs = [
-                (Segment(*common, *settings, x, lp, self.run.stream(name, i)),)
+                (Segment(*common, draws, steps, tuning, x, lp, self.run.stream(name, i)),)
                 for i, (x, lp) in enumerate(zip(self.points, self.estimates, strict=True))
             ]
             results = []

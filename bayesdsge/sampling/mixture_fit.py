@@ -21,7 +21,7 @@ FITTED, FITTED_IN_ALL = 2500, 12_000  # points at most, for one component and fo
 TILT, MOST_TILTED = 0.3, 6.0
 UNEVEN = 0.6  # the variance of log(posterior / mixture) under a component that calls for a split
 MOST_SPLITS = 4  # in one fit
-MOST_COMPONENTS = 32  # beyond which none is split
+MOST_COMPONENTS = 40  # beyond which none is split
 NEGLIGIBLE_MASS = 1e-5
 
 

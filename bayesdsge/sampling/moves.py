@@ -23,8 +23,10 @@ from bayesdsge.sampling.mixture import Mixture, freedom, log_student
 
 # Moves in a unit of time. Crank-Nicolson's long steps bring these rates to one.
 JUMP_RATE, WALK_RATE = 0.5, 0.1
-# The rate of short steps everywhere, and what is added where log W is STICKY above the usual.
-SHORT_RATES, STICKY = (0.02, 5.0), 6.5
+# The rate of short steps: everywhere, what it gains for each point by which log W is more than
+# STICKY above the usual, and at most. While tuning, W is high in too many places to dwell on each.
+LEAST_RATE, RATE_GAIN, STICKY = 0.02, 2.0, 5.0
+MOST_RATE, MOST_TUNING_RATE = 30.0, 5.0
 STOCK = 64  # draws from the mixture made at a time
 
 
@@ -55,7 +57,7 @@ class Walker:
     ) -> None:
         self.mixture, self.log_density, self.rng = mixture, log_density, rng
         self.usual_log_ratio, self.temperature = usual_log_ratio, temperature
-        #: The proposals of the jumps, if they are to be kept: an importance sample.
+        #: The proposals of the jumps, which are kept while tuning: an importance sample.
         self.proposals: list[Position] | None = None
         self._stock: list[tuple[int, Floats]] = []
 
@@ -104,7 +106,8 @@ class Walker:
 
     def _short_step_rate(self, position: Position) -> float:
         excess = self.temperature * (position.log_ratio - self.usual_log_ratio) - STICKY
-        return SHORT_RATES[0] + SHORT_RATES[1] / (1 + math.exp(min(-excess, 700.0)))
+        rise = RATE_GAIN * (excess if excess > 30 else math.log1p(math.exp(excess)))
+        return min(LEAST_RATE + rise, MOST_RATE if self.proposals is None else MOST_TUNING_RATE)
 
     def run(self, duration: float, step_size: float) -> dict[str, list[float]]:
         """All the moves, at random times; with each kind's probabilities of acceptance. The sizes

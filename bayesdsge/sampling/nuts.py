@@ -20,7 +20,7 @@ from bayesdsge.sampling.moves import Position, Walker
 MAX_DEPTH = 10
 # While tuning, a better mixture is a cheaper way to go far than a longer trajectory.
 MAX_TUNING_DEPTH = 6
-TARGET_ACCEPTANCE = 0.85
+TARGET_ACCEPTANCE = 0.92
 DIVERGENT_ENERGY = 1000.0
 METROPOLIS_STEP = 2.0  # the size of the other moves, in leapfrog steps
 
@@ -50,8 +50,10 @@ def run_nuts(segment: Segment) -> Arrays:
     )
     walker.place(segment.point, density.smooth(segment.point))
     walker.proposals = [] if segment.tuning else None
+    # One component is one region, which the trajectories can cover by themselves.
+    steps = segment.steps if segment.tuning or len(mixture.log_weights) > 1 else 1
     for _ in range(segment.draws):
-        walker.run(segment.steps, min(1.0, METROPOLIS_STEP * step_size.value))
+        walker.run(steps, min(1.0, METROPOLIS_STEP * step_size.value))
         component, z = mixture.to_z(walker.here.point, walker.here.terms, rng)
         path = _Trajectory(density, mixture, component, rng)
         state, depth = path.run(

@@ -28,7 +28,7 @@ from bayesdsge.sampling.saved_run import FIT, open_run
 from bayesdsge.sampling.smc import run_smc
 
 SMC_DRAWS = 500
-PATIENCE = 8  # times the least number of draws, for an open-ended run with no time budget
+PATIENCE = 16  # times the least number of draws, for an open-ended run with no time budget
 
 
 def sample(

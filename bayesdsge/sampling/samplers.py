@@ -18,5 +18,5 @@ class Sampler(NamedTuple):
 SAMPLERS = {
     "nuts": Sampler(run_nuts, 500, 250, lambda size: 2 + size),
     "metropolis": Sampler(run_metropolis, 1000, 100, lambda size: max(2, size // 2)),
-    "accelerated": Sampler(run_accelerated, 400, 50, lambda size: 4 + size),
+    "accelerated": Sampler(run_accelerated, 400, 200, lambda size: 4 + size),
 }

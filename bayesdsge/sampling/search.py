@@ -29,7 +29,9 @@ from bayesdsge.sampling.modes import Mode, describe_mode
 from bayesdsge.sampling.run import Run
 
 STARTS_A_MODE = 32  # which leaves a thousandth of the starts to modes not yet found
-MOST_MODES = 64  # for which the search grows
+# For so many modes the search grows: the most for a small model, and the fewest for a large one.
+# Between them the limit is on the work, which for one ascent goes as parameters·periods·states³.
+MOST_MODES, FEWEST_MODES, MOST_WORK = 64, 8, 1e9
 # Half the width of the box of each start in turn, in the priors' standard deviations. Zero stands
 # for a draw from the prior.
 WIDTHS = (0, 5, 6, 3, 6, 4, 7, 5)
@@ -157,7 +159,7 @@ class Search:
             # A batch that beats all before it shows that they were too few.
             surprised = done > 0 and tally.best > before + VALLEY
             needed = max(each * (tally.modes_found + 2), 3 * wanted // 2 if surprised else 0)
-            done, wanted = wanted, fixed or min(needed, each * MOST_MODES)
+            done, wanted = wanted, fixed or min(needed, each * _most_modes(density, size))
         self.complete = self.complete and (bool(fixed) or done >= needed or tally.settled)
         self._describe("search-modes")
 
@@ -223,6 +225,12 @@ class Search:
         for i, mode in zip(found["peak"], modes, strict=True):
             peaks[i].mode = mode
         return modes
+
+
+def _most_modes(density: Density, size: int) -> int:
+    shapes = [(len(one.data), one.compiled.sizes) for one in density.likelihoods]
+    work = size * sum(periods * (sizes.states + sizes.observed) ** 3 for periods, sizes in shapes)
+    return int(min(MOST_MODES, max(FEWEST_MODES, MOST_WORK / work)))
 
 
 def _is_quadratic(density: Density) -> bool:

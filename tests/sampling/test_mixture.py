@@ -76,7 +76,7 @@ def test_the_moves_keep_a_posterior_that_the_mixture_fits_badly():
         return np.logaddexp(-0.5 * x[0] ** 2, -0.5 * ((x[0] - 2) / width) ** 2 - np.log(width))
 
     parts = [Mixture.elliptical(np.array([mean]), np.eye(1)) for mean in (-1.0, 1.0)]
-    walker, ends = Walker(Mixture.joined(parts, [0.0, -1.0]), log_density, rng, -3.0), []
+    walker, ends = Walker(Mixture.joined(parts, [0.0, -1.0]), log_density, rng, -2.0), []
     for spike in rng.random(3000) < 0.5:
         start = rng.normal(2, width, 1) if spike else rng.normal(size=1)
         walker.place(start, log_density(start))
