@@ -12,6 +12,7 @@ ordinary Markov chain.
 """
 
 import math
+from copy import copy
 from functools import partial
 
 import numpy as np
@@ -59,6 +60,7 @@ def adapt(
         surprised, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
         if surprised and count < MOST_ROUNDS and warm_up.left(SHARE_APART) > 1:
             whole = warm_up.take_in(search.follow_up(f"follow-up-{count}", whole.surprises), whole)
+    whole = Group.joined([whole, *filter(whole.neglects, warm_up.parts)], run.stream("restore"))
     sample = whole.sample
     owners = group_components(whole.mixture, sample)
     return warm_up.density, Approximation(
@@ -71,6 +73,7 @@ class _WarmUp:
         self.run, self.density, self.tune = run, density, tune
         self.sampler = SAMPLERS["nuts" if density.has_adjoint else "accelerated"]
         self.rounds, self.drawn = 0, 0
+        self.parts: list[Group] = []  # as they were when they were joined
 
     def left(self, share: float) -> float:
         """The draws that remain of this share of the warm-up."""
@@ -92,6 +95,7 @@ class _WarmUp:
             self.advance(unsettled, CHAINS_APART, FIRST_ROUND_APART * GROWTH**count, SHARE_APART)
             best = max(group.log_mass for group in known + groups)
             groups = [group for group in groups if group.log_mass >= best - margin]
+        self.parts += map(copy, groups)
         return Group.joined(known + groups, self.run.stream("join", self.rounds))
 
     def correct(self, whole: Group) -> None:

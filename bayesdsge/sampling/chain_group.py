@@ -18,6 +18,7 @@ CHAINS = 8
 MEMORY = 0.7  # the weight of a round's draws, a round later
 REMEMBERED = 5000  # points of a round
 SMALL_COMPONENTS = 0.25  # the share of jumps that go by the square roots of the masses
+LIGHT, NEGLECT = 0.05, 1.0  # a share of the posterior, and log points
 
 
 @dataclass
@@ -81,6 +82,15 @@ class Group:
         logs = self.mixture.log_weights
         flat = logs / 2 - special.logsumexp(logs / 2) + math.log(SMALL_COMPONENTS)
         return self.mixture.reweighted(np.logaddexp(logs + math.log1p(-SMALL_COMPONENTS), flat))
+
+    def neglects(self, part: "Group") -> bool:
+        """Whether a light part of this group is better described by the mixture that it had alone.
+        So few draws go there that stray ones from elsewhere can carry off its components."""
+        if not part.samples or part.log_mass > self.log_mass + math.log(LIGHT):
+            return False
+        points, _, weights, _ = part.sample
+        alone, joined = (one.log_mass + one.mixture.log_density(points) for one in (part, self))
+        return bool(weights @ (alone - joined) > NEGLECT)
 
     def take(self, lesson: Arrays) -> None:
         """Take in what `learn` found."""

@@ -92,6 +92,11 @@ def test_m1s_first_order_evidence_includes_its_ridge(shared_data):
     estimates = bd.marginal_likelihood(fit).estimators["log_marginal_likelihood"]
     assert estimates[["gelfand_dey", "bridge"]].tolist() == pytest.approx([1316.5] * 2, abs=0.5)
     assert float((fit.posterior["phi"] < 1).mean()) >= 0.93
+    # Off the ridge are two modes, with 1.5% between them. Neither may be lost to the heavy region.
+    assert {*(fit.posterior["psi_y"].values > 0.08)[fit.posterior["phi"].values > 1.5]} == {
+        False,
+        True,
+    }
     regions = bd.regions(fit)
     assert "phi" in regions.far_tails
     assert regions.table["to_indeterminacy"][1] < 0.5

@@ -4,8 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
+from bayesdsge.sampling.approximation import group_components
+from bayesdsge.sampling.chain_group import Group
 from bayesdsge.sampling.component_fit import fit_component
 from bayesdsge.sampling.mixture import Mixture, freedom
+from bayesdsge.sampling.mixture_fit import Sample
 from bayesdsge.sampling.moves import Walker
 
 VECTORS = st.lists(st.floats(-5, 5), min_size=3, max_size=3).map(np.array)
@@ -84,3 +87,21 @@ def test_the_moves_keep_a_posterior_that_the_mixture_fits_badly():
         ends.append(walker.here.point[0])
     test = stats.kstest(ends, lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 2, width)) / 2)
     assert test.pvalue > 0.01
+
+
+def test_a_light_region_that_the_mixture_has_lost_is_restored():
+    rng = np.random.default_rng(0)
+
+    def group(mean, log_mass):
+        mixture = Mixture.elliptical(np.full(3, mean), np.eye(3))
+        points = mixture.draw(500, rng)
+        values = log_mass + mixture.log_density(points)
+        sample = Sample(points, values, np.full(500, 1 / 500), np.ones(500))
+        return Group(mixture, points[:8], log_mass, log_mass, samples=[(sample, 500.0)])
+
+    heavy, light = group(0.0, 0.0), group(9.0, np.log(0.01))
+    assert heavy.neglects(light)
+    whole = Group.joined([heavy, light], rng)
+    assert not whole.neglects(light)
+    assert np.exp(whole.mixture.log_weights[1]) == pytest.approx(0.01 / 1.01)
+    assert group_components(whole.mixture, whole.sample).tolist() == [0, 1]
