@@ -80,7 +80,8 @@ def corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
     if usable.sum() < 10 + 4 * points.shape[1]:
         return density
     points, (strains, errors) = points[usable], rows[usable].T
-    present = [*map(density.correction, points, strains)] if density.correction else 0.0
+    last = density.correction
+    present = [last(x, s) if last else 0.0 for x, s in zip(points, strains, strict=True)]
     correction, variance = Correction.fitted(points, strains, errors)
     better = variance < np.var(errors - present) - WORTHWHILE
     return replace(density, correction=correction) if better else density

@@ -93,6 +93,6 @@ def test_smc_gives_the_probability_of_indeterminacy_that_quadrature_does():
     with pm.Model():
         pm.Uniform("phi", 0, 2)
         bd.likelihood("obs", SUNSPOTS, pd.DataFrame({"pie": pie}))
-        fit = bd.sample(1000, sampler="smc", seed=1, cores=1, progressbar=False)
+        fit = bd.sample(1000, seed=1, cores=1, progressbar=False)
     assert 0.2 < below / (below + above) < 0.8
     assert bd.indeterminacy_probability(fit) == pytest.approx(below / (below + above), abs=0.03)
