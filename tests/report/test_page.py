@@ -23,12 +23,12 @@ QUICK = {"tune": 200, "chains": 2, "starts": 2, "seed": 0, "cores": 1, "progress
 MARKUP = "R&D <b>draft</b>"
 
 
-def estimate(text, data, name, mean, **method):
+def estimate(text, data, name, mean, draws=200, **method):
     with pm.Model(), warnings.catch_warnings():
         warnings.simplefilter("ignore", bd.ReliabilityWarning)
         pm.Beta(name, mu=mean, sigma=0.02)
         bd.likelihood("obs", bd.Model(text), data, **method)
-        return bd.sample(200, sampler="metropolis", **QUICK)
+        return bd.sample(draws, sampler="metropolis", **QUICK)
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +43,7 @@ def fits(data):
     return {
         "slow_order1": estimate(MODEL, data, "rho", 0.8),
         "slow_order2": estimate(MODEL, data, "rho", 0.8, order=2, particles=100),
-        f"{MARKUP}_order1": estimate(MODEL, data, "rho", 0.1),
+        f"{MARKUP}_order1": estimate(MODEL, data, "rho", 0.1, draws=15),
     }
 
 
@@ -76,7 +76,7 @@ def test_warnings_and_verdict_come_first(page, fits):
         values = [float(bd.marginal_likelihood(fit)) for fit in fits.values()]
     assert f"At first order the data favour slow over {MARKUP}" in page.text
     assert f"log Bayes factor {values[0] - values[2]:.1f}" in page.text
-    assert "Read the warnings before you rely on this" in page.text  # the chains are far too short
+    assert "Read the warnings before you rely on this" in page.text  # one fit is far too short
 
 
 def test_the_page_is_whole_and_self_contained(page):

@@ -43,23 +43,28 @@ def test_the_cluster_gives_the_local_result(client, sampler, order):
 
 
 def test_a_worker_killed_mid_run(client, tmp_path):
-    options = QUIET | {"draws": 250, "graph": ar1_graph(2)}
-    victim, killed = next(iter(client.run(os.getpid).values())), threading.Event()
+    options = QUIET | {"draws": 1000, "graph": ar1_graph(2)}
+    victim, finished = next(iter(client.run(os.getpid).values())), threading.Event()
+    blocks_at_death = []
+
+    def blocks():
+        return len(list((tmp_path / "steps").glob("draws-*.npz")))
 
     def kill():
-        deadline = time.monotonic() + 200
-        while not (tmp_path / "steps" / "draws-0-50.npz").exists() and time.monotonic() < deadline:
+        while not blocks() and not finished.is_set():
             time.sleep(0.005)
         time.sleep(0.03)
-        if not (tmp_path / "steps" / "draws-4-50.npz").exists():
-            os.kill(victim, signal.SIGKILL)
-            killed.set()
+        os.kill(victim, signal.SIGKILL)
+        blocks_at_death.append(blocks())
 
     killer = threading.Thread(target=kill)
     killer.start()
-    remote = bd.sample(client=client, out=tmp_path, **options)
-    killer.join()
-    assert killed.is_set()
+    try:
+        remote = bd.sample(client=client, out=tmp_path, **options)
+    finally:
+        finished.set()
+        killer.join()
+    assert 0 < blocks_at_death[0] < blocks()
     assert remote.posterior["rho"].equals(bd.sample(cores=1, **options).posterior["rho"])
 
 
