@@ -63,7 +63,7 @@ def bootstrap_filter(
     (periods, p), (m, nz) = observed.shape, system.linear.shape
     run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
     coefficients, pairs = polynomial(system)
-    forms, coefficients = distinct_forms(coefficients, 1 + nz)
+    forms, coefficients = distinct_forms(coefficients, 1 + nz, 0)
     # The observables' rows become standardised misses; factoring the errors' covariance,
     # set to their left, does the scaling.
     stack = zeros(m, p + coefficients.shape[1])

@@ -96,10 +96,11 @@ def _entry_sizes(matrix: Floats) -> Floats:
 
 
 @kernel
-def distinct_forms(coefficients: Floats, plain: int) -> tuple[Floats, Floats]:
+def distinct_forms(coefficients: Floats, plain: int, leading: int) -> tuple[Floats, Floats]:
     """Most variables are linear in a few others, so all rows of a `polynomial` mix the same few
     quadratic forms. Gaussian elimination gives those forms' coefficients on the products, and
-    each row's on its first `plain` terms and on the forms."""
+    each row's on its first `plain` terms and on the forms. The first forms are all that the
+    `leading` rows need."""
     m, count = len(coefficients), coefficients.shape[1] - plain
     rest, forms, mixed = zeros(m, count), zeros(m, count), zeros(m, plain + m)
     assign(coefficients[:, plain:], rest)
@@ -107,12 +108,16 @@ def distinct_forms(coefficients: Floats, plain: int) -> tuple[Floats, Floats]:
     sizes, rank = _entry_sizes(rest), 0
     while rank < m:
         largest, top, column = PROPORTIONAL, -1, 0
-        for i in range(m):
+        for i in range(leading):
             for j in range(count):
                 if abs(rest[i, j]) > largest * sizes[i, j] > 0.0:
                     largest, top, column = abs(rest[i, j]) / sizes[i, j], i, j
         if top < 0:
-            break
+            if leading == m:
+                break
+            assign(zeros(leading, count), rest)
+            leading = m
+            continue
         add_row(1.0, rest, top, forms, rank)
         for i in range(m):
             mixed[i, plain + rank] = rest[i, column] / forms[rank, column]

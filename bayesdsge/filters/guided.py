@@ -187,7 +187,7 @@ def guided_filter(
     run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
     coefficients, pairs = polynomial(system)
     coefficients, series, mean = copy(coefficients), np.zeros(p, np.int64), zeros(1, nz)
-    forms, transition = distinct_forms(coefficients[p:], 1 + nz)
+    forms, transition = distinct_forms(coefficients[p:], 1 + nz, 0)
     to_z = to_y = mean
     for t in range(periods):
         if t < 2:

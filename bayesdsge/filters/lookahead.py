@@ -22,7 +22,7 @@ def smoother_pulls(system: QuadraticSystem, observed: Floats) -> Floats:
     """The gradient of the surrogate's log-likelihood in the mean of each period's errors and of
     its folded z, with the linearisations held fixed. A last row of zeros ends the tilting."""
     (periods, p), m = observed.shape, len(system.linear)
-    strain, _, history = surrogate_filter(system, observed, np.zeros(periods), True)
+    strain, _, history = surrogate_filter(system, observed, np.zeros(periods), False, True)
     slopes, factors, surprises = history
     pulls, inverse = zeros(periods + 1, p + slopes.shape[1]), zeros(p, m)
     on_stack = zeros(1, m)

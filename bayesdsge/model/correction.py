@@ -21,20 +21,22 @@ class Correction(NamedTuple):
     coefficients: Floats
     bounds: Floats
 
-    def terms(self, point: Floats, strain: float) -> Floats:
+    def terms(self, point: Floats, strain: float, miss: float) -> Floats:
         z = ((point - self.mean) / self.sd).clip(-REACH, REACH)
-        return math.tanh(2 * strain) * np.concatenate(([5.0, 5.0 * strain], z, z * z / 2))
+        doubts = [5.0, 5.0 * strain, 5.0 * miss]
+        return math.tanh(2 * strain) * np.concatenate((doubts, z, z * z / 2))
 
-    def __call__(self, point: Floats, strain: float) -> float:
+    def __call__(self, point: Floats, strain: float, miss: float) -> float:
         low, high = self.bounds
-        return float(min(max(low, self.terms(point, strain).dot(self.coefficients)), high))
+        return float(min(max(low, self.terms(point, strain, miss).dot(self.coefficients)), high))
 
     @classmethod
-    def fitted(cls, points: Floats, strains: Floats, errors: Floats) -> tuple["Correction", float]:
-        """With the variance of its errors out of sample, by leaving one out."""
+    def fitted(cls, points: Floats, doubts: Floats, errors: Floats) -> tuple["Correction", float]:
+        """With the variance of its errors out of sample, by leaving one out. A row of
+        `doubts` has a point's strain and miss."""
         bounds = np.array([min(errors.min(), 0), max(errors.max(), 0)])
         blank = cls(points.mean(axis=0), points.std(axis=0) + 1e-12, np.empty(0), bounds)
-        terms = np.array([*map(blank.terms, points, strains)])
+        terms = np.array([*map(blank.terms, points, *doubts.T)])
         weights = np.linalg.solve(terms.T @ terms + RIDGE * np.eye(terms.shape[1]), terms.T)
         residuals = (errors - terms @ (weights @ errors)) / (1 - (terms * weights.T).sum(axis=1))
         return blank._replace(coefficients=weights @ errors), float(residuals.var())

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.filters.surrogate import lift
 from bayesdsge.model.correction import Correction
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
@@ -96,8 +95,7 @@ class Density:
         most_strain, most_miss, lowest, seed = self.oversight
         trusted = strain <= most_strain and miss <= most_miss
         if trusted or value + min(2 * strain, MOST_SHORTFALL) < lowest:
-            value += lift(strain)
-            return value + self.correction(point, strain) if self.correction else value
+            return value + self.correction(point, strain, miss) if self.correction else value
         return max(self.scout().exact(point, np.random.default_rng(seed)), value - DEEPEST_CUT)
 
     def doubts(self, point: Floats) -> tuple[float, float]:
@@ -120,7 +118,7 @@ class Density:
             if not math.isfinite(total):
                 break
             if method.noisy and rng is None:
-                status, terms, *more = likelihood.surrogate(values[place], method.pruning)
+                status, terms, *more = likelihood.surrogate(values[place], method.pruning, True)
                 strain, miss = strain + more[0], miss + more[1]
             else:
                 status, terms = likelihood.terms(values[place], method, rng, self.lookahead)

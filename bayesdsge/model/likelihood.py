@@ -165,13 +165,16 @@ class Likelihood:
         status, system, observed = kernels.quadratic_system(image, hessian, parameters, self.data)
         return status, pruned(system) if pruning and status == FINE else system, observed
 
-    def surrogate(self, parameters: Floats, pruning: bool) -> tuple[int, Floats, float, float]:
+    def surrogate(
+        self, parameters: Floats, pruning: bool, shift: bool = False
+    ) -> tuple[int, Floats, float, float]:
         """Each period's second-order log-likelihood in the Gaussian approximation, and the
-        approximation's strain and miss."""
+        approximation's strain and miss. `shift` is for guiding a particle filter's chain. A chain
+        on the surrogate itself goes without, as saved ones must continue on the same density."""
         status, system, observed = self.quadratic(parameters, pruning)
         terms, strain, miss = np.empty(len(self.data)), 0.0, 0.0
         if status == FINE:
-            strain, miss, _ = surrogate_filter(system, observed, terms, False)
+            strain, miss, _ = surrogate_filter(system, observed, terms, shift, False)
             status = FILTER_LOST if math.isnan(strain) else FINE
         return *self._settle(status, terms), strain, miss
 

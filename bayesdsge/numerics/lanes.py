@@ -75,6 +75,12 @@ def _first(builder: Any, count: Any, width: int) -> Any:
     return builder.icmp_signed("<", positions, broadcast(builder, count, width))
 
 
+def _halves(builder: Any, lanes: Any) -> list[Any]:
+    size = lanes.type.count // 2
+    parts = (ir.Constant(ir.VectorType(_INT32, size), [*range(k, k + size)]) for k in (0, size))
+    return [builder.shuffle_vector(lanes, lanes, part) for part in parts]
+
+
 def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
     signature = ir.FunctionType(result, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
@@ -86,6 +92,17 @@ def address_of(typing: Any, array: Any) -> Any:
         return builder.ptrtoint(context.make_array(array)(context, builder, args[0]).data, _INT64)
 
     return types.int64(array), generate
+
+
+@intrinsic
+def opaque(typing: Any, number: Any) -> Any:
+    """The same whole number, of which LLVM then knows nothing. A loop that counts with one is not
+    unrolled, which for a few turns costs more than it saves."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.asm(ir.FunctionType(_INT64, [_INT64]), "", "=r,0", args, side_effect=False)
+
+    return types.int64(types.int64), generate
 
 
 @intrinsic
@@ -154,11 +171,7 @@ def store_first(typing: Any, address: Any, count: Any, lanes: Any) -> Any:
         address, count, rest = args
         while rest.type.count > 1:
             size = rest.type.count // 2
-            positions = (list(range(start, start + size)) for start in (0, size))
-            low, high = (
-                builder.shuffle_vector(rest, rest, ir.Constant(ir.VectorType(_INT32, size), part))
-                for part in positions
-            )
+            low, high = _halves(builder, rest)
             taken = builder.and_(count, _INT64(size))
             needed = builder.icmp_signed("!=", taken, _INT64(0))
             with builder.if_then(needed):
@@ -236,6 +249,17 @@ def lane(typing: Any, lanes: Any, index: Any) -> Any:
         return builder.extract_element(*args)
 
     return types.float64(lanes, types.int64), generate
+
+
+@intrinsic
+def lane_sum(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        (rest,) = args
+        while rest.type.count > 1:
+            rest = builder.fadd(*_halves(builder, rest))
+        return builder.extract_element(rest, _INT32(0))
+
+    return types.float64(lanes), generate
 
 
 @_literal_intrinsic

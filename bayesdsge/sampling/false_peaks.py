@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesdsge.filters.surrogate import lift
 from bayesdsge.model.correction import Correction
 from bayesdsge.model.density import Density, Oversight
 from bayesdsge.numerics.dense import Floats
@@ -18,9 +17,9 @@ from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.run import Run
 
 FALSE_PEAK = 3.0  # log points by which the surrogate exceeds the filter
-# Up to this strain and miss, the lifted surrogate has been within a few log points. A model that
+# Up to this strain and miss, the surrogate has been within a few log points. A model that
 # exceeds them even at its mode is allowed twice the mode's, or the surrogate would save no time.
-TRUSTED = (2.5, 0.2)
+TRUSTED = (4.0, 1.0)
 USELESS_SD = 2.0  # of the scout, beyond which it is no better than the surrogate
 MEASURED, JOBS = 400, 4  # points at which the surrogate's error is measured
 WORTHWHILE = 0.3  # a fall in that error's variance
@@ -54,15 +53,15 @@ def overseen(density: Density, mode: Mode, rng: np.random.Generator) -> Density:
 
 
 def _errors(density: Density, points: Floats, rng: np.random.Generator) -> Floats:
-    """Rows of the strain and of the lifted surrogate's error; NaN where the scout stands in."""
+    """Rows of the surrogate's strain, miss and error, which is NaN where the scout stands in."""
     scout, plain, rows = density.scout(), replace(density, oversight=None), []
     for point in points:
         strain, miss = plain.doubts(point)
         error, limits = math.nan, density.oversight
         if limits is not None and strain <= limits.strain < math.inf and miss <= limits.miss:
-            error = scout.exact(point, rng) - plain.smooth(point) - lift(strain)
-        rows.append((strain, error))
-    return np.reshape(rows, (-1, 2))
+            error = scout.exact(point, rng) - plain.smooth(point)
+        rows.append((strain, miss, error))
+    return np.reshape(rows, (-1, 3))
 
 
 def corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
@@ -76,12 +75,12 @@ def corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
         return {"rows": np.vstack(run.map("Checking the surrogate", _errors, jobs))}
 
     rows = run.step(name, measure)["rows"]
-    usable = np.isfinite(rows[:, 1])
+    usable = np.isfinite(rows[:, 2])
     if usable.sum() < 10 + 4 * points.shape[1]:
         return density
-    points, (strains, errors) = points[usable], rows[usable].T
+    points, doubts, errors = points[usable], rows[usable, :2], rows[usable, 2]
     last = density.correction
-    present = [last(x, s) if last else 0.0 for x, s in zip(points, strains, strict=True)]
-    correction, variance = Correction.fitted(points, strains, errors)
+    present = [last(x, *d) if last else 0.0 for x, d in zip(points, doubts, strict=True)]
+    correction, variance = Correction.fitted(points, doubts, errors)
     better = variance < np.var(errors - present) - WORTHWHILE
     return replace(density, correction=correction) if better else density

@@ -1,0 +1,117 @@
+"""Algebra on matrices whose rows are padded with zeros to whole vectors of `STRIP` floats.
+
+`dense` takes any width, and for the smallest matrices spends most of its time on the odd ends.
+A view passed here must have contiguous rows, and a width that is a multiple of `STRIP`.
+"""
+
+from bayesdsge.numerics.blocks import new_block
+from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.lanes import (
+    BLOCK,
+    FLOAT,
+    address_of,
+    lane_sum,
+    load,
+    opaque,
+    peek,
+    spread,
+    store,
+)
+
+STRIP = 8
+_BYTES = STRIP * FLOAT
+
+
+@inline
+def padded_width(columns: int) -> int:
+    return (columns + STRIP - 1) // STRIP * STRIP
+
+
+@kernel
+def padded_zeros(rows: int, columns: int) -> Floats:
+    width = padded_width(columns)
+    return new_block(rows * width // BLOCK + 1).reshape(-1)[: rows * width].reshape(rows, width)
+
+
+@inline
+def _row(matrix: Floats, i: int) -> int:
+    return address_of(matrix) + i * matrix.strides[0]
+
+
+@lean_kernel
+def _fused_product(
+    sizes: tuple[int, int, int],
+    base: tuple[int, int],
+    factor: float,
+    a: tuple[int, int, int],
+    b: tuple[int, int],
+    out: tuple[int, int],
+) -> None:
+    """Four rows at a time; those past the end repeat the last one. A matrix is its address and
+    its strides."""
+    (rows, inner, columns), first = sizes, 0
+    while first < rows:
+        second, third = min(first + 1, rows - 1), min(first + 2, rows - 1)
+        fourth, column = min(first + 3, rows - 1), 0
+        while column < columns * FLOAT:
+            sum0 = sum1 = sum2 = sum3 = spread(0.0, STRIP)
+            source, end, entry = b[0] + column, b[0] + inner * b[1], a[0]
+            while source < end:
+                strip = load(source, STRIP)
+                sum0 += peek(entry + first * a[1]) * strip
+                sum1 += peek(entry + second * a[1]) * strip
+                sum2 += peek(entry + third * a[1]) * strip
+                sum3 += peek(entry + fourth * a[1]) * strip
+                source, entry = source + b[1], opaque(entry + a[2])
+            sum0, sum1, sum2, sum3 = factor * sum0, factor * sum1, factor * sum2, factor * sum3
+            if base[0]:
+                sum0 += load(base[0] + column + first * base[1], STRIP)
+                sum1 += load(base[0] + column + second * base[1], STRIP)
+                sum2 += load(base[0] + column + third * base[1], STRIP)
+                sum3 += load(base[0] + column + fourth * base[1], STRIP)
+            store(out[0] + column + first * out[1], sum0)
+            store(out[0] + column + second * out[1], sum1)
+            store(out[0] + column + third * out[1], sum2)
+            store(out[0] + column + fourth * out[1], sum3)
+            column = opaque(column + _BYTES)
+        first += 4
+
+
+@inline
+def fused_product(base: Floats, factor: float, a: Floats, b: Floats, out: Floats) -> None:
+    """out = base + factor a b, where a `base` with no rows is zero. `a` may be any view, and
+    `base` may be `out`."""
+    _fused_product(
+        (a.shape[0], a.shape[1], out.shape[1]),
+        (address_of(base) if len(base) else 0, base.strides[0]),
+        factor,
+        (address_of(a), a.strides[0], a.strides[1]),
+        (address_of(b), b.strides[0]),
+        (address_of(out), out.strides[0]),
+    )
+
+
+@inline
+def combine_rows(
+    x: float, a: Floats, i: int, y: float, b: Floats, j: int, out: Floats, k: int
+) -> None:
+    """out[k] = x a[i] + y b[j]."""
+    column = 0
+    while column < out.shape[1] * FLOAT:
+        one, other = load(_row(a, i) + column, STRIP), load(_row(b, j) + column, STRIP)
+        store(_row(out, k) + column, x * one + y * other)
+        column = opaque(column + _BYTES)
+
+
+@inline
+def inner_product(a: Floats, i: int, b: Floats, j: int, rows: int) -> float:
+    """The sum of the products of the entries of so many rows, from a[i] and b[j] on."""
+    total, column = spread(0.0, STRIP), 0
+    while column < a.shape[1] * FLOAT:
+        one, other, end = _row(a, i) + column, _row(b, j) + column, _row(a, i + rows)
+        while one < end:
+            total += load(one, STRIP) * load(other, STRIP)
+            one, other = one + a.strides[0], other + b.strides[0]
+        column += _BYTES
+    return lane_sum(total)
