@@ -167,12 +167,10 @@ def _ranks(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReliabilityWarning)
-            density, _, guide = explore(
-                run, density, np.median(cloud, axis=0)[None], cloud, tune=tune
-            )
-            points = np.vstack(
-                run_chains(run, density, sampler, guide, CHAINS, goal).draws["point"]
-            )
+            explored = explore(run, density, np.median(cloud, axis=0)[None], cloud, tune=tune)
+            density = explored.density
+            outcome = run_chains(run, density, sampler, explored.guide, CHAINS, goal)
+            points = np.vstack(outcome.draws["point"])
     except SamplingError:
         return None
     kept = points[np.linspace(0, len(points) - 1, KEPT).round().astype(int)]

@@ -7,8 +7,9 @@ Bridge sampling gives each its mass, and the weightless ones drop out. The rest 
 and the rounds go on until one of them converges by itself. Where the chains stray to places that
 the mixture cannot explain, the search starts from there, and any new mode is taken in likewise.
 
-No draw of the warm-up is kept, and nothing adapts after it, so the kept draws are those of an
-ordinary Markov chain.
+No draw of the warm-up is kept, and nothing adapts among the kept draws, so those are an ordinary
+Markov chain's. If the chains that were to be kept stray too, the warm-up goes on, and they begin
+anew.
 """
 
 import math
@@ -18,6 +19,7 @@ from functools import partial
 import numpy as np
 
 from bayesdsge.model.density import Density
+from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.approximation import Approximation, group_components
 from bayesdsge.sampling.chain import Arrays, Segment
 from bayesdsge.sampling.chain_group import CHAINS, Group, learn
@@ -42,38 +44,52 @@ MOST_ROUNDS = 9  # joined
 SHARE_APART = 0.4  # of a warm-up whose length is given
 
 
-def adapt(
-    run: Run, density: Density, search: Search, tune: int | None
-) -> tuple[Density, Approximation]:
-    """`tune` sets the draws of a chain. The density comes back with its surrogate corrected."""
-    warm_up = _WarmUp(run, density, tune)
-    whole, count, usual = warm_up.take_in(search.modes, None), 0, 0.0
-    while count == 0 or (count < MOST_ROUNDS if tune is None else warm_up.left(1.0) > 1):
-        before, count = whole.log_mass, count + 1
-        warm_up.advance([whole], CHAINS, FIRST_ROUND_JOINED * GROWTH ** (count - 1), 1.0)
-        steady = abs(whole.log_mass - before) < WELL_FITTED
-        if tune is None and steady and whole.least_ess > ENOUGH:
-            break
-        if density.noisy and count < MOST_ROUNDS and warm_up.left(0.7) > 1:
-            warm_up.correct(whole)
-        # A mixture that fits worse than before has been caught out by something new.
-        surprised, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
-        if surprised and count < MOST_ROUNDS and warm_up.left(SHARE_APART) > 1:
-            whole = warm_up.take_in(search.follow_up(f"follow-up-{count}", whole.surprises), whole)
-    whole = Group.joined([whole, *filter(whole.neglects, warm_up.parts)], run.stream("restore"))
-    sample = whole.sample
-    owners = group_components(whole.mixture, sample)
-    return warm_up.density, Approximation(
-        whole.mixture, whole.proposal, owners, sample, whole.usual_log_ratio, whole.step_size
-    )
+class WarmUp:
+    """`tune` sets the draws of a chain. `density` has its surrogate corrected as the rounds go."""
 
-
-class _WarmUp:
-    def __init__(self, run: Run, density: Density, tune: int | None) -> None:
-        self.run, self.density, self.tune = run, density, tune
+    def __init__(self, run: Run, density: Density, search: Search, tune: int | None) -> None:
+        self.run, self.density, self.search, self.tune = run, density, search, tune
         self.sampler = SAMPLERS["nuts" if density.has_adjoint else "accelerated"]
         self.rounds, self.drawn = 0, 0
         self.parts: list[Group] = []  # as they were when they were joined
+
+    def begin(self) -> Approximation:
+        return self.settle(self.take_in(self.search.modes, None), 0)
+
+    @property
+    def next_search(self) -> str:
+        """The name of the step with which `resume` begins."""
+        return f"strays-{self.rounds}"
+
+    def resume(self, strays: Floats) -> Approximation:
+        """Go on, with the search and some of the chains started from these points."""
+        whole = self.take_in(self.search.follow_up(self.next_search, strays), self.whole)
+        whole.points = np.vstack([strays[[0, -1]], whole.points[2:]])
+        return self.settle(whole, MOST_ROUNDS // 2)
+
+    def settle(self, whole: Group, first: int) -> Approximation:
+        """The joint rounds, from the length of the one with this number."""
+        count, usual = first, 0.0
+        while count == first or (count < MOST_ROUNDS if self.tune is None else self.left(1.0) > 1):
+            before, count = whole.log_mass, count + 1
+            self.advance([whole], CHAINS, FIRST_ROUND_JOINED * GROWTH ** (count - 1), 1.0)
+            steady = abs(whole.log_mass - before) < WELL_FITTED
+            if self.tune is None and steady and whole.least_ess > ENOUGH:
+                break
+            if self.density.noisy and count < MOST_ROUNDS and self.left(0.7) > 1:
+                self.correct(whole)
+            # A mixture that fits worse than before has been caught out by something new.
+            surprised, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
+            if surprised and count < MOST_ROUNDS and self.left(SHARE_APART) > 1:
+                modes = self.search.follow_up(f"follow-up-{self.rounds}", whole.surprises)
+                whole = self.take_in(modes, whole)
+        lost = filter(whole.neglects, self.parts)
+        self.whole = whole = Group.joined([whole, *lost], self.run.stream("restore"))
+        sample = whole.sample
+        owners = group_components(whole.mixture, sample)
+        return Approximation(
+            whole.mixture, whole.proposal, owners, sample, whole.usual_log_ratio, whole.step_size
+        )
 
     def left(self, share: float) -> float:
         """The draws that remain of this share of the warm-up."""

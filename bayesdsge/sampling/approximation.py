@@ -18,6 +18,10 @@ OVERLAP = 0.03
 REACH = 0.9999  # the share of the mixture's mass within which a point counts as covered
 NOTABLE_SHARE = 0.01  # of a region, for a chain to start there
 
+# A draw has strayed if the posterior stands this many log points higher above the proposal than
+# usual. That matters from this share of the draws on.
+STRAY, STRAY_SHARE, STRAYS_FOLLOWED = 8.0, 0.02, 8
+
 
 class Approximation(NamedTuple):
     mixture: Mixture  # weighted by its components' shares of the posterior
@@ -39,6 +43,15 @@ class Approximation(NamedTuple):
 
     def covers(self, points: Floats, rng: np.random.Generator) -> np.ndarray:
         return self.mixture.radii(points, rng) < stats.chi2.ppf(REACH, self.mixture.size)
+
+    def strays(self, points: Floats, log_densities: Floats) -> Floats:
+        """A few of these draws that the mixture cannot explain, unless such are rare."""
+        points = points.reshape(-1, self.mixture.size)
+        excess = log_densities.ravel() - self.proposal.log_density(points) - self.usual_log_ratio
+        if (excess > STRAY).mean() < STRAY_SHARE:
+            return points[:0]
+        far = points[excess > STRAY]
+        return far[np.linspace(0, len(far) - 1, STRAYS_FOLLOWED).astype(int)]
 
     def resampled(self, count: int, rng: np.random.Generator) -> Floats:
         return rng.choice(self.sample.points, count, p=self.sample.weights)

@@ -7,7 +7,7 @@ import numpy as np
 from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.sampling.adaptation import adapt
+from bayesdsge.sampling.adaptation import WarmUp
 from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.false_peaks import overseen
 from bayesdsge.sampling.run import Run
@@ -19,9 +19,17 @@ MISSED_SHARE = 0.05
 
 
 class Exploration(NamedTuple):
-    density: Density  # with a surrogate that a sampler can rely on
-    search: Search
+    warm_up: WarmUp
     guide: Approximation
+
+    @property
+    def density(self) -> Density:
+        """With a surrogate that a sampler can rely on."""
+        return self.warm_up.density
+
+    @property
+    def search(self) -> Search:
+        return self.warm_up.search
 
     def regions_of_modes(self, run: Run) -> list[int | None]:
         """None for a mode that lies in no region, for want of mass about it."""
@@ -63,5 +71,5 @@ def explore(
 ) -> Exploration:
     search = find_modes(run, density, guesses, cloud, starts)
     density = overseen(density, search.modes[0], run.stream("oversight"))
-    density, guide = adapt(run, density, search, tune)
-    return Exploration(density, search, guide)
+    warm_up = WarmUp(run, density, search, tune)
+    return Exploration(warm_up, warm_up.begin())

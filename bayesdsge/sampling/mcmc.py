@@ -13,8 +13,10 @@ from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.chain import Arrays, Segment
+from bayesdsge.sampling.convergence import ALARMING_RHAT
+from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.goal import Convergence, Goal
-from bayesdsge.sampling.noise import choose_particles, judge_noise
+from bayesdsge.sampling.noise import NOISY_SD, choose_particles, judge_noise
 from bayesdsge.sampling.run import Outcome, Run, stacked
 from bayesdsge.sampling.samplers import SAMPLERS, Sampler
 
@@ -23,6 +25,7 @@ Judge = Callable[[Floats], Convergence]
 
 TUNING = 40  # draws, to settle the step size
 BURN_IN = 20  # draws with the particle filter, after tuning on the surrogate
+MOST_RETURNS = 3  # to the warm-up
 PER_CHAIN = ("failures", "next_step_size")
 
 
@@ -66,22 +69,26 @@ class _Chains:
         count = len(self.points)
         self.advance(name, draws, tuning, lambda i: self.run.bars.show(label, i + 1, count))
 
-    def extend(self, goal: Goal, judge: Judge | None) -> bool:
-        """Append blocks of draws until the goal is reached. False if the time ran out first."""
+    def extend(self, goal: Goal, judge: Judge | None, watchful: bool) -> str:
+        """Append blocks of draws until the goal is reached. Otherwise returns why not: "time", or
+        if `watchful`, that the chains disagree because some have "strayed" from the mixture."""
         done, wanted = sum(block["point"].shape[1] for block in self.draws), goal.draws
         while True:
             if done >= wanted and goal.open_ended and judge is not None:
                 state = judge(self.joined("point"))
                 self._show(done, done, 0, f"R-hat {state.max_rhat:.3f}, ESS {state.min_ess:.0f}")
                 wanted = goal.next_length(done, state)
+                apart = watchful and not goal.met(state) and state.max_rhat > ALARMING_RHAT
+                if apart and len(self.guide.strays(self.joined("point"), self.joined("lp"))):
+                    return "strayed"
             if done >= wanted:
-                return True
+                return ""
             draws = (
                 self.sampler.block if goal.open_ended else min(self.sampler.block, wanted - done)
             )
             name = f"draws-{len(self.draws)}"
             if self.draws and self.run.out_of_time(f"{name}-{draws}"):
-                return False
+                return "time"
             done += draws
             block = self.advance(name, draws, False, partial(self._show, done, max(done, wanted)))
             self.failures.append(block["failures"].sum(axis=0))
@@ -103,8 +110,10 @@ def run_chains(
     goal: Goal,
     judge: Judge | None = None,
     earlier: Outcome | None = None,
+    watchful: bool = False,
 ) -> Outcome:
-    """With `earlier`, the chains go on from its draws, with its particles."""
+    """With `earlier`, the chains go on from its draws, with its particles. If `watchful`, they
+    stop when they have strayed."""
     chains, noise = _Chains(run, SAMPLERS[sampler], density, guide, count), 0.0
     chains.discard("tuning", "Tuning", TUNING, True)
     if earlier is not None:
@@ -117,10 +126,37 @@ def run_chains(
     if density.noisy and earlier is None:
         chains.discard("burn-in", "Burning in", BURN_IN, False)
     try:
-        stopped = "" if chains.extend(goal, judge) else "time"
+        stopped = chains.extend(goal, judge, watchful and noise <= NOISY_SD)
     except KeyboardInterrupt:
         if not chains.draws:
             raise
         stopped = "interrupt"
     draws = {key: chains.joined(key) for key in chains.draws[0] if key in chains.draws[-1]}
     return Outcome(chains.density, draws, sum(chains.failures), noise, stopped)
+
+
+def run_until_covered(
+    run: Run, explored: Exploration, sampler: str, count: int, goal: Goal, judge: Judge
+) -> tuple[Run, Exploration, Outcome]:
+    """Chains that show the mixture to be wanting become part of the warm-up, and new ones follow.
+    Returns the run under the names of the last ones, with what led to them and their draws."""
+    warm_up, part, returns = explored.warm_up, run, 0
+
+    def draw(part: Run, guide: Approximation) -> Outcome:
+        watchful = warm_up.tune is None and returns < MOST_RETURNS
+        return run_chains(part, warm_up.density, sampler, guide, count, goal, judge, None, watchful)
+
+    outcome = draw(part, explored.guide)
+    while outcome.stopped == "strayed":
+        if run.out_of_time(warm_up.next_search):
+            return part, explored, outcome._replace(stopped="time")
+        run.bars.note("The chains have found more of the posterior, so the warm-up goes on.")
+        strays = explored.guide.strays(outcome.draws["point"], outcome.draws["lp"])
+        returns += 1
+        try:
+            guide = warm_up.resume(strays)
+            outcome = draw(later := run.renamed(f"return-{returns}-"), guide)
+        except KeyboardInterrupt:
+            return part, explored, outcome._replace(stopped="interrupt")
+        part, explored = later, Exploration(warm_up, guide)
+    return part, explored, outcome

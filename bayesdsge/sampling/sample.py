@@ -21,7 +21,7 @@ from bayesdsge.sampling.convergence import DEFAULT_ESS, measure
 from bayesdsge.sampling.executor import Executor, root_seed
 from bayesdsge.sampling.exploration import explore, prior_points, starting_points
 from bayesdsge.sampling.goal import Convergence, Goal
-from bayesdsge.sampling.mcmc import run_chains
+from bayesdsge.sampling.mcmc import run_chains, run_until_covered
 from bayesdsge.sampling.run import Bars, Run
 from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.saved_run import FIT, open_run
@@ -133,8 +133,10 @@ def sample(
             outcome = stored
         elif sampler == "smc":
             outcome = run_smc(run, density, guide, chains, goal)
-        else:
+        elif stored is not None:
             outcome = run_chains(run, density, sampler, guide, chains, goal, judge, stored)
+        else:
+            run, explored, outcome = run_until_covered(run, explored, sampler, chains, goal, judge)
         fit = assemble(run, target, outcome, explored, prior, sampler, goal, log_likelihood)
         if run.checkpoints is not None:
             run.checkpoints.save(

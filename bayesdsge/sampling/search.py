@@ -5,6 +5,10 @@ several times as wide as the prior. The search goes on until it has made a fixed
 for each mode that it has found. That is the rule of Boender and Rinnooy Kan (1987): after w modes
 in n starts, the expected share of starts that would lead to a new one is w(w+1)/(n(n-1)).
 
+Where there are several modes, more lie between and beside them, with basins too small for a wide
+start to hit. So the search then hops: it starts again from scattered copies of each high mode, and
+of each that it finds thereby (Wales and Doye, 1997).
+
 At second order a gradient costs hundreds of times as much. So the wide search is made at first
 order, and the second-order one starts about its modes, as well as from points of its own. The
 warm-up adds further starts: the draws that its mixture explains worst.
@@ -42,6 +46,10 @@ SURROGATE_CANDIDATES, CARRIED_CANDIDATES = 8, 100
 DEPTH = 25.0
 SHALLOW = 7.0  # and one less far below it may well have a share of the posterior
 VALLEY = 2.0  # the log points by which the way between two ends must dip for them to be two modes
+# Hops: so many from a mode, each the best of several points this many prior deviations away.
+HOPS, HOP_CANDIDATES, HOP_LENGTH = 12, 4, 0.7
+# The modes hopped from: how far below the best, how many at a time, and how many in all.
+HOP_DEPTH, HOPPED_AT_ONCE, MOST_HOPPED = 15.0, 4, 12
 JOBS = 8  # in a batch; fixed, so that results do not depend on the workers
 
 
@@ -145,8 +153,10 @@ class Search:
         each = (
             STARTS_A_MODE if density.has_adjoint else max(4, STARTS_A_MODE * 3 // max(3, size + 1))
         )
-        kept = SURROGATE_CANDIDATES if _is_quadratic(density) else 1
-        done, wanted = 0, fixed or 3 * each
+        kept, fewest = 1, 3 * each
+        if _is_quadratic(density):  # the first order's wide search has gone before
+            each, kept, fewest = each // 2, SURROGATE_CANDIDATES, max(24, 3 * each // 2)
+        done, wanted = 0, fixed or fewest
 
         def candidates(i: int) -> Floats:
             if i < len(guesses):
@@ -162,6 +172,27 @@ class Search:
             done, wanted = wanted, fixed or min(needed, each * _most_modes(density, size))
         self.complete = self.complete and (bool(fixed) or done >= needed or tally.settled)
         self._describe("search-modes")
+        if not fixed:
+            self._hop()
+
+    def _hop(self) -> None:
+        visited: set[int] = set()
+        while len(self.modes) > 1 and len(visited) < MOST_HOPPED:
+            modes = {i: p.mode for i, p in enumerate(self.tally.peaks) if p.mode is not None}
+            ranked = sorted(modes, key=lambda i: -modes[i].log_density)
+            floor = modes[ranked[0]].log_density - HOP_DEPTH
+            due = [i for i in ranked if i not in visited and modes[i].log_density > floor][
+                :HOPPED_AT_ONCE
+            ]
+            if not due:
+                return
+            name, groups = f"search-hops-{len(visited)}", []
+            for i in due:
+                z = self.run.stream(name, i).standard_normal((HOPS, TRIES, len(self.box.median)))
+                groups += list(modes[i].point + HOP_LENGTH * self.box.scales * z)
+            self._climb(name, "Searching about the modes", groups, HOP_CANDIDATES)
+            self._describe(f"{name}-modes")
+            visited.update(due)
 
     def carry_over(self, linear: "Search") -> None:
         """Start about each of the first order's modes, for all the starts that reached it."""

@@ -11,6 +11,7 @@ from scipy import linalg, special, stats
 import bayesdsge as bd
 from bayesdsge.graph.records import record_of
 from bayesdsge.sampling import search
+from bayesdsge.sampling.approximation import Approximation
 from tests.toys import AR1, ar1_data, ar1_graph, quadrature
 
 pytestmark = pytest.mark.filterwarnings("error::bayesdsge.ReliabilityWarning")
@@ -150,6 +151,27 @@ def test_a_thin_curved_ridge_against_a_wall(ridge, sampler):
     near = found.table["to_indeterminacy"] < 0.1
     assert found.table["share"][near].sum() == pytest.approx(share, abs=0.05)
     assert found.table["to_indeterminacy"][~near].min() > 1
+
+
+def test_a_region_that_only_a_kept_chain_finds_is_taken_in(monkeypatch, tmp_path):
+    dispersed = Approximation.dispersed
+
+    def one_astray(guide, count, rng):
+        starts = dispersed(guide, count, rng)
+        if len(guide.shares) == 1:
+            theta, log_sd = starts[0]
+            starts[0] = 1 / theta, log_sd + np.log(theta)
+        return starts
+
+    monkeypatch.setattr(Approximation, "dispersed", one_astray)
+    # The chain must be slow to come back, and the warm-up must not go there by itself.
+    far, evidence, (share,) = ma1_graph([ma1_series(0, 2000)], 0.5, 1.4)
+    fit = bd.sample(graph=far, starts=1, out=tmp_path, **QUIET)
+    assert list((tmp_path / "steps").glob("return-1-draws-*"))
+    assert float((fit.posterior["theta0"] > 1).mean()) == pytest.approx(share, abs=0.05)
+    assert_evidence(fit, evidence)
+    again = bd.sample(graph=far, starts=1, out=tmp_path, **QUIET)
+    assert again.posterior["theta0"].equals(fit.posterior["theta0"])
 
 
 def test_pymcs_draws_of_one_root_are_called_out(two_roots):
