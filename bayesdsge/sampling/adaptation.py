@@ -8,8 +8,8 @@ and the rounds go on until one of them converges by itself. Where the chains str
 the mixture cannot explain, the search starts from there, and any new mode is taken in likewise.
 
 No draw of the warm-up is kept, and nothing adapts among the kept draws, so those are an ordinary
-Markov chain's. If the chains that were to be kept stray too, the warm-up goes on, and they begin
-anew.
+Markov chain's. If the chains that were to be kept stray too, or miss a region, the warm-up goes on,
+and they begin anew.
 """
 
 import math
@@ -59,12 +59,13 @@ class WarmUp:
     @property
     def next_search(self) -> str:
         """The name of the step with which `resume` begins."""
-        return f"strays-{self.rounds}"
+        return f"disputed-{self.rounds}"
 
-    def resume(self, strays: Floats) -> Approximation:
+    def resume(self, points: Floats) -> Approximation:
         """Go on, with the search and some of the chains started from these points."""
-        whole = self.take_in(self.search.follow_up(self.next_search, strays), self.whole)
-        whole.points = np.vstack([strays[[0, -1]], whole.points[2:]])
+        self.parts = []  # they are in the whole by now, and have had their chance
+        whole = self.take_in(self.search.follow_up(self.next_search, points), self.whole)
+        whole.points = np.vstack([points[[0, -1]], whole.points[2:]])
         return self.settle(whole, MOST_ROUNDS // 2)
 
     def settle(self, whole: Group, first: int) -> Approximation:

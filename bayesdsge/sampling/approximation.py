@@ -18,9 +18,12 @@ OVERLAP = 0.03
 REACH = 0.9999  # the share of the mixture's mass within which a point counts as covered
 NOTABLE_SHARE = 0.01  # of a region, for a chain to start there
 
+# Draws have missed regions if those have this share of the posterior, and of them a fifth as much.
+MISSED_SHARE = 0.05
 # A draw has strayed if the posterior stands this many log points higher above the proposal than
 # usual. That matters from this share of the draws on.
-STRAY, STRAY_SHARE, STRAYS_FOLLOWED = 8.0, 0.02, 8
+STRAY, STRAY_SHARE = 8.0, 0.02
+FOLLOWED = 8  # disputed points
 
 
 class Approximation(NamedTuple):
@@ -44,14 +47,26 @@ class Approximation(NamedTuple):
     def covers(self, points: Floats, rng: np.random.Generator) -> np.ndarray:
         return self.mixture.radii(points, rng) < stats.chi2.ppf(REACH, self.mixture.size)
 
-    def strays(self, points: Floats, log_densities: Floats) -> Floats:
-        """A few of these draws that the mixture cannot explain, unless such are rare."""
-        points = points.reshape(-1, self.mixture.size)
+    def _missed(self, points: Floats) -> np.ndarray:
+        shares, regions = self.shares, self.regions_of(points).ravel()
+        missed = np.bincount(regions, minlength=len(shares)) / len(regions) < shares / 5
+        return missed & (shares[missed].sum() >= MISSED_SHARE)
+
+    def missed_share(self, points: Floats) -> float:
+        """Of the posterior, in the regions that these draws leave out; zero if that is little."""
+        return float(self.shares[self._missed(points)].sum())
+
+    def disputed(self, points: Floats, log_densities: Floats, apart: bool) -> Floats:
+        """A few points at which chains contradict the warm-up, if they do: in regions that they
+        have missed, or, if they are `apart`, where the mixture cannot explain their draws."""
+        points, own = points.reshape(-1, self.mixture.size), self.sample.points
         excess = log_densities.ravel() - self.proposal.log_density(points) - self.usual_log_ratio
-        if (excess > STRAY).mean() < STRAY_SHARE:
-            return points[:0]
-        far = points[excess > STRAY]
-        return far[np.linspace(0, len(far) - 1, STRAYS_FOLLOWED).astype(int)]
+        if apart and (excess > STRAY).mean() >= STRAY_SHARE:
+            found = points[excess > STRAY]
+        else:
+            missed = self._missed(points)
+            found = own[missed[self.regions_of(own)]] if missed.any() else own[:0]
+        return found[np.linspace(0, len(found) - 1, min(len(found), FOLLOWED)).astype(int)]
 
     def resampled(self, count: int, rng: np.random.Generator) -> Floats:
         return rng.choice(self.sample.points, count, p=self.sample.weights)

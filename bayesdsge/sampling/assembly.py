@@ -159,7 +159,7 @@ def _news(run: Run, outcome: Outcome, explored: Exploration) -> list[str]:
             f"The search was still finding new modes when it ended, after {explored.search.starts} "
             "starts, so a region may be missing. Ask for more starts."
         )
-    if (missed := explored.missed_share(points)) and not run.warnings:
+    if (missed := explored.guide.missed_share(points)) and not run.warnings:
         news.append(
             f"The draws all but miss regions to which the warm-up gave {missed:.0%} of the "
             "posterior. Sample again with a longer warm-up (tune), and see whether they agree."

@@ -14,8 +14,6 @@ from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.search import Search, find_modes
 
 PRIOR_DRAWS = 2000
-# Draws have missed a region if it has this share of the posterior and of them a fifth as much.
-MISSED_SHARE = 0.05
 
 
 class Exploration(NamedTuple):
@@ -37,13 +35,6 @@ class Exploration(NamedTuple):
         covered = self.guide.covers(points, run.stream("coverage"))
         pairs = zip(self.guide.regions_of(points).tolist(), covered, strict=True)
         return [region if inside else None for region, inside in pairs]
-
-    def missed_share(self, points: Floats) -> float:
-        """Of the posterior, in the regions that these draws leave out; zero if that is little."""
-        shares, regions = self.guide.shares, self.guide.regions_of(points).ravel()
-        visits = np.bincount(regions, minlength=len(shares)) / len(regions)
-        missed = float(shares[visits < shares / 5].sum())
-        return missed if missed >= MISSED_SHARE else 0.0
 
 
 def prior_points(run: Run, target: Target) -> Floats:

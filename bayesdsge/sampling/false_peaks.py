@@ -22,6 +22,7 @@ FALSE_PEAK = 3.0  # log points by which the surrogate exceeds the filter
 TRUSTED = (4.0, 1.0)
 USELESS_SD = 2.0  # of the scout, beyond which it is no better than the surrogate
 MEASURED, JOBS = 400, 4  # points at which the surrogate's error is measured
+OUTLYING = 10.0  # log points from the median error, beyond which the scout has most likely failed
 WORTHWHILE = 0.3  # a fall in that error's variance
 
 
@@ -58,7 +59,7 @@ def _errors(density: Density, points: Floats, rng: np.random.Generator) -> Float
     for point in points:
         strain, miss = plain.doubts(point)
         error, limits = math.nan, density.oversight
-        if limits is not None and strain <= limits.strain < math.inf and miss <= limits.miss:
+        if limits is not None and strain <= limits.strain and miss <= limits.miss:
             error = scout.exact(point, rng) - plain.smooth(point)
         rows.append((strain, miss, error))
     return np.reshape(rows, (-1, 3))
@@ -79,6 +80,7 @@ def corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
     if usable.sum() < 10 + 4 * points.shape[1]:
         return density
     points, doubts, errors = points[usable], rows[usable, :2], rows[usable, 2]
+    errors = errors.clip(np.median(errors) - OUTLYING, np.median(errors) + OUTLYING)
     last = density.correction
     present = [last(x, *d) if last else 0.0 for x, d in zip(points, doubts, strict=True)]
     correction, variance = Correction.fitted(points, doubts, errors)

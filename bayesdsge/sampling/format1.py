@@ -37,7 +37,7 @@ def stored_draws(
 
 def is_final(run: Run, stored: Outcome, explored: Exploration) -> bool:
     """Whether no draws can be added. Says why, unless they are SMC's, which never grow."""
-    if missed := explored.missed_share(stored.draws["point"]):
+    if missed := explored.guide.missed_share(stored.draws["point"]):
         run.warn(
             f"These draws are from an earlier release, whose search missed about {missed:.0%} of "
             "the posterior. They are kept as they were, and cannot be continued. Do not use "

@@ -39,6 +39,7 @@ class _Chains:
         self.estimates = np.full(count, math.nan)
         self.draws: list[Arrays] = []  # blocks, by chain and draw
         self.failures: list[Floats] = []
+        self.disputed: Floats | None = None
 
     def advance(self, name: str, draws: int, tuning: bool, show: Callable[[int], None]) -> Arrays:
         """Run every chain for a block of draws. `show` hears of each chain as it ends."""
@@ -71,16 +72,19 @@ class _Chains:
 
     def extend(self, goal: Goal, judge: Judge | None, watchful: bool) -> str:
         """Append blocks of draws until the goal is reached. Otherwise returns why not: "time", or
-        if `watchful`, that the chains disagree because some have "strayed" from the mixture."""
+        if `watchful`, that the chains have "disputed" the warm-up."""
         done, wanted = sum(block["point"].shape[1] for block in self.draws), goal.draws
         while True:
             if done >= wanted and goal.open_ended and judge is not None:
                 state = judge(self.joined("point"))
                 self._show(done, done, 0, f"R-hat {state.max_rhat:.3f}, ESS {state.min_ess:.0f}")
                 wanted = goal.next_length(done, state)
-                apart = watchful and not goal.met(state) and state.max_rhat > ALARMING_RHAT
-                if apart and len(self.guide.strays(self.joined("point"), self.joined("lp"))):
-                    return "strayed"
+                if watchful:
+                    apart = not goal.met(state) and state.max_rhat > ALARMING_RHAT
+                    points, values = self.joined("point"), self.joined("lp")
+                    self.disputed = self.guide.disputed(points, values, apart)
+                    if len(self.disputed):
+                        return "disputed"
             if done >= wanted:
                 return ""
             draws = (
@@ -113,7 +117,7 @@ def run_chains(
     watchful: bool = False,
 ) -> Outcome:
     """With `earlier`, the chains go on from its draws, with its particles. If `watchful`, they
-    stop when they have strayed."""
+    stop when they contradict the warm-up."""
     chains, noise = _Chains(run, SAMPLERS[sampler], density, guide, count), 0.0
     chains.discard("tuning", "Tuning", TUNING, True)
     if earlier is not None:
@@ -132,7 +136,9 @@ def run_chains(
             raise
         stopped = "interrupt"
     draws = {key: chains.joined(key) for key in chains.draws[0] if key in chains.draws[-1]}
-    return Outcome(chains.density, draws, sum(chains.failures), noise, stopped)
+    return Outcome(
+        chains.density, draws, sum(chains.failures), noise, stopped, None, chains.disputed
+    )
 
 
 def run_until_covered(
@@ -147,14 +153,13 @@ def run_until_covered(
         return run_chains(part, warm_up.density, sampler, guide, count, goal, judge, None, watchful)
 
     outcome = draw(part, explored.guide)
-    while outcome.stopped == "strayed":
+    while outcome.stopped == "disputed":
         if run.out_of_time(warm_up.next_search):
             return part, explored, outcome._replace(stopped="time")
-        run.bars.note("The chains have found more of the posterior, so the warm-up goes on.")
-        strays = explored.guide.strays(outcome.draws["point"], outcome.draws["lp"])
+        run.bars.note("The chains disagree with the warm-up, which therefore goes on.")
         returns += 1
         try:
-            guide = warm_up.resume(strays)
+            guide = warm_up.resume(outcome.disputed)
             outcome = draw(later := run.renamed(f"return-{returns}-"), guide)
         except KeyboardInterrupt:
             return part, explored, outcome._replace(stopped="interrupt")

@@ -31,8 +31,9 @@ class Outcome(NamedTuple):
     draws: Arrays  # "point", "lp" and its statistics, by chain and draw
     failures: Any  # counts, in the order of status.CAUSES
     noise: float  # the standard deviation of the log density
-    stopped: str = ""  # "time", "interrupt" or "strayed", if it ended early
+    stopped: str = ""  # "time", "interrupt" or "disputed", if it ended early
     log_evidence: Any = None  # each chain's own estimate, from SMC
+    disputed: Any = None  # points; see `Approximation.disputed`
 
 
 class Bars:
