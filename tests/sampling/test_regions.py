@@ -150,7 +150,9 @@ def test_a_thin_curved_ridge_against_a_wall(ridge, sampler):
     found = bd.regions(fit)
     near = found.table["to_indeterminacy"] < 0.1
     assert found.table["share"][near].sum() == pytest.approx(share, abs=0.05)
-    assert found.table["to_indeterminacy"][~near].min() > 1
+    # The ridge may be cut into any number of regions, so tell its parts by where they lie.
+    on_ridge = gaps.groupby(fit.sample_stats["region"]).mean().to_pandas() < np.exp(-1)
+    assert (found.table["to_indeterminacy"] < 1).tolist() == on_ridge.tolist()
 
 
 def test_a_region_that_only_a_kept_chain_finds_is_taken_in(monkeypatch, tmp_path):

@@ -194,9 +194,10 @@ def test_stored_runs_open_and_extend(tmp_path, folder):
     assert bd.marginal_likelihood(stored).value == pytest.approx(ar1_posterior()[0], abs=0.5)
     assert bd.impulse_responses(stored, draws=5, seed=0).sizes
     shutil.copytree(folder, tmp_path / "run")
-    longer = bd.sample(120, graph=ar1_graph(2), out=tmp_path / "run", **QUIET)
-    np.testing.assert_allclose(draws(longer)[..., :100], draws(stored), rtol=1e-12)
-    assert longer.posterior.sizes["draw"] == 120
+    count = stored.posterior.sizes["draw"]
+    longer = bd.sample(count + 20, graph=ar1_graph(2), out=tmp_path / "run", **QUIET)
+    np.testing.assert_allclose(draws(longer)[..., :count], draws(stored), rtol=1e-12)
+    assert longer.posterior.sizes["draw"] == count + 20
     assert bd.regions(longer).table["share"].tolist() == [1]
 
 
