@@ -46,6 +46,7 @@ def sensitivity_of(entry: Entry, entries: Sequence[Entry]) -> pd.DataFrame | Non
     if rivals and not obstacle([entry, *rivals]):
         best = max(e.evidence.value for e in rivals if e.evidence is not None)
         frame.insert(1, "log Bayes factor", values - best)
+    frame.insert(0, "reliable", frame.pop("reliable"))  # a narrow window hides the last column
     unneeded = ["effective_draws", *(["first_region"] if len(entry.regions.table) == 1 else [])]
     return frame.drop(columns=unneeded).rename(columns=_HEADINGS).round(6)
 
