@@ -25,6 +25,7 @@ from bayesdsge.numerics.dense import (
     multiply,
     zeros,
 )
+from bayesdsge.numerics.lanes import square_root
 
 LOG_TWO_PI = math.log(2 * math.pi)
 # A series is taken as determined by the others when they leave this share of its variance.
@@ -55,7 +56,7 @@ def factor_rows(rows: Floats, observed: Floats, t: int) -> float:
                 add_row(-rows[k, i], rows, k, rows, i)
             if not rows[i, i] > SINGULAR * variance:
                 return math.nan
-            scale = 1.0 / math.sqrt(rows[i, i])
+            scale = 1.0 / square_root(rows[i, i])
             constant -= 0.5 * LOG_TWO_PI
             volume *= scale
             if not 1e-150 < volume < 1e150:

@@ -13,7 +13,10 @@ An observation also tells of z through the slopes, which vary with z and with th
 variance. A Kalman step is blind to that, and the loss adds up in a persistent state. The normal
 nearest the update (Opper and Archambeau, 2009) has its mean further on by P g, where P is its
 covariance, g = -sum_i H_i K_i, and K_i is the gain of observable i, and its bound on the
-log-likelihood is higher by g'P g/2. That `shift` cuts the error about threefold where it is large.
+log-likelihood is higher by g'P g/2. That shift cuts the error about threefold where it is large.
+
+A `guiding` filter, whose error a particle filter will undo, makes that shift. It also saves time:
+the residuals depend on the covariance of z alone, which moves slowly, so it seldom refits them.
 """
 
 import math
@@ -24,43 +27,68 @@ from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR
 from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, add, assign, copy, mirror_lower, product, zeros
+from bayesdsge.numerics.lanes import square_root
 from bayesdsge.numerics.padded import (
     combine_rows,
     fused_product,
     inner_product,
     padded_width,
     padded_zeros,
+    row_product,
 )
 
 RELINEARISATIONS = 2
+REFIT_EVERY = 4  # periods, for the residuals of a guiding filter
 # Where no z reproduces an observation, the fits never settle, and the last one is too hopeful by
 # at least about this multiple of its miss. Left alone, that makes false peaks.
 MISS_PENALTY = 3.0
 
 
 class _System(NamedTuple):
-    """A folded system, padded. The stack runs across, as [observables | z | states]."""
+    """A folded system, padded. Its rows run across, as [observables | states]."""
 
     observed_forms: int  # the first forms, which are all that the observables have
-    constant: Floats  # a row
-    coefficients: Floats  # on z, and below that on the forms
-    errors: Floats  # the observables' rows of the stack's covariance
+    states: int
+    linear: Floats  # the rows' coefficients on z
+    on_forms: Floats
+    fixed: Floats  # the constants, and below them the errors' covariance
     noise: Floats  # what the shocks add to the covariance of z
     down: Floats  # the forms' Hessians, one below the other
     across: Floats  # and side by side
 
 
-class _Work(NamedTuple):
+class _Residuals(NamedTuple):
+    """What the forms' fits owe to the covariance P of z, and not to its mean."""
+
     left: Floats  # H P of each form, one below the other
-    right: Floats  # the forms' slopes side by side, and below them their P H
-    form_slopes: Floats  # those slopes, one form a row
-    residuals: Floats  # their covariance, and below it the fits' intercepts
-    slopes: Floats  # of the stack, on z and on the residuals
-    half: Floats  # the stack's covariances with those, between the two parts of its mean
-    top: Floats  # its covariances with the observables; then their Cholesky rows
-    forecast: Floats  # of the stack, a row; then its update
-    exposures: Floats  # of the standardised surprises to the forms; below them, the forms' misses
+    right: Floats  # and P H, side by side
+    moments: Floats  # the forms' rises, and below them their residuals' covariance
+    mixed: Floats  # those times the rows' coefficients on the forms
+    fixed: Floats  # the system's, with the residuals' part
+    noise: Floats  # likewise
+
+
+class _Work(NamedTuple):
+    prior: Floats  # of z: its mean, and below that its covariance
+    posterior: Floats  # likewise: where the forms are fitted
+    form_slopes: Floats  # one form a row
+    heights: Floats  # twice the forms' values, a row
+    slopes: Floats  # of the rows, on z
+    # Of [z | observables | states]: the mean, and below it the covariances with the observables.
+    # These then become the update, and Cholesky rows.
+    stack: Floats
+    half: Floats  # the covariance of z with the states
+    exposures: Floats  # of the standardised surprises to the forms
     force: Floats  # g, a row
+    move: Floats  # of z, a row
+
+
+class History(NamedTuple):
+    """Of each period, stacked."""
+
+    slopes: Floats
+    factors: Floats  # Cholesky rows
+    surprises: Floats
 
 
 @kernel
@@ -69,14 +97,15 @@ def _padded(full: QuadraticSystem) -> _System:
     (m, nz), ns = system.linear.shape, len(system.initial_covariance)
     (coefficients, pairs), p = polynomial(system), m - ns
     forms, mixed = distinct_forms(coefficients, 1 + nz, p)
-    rank, width, observed_forms = len(forms), padded_width(nz), 0
-    first_state = padded_width(p) + width
-    rows, errors = padded_zeros(1 + nz + rank, first_state + ns), padded_zeros(p, first_state + ns)
+    rank, width, first_state, observed_forms = len(forms), padded_width(nz), padded_width(p), 0
+    rows, fixed = (
+        padded_zeros(1 + nz + rank, first_state + ns),
+        padded_zeros(1 + p, first_state + ns),
+    )
     assign(mixed[:p].T, rows)
     assign(mixed[p:].T, rows[:, first_state:])
-    for i in range(nz):
-        rows[1 + i, padded_width(p) + i] = 1.0
-    assign(system.error_covariance, errors)
+    assign(rows[:1], fixed)
+    assign(system.error_covariance, fixed[1:])
     noise, down = padded_zeros(nz, nz), padded_zeros(rank * nz, nz)
     across = padded_zeros(nz, rank * width)
     assign(product(shock_loading, copy(shock_loading.T)), noise)
@@ -87,207 +116,256 @@ def _padded(full: QuadraticSystem) -> _System:
         assign(down[k * nz : (k + 1) * nz], across[:, k * width :])
         for i in range(p):
             observed_forms = k + 1 if mixed[i, 1 + nz + k] != 0.0 else observed_forms
-    return _System(observed_forms, rows[:1], rows[1:], errors, noise, down, across)
+    return _System(observed_forms, ns, rows[1 : 1 + nz], rows[1 + nz :], fixed, noise, down, across)
 
 
 @kernel
-def _workspace(system: _System) -> _Work:
-    (nz, width), (p, columns) = system.noise.shape, system.errors.shape
-    rank = len(system.coefficients) - nz
-    right, slopes = padded_zeros(1 + nz, rank * width), padded_zeros(nz + rank, columns)
-    assign(system.coefficients, slopes)
-    return _Work(
+def _workspace(system: _System) -> tuple[_Residuals, _Work]:
+    (nz, width), (rank, columns), p = (
+        system.noise.shape,
+        system.on_forms.shape,
+        len(system.fixed) - 1,
+    )
+    residuals = _Residuals(
         padded_zeros(rank * nz, nz),
-        right,
-        right[:1].reshape(rank, width),
-        zeros(rank + 1, rank),
-        slopes,
-        padded_zeros(nz + rank + 2, columns),
-        padded_zeros(p, columns),
-        padded_zeros(1, columns),
-        zeros(p + 1, rank),
+        padded_zeros(nz, rank * width),
+        zeros(1 + rank, rank),
+        padded_zeros(1 + rank, columns),
+        padded_zeros(1 + p, columns),
+        padded_zeros(system.states, system.states),
+    )
+    return residuals, _Work(
+        padded_zeros(1 + nz, nz),
+        padded_zeros(1 + nz, nz),
+        padded_zeros(rank, nz),
+        zeros(1, rank),
+        padded_zeros(nz, columns),
+        padded_zeros(1 + p, width + columns),
+        padded_zeros(nz, system.states),
+        zeros(p, rank),
+        padded_zeros(1, nz),
         padded_zeros(1, nz),
     )
 
 
-@inline
-def _fit_forms(system: _System, work: _Work, moments: Floats, rank: int) -> None:
-    """The first forms, about a normal z. `moments` has its mean above its covariance."""
-    (nz, width), none = system.noise.shape, work.left[:0]
-    fused_product(none, 1.0, moments[:, :nz], system.across, work.right[:, : rank * width])
-    fused_product(none, 1.0, system.down[: rank * nz, :nz], moments[1:], work.left)
-    for k in range(rank):
-        rise = inner_product(moments, 1, system.down, k * nz, nz)
-        work.residuals[rank, k] = 0.5 * (rise - inner_product(moments, 0, work.form_slopes, k, 1))
+@lean_kernel
+def _fit_residuals(system: _System, residuals: _Residuals, covariance: Floats) -> None:
+    (nz, width), on_forms, p = system.noise.shape, system.on_forms, len(system.fixed) - 1
+    left, right, moments, mixed, fixed, noise = residuals
+    fused_product(left[:0], 1.0, covariance[:, :nz], system.across, right)
+    fused_product(left[:0], 1.0, system.down[:, :nz], covariance, left)
+    for k in range(len(on_forms)):
+        moments[0, k] = 0.5 * inner_product(covariance, 0, system.down, k * nz, nz)
         for j in range(k + 1):
-            trace = inner_product(work.left, j * nz, work.right[:, k * width :], 1, nz)
-            work.residuals[j, k] = work.residuals[k, j] = 0.5 * trace
+            trace = inner_product(left, j * nz, right[:, k * width :], 0, nz)
+            moments[1 + j, k] = moments[1 + k, j] = 0.5 * trace
+    fused_product(left[:0], 1.0, moments, on_forms, mixed)
+    combine_rows(1.0, system.fixed, 1.0, mixed, fixed)
+    fused_product(system.fixed[1:], 1.0, on_forms[:, :p].T, mixed[1:], fixed[1:])
+    of_states = on_forms[:, padded_width(p) :][:, : system.states]
+    fused_product(system.noise, 1.0, of_states.T, mixed[1:, padded_width(p) :], noise)
 
 
 @inline
-def _forecast(system: _System, work: _Work, prior: Floats, rank: int, columns: int) -> None:
-    """The mean of the stack's first columns, and their covariances, given the fitted forms."""
-    nz, p, none = len(system.noise), len(work.top), work.left[:0]
-    slopes, half, forecast = work.slopes[:, :columns], work.half[:, :columns], work.forecast
-    on_forms = system.coefficients[nz:]
-    fused_product(system.coefficients, 1.0, work.form_slopes[:rank, :nz].T, on_forms, slopes)
-    fused_product(none, 1.0, prior[:, :nz], slopes, half)
-    fused_product(none, 1.0, work.residuals[: rank + 1, :rank], on_forms, half[1 + nz :])
-    fused_product(system.errors, 1.0, slopes[: nz + rank, :p].T, half[1:], work.top[:, :columns])
-    combine_rows(1.0, half, 0, 1.0, half, 1 + nz + rank, forecast[:, :columns], 0)
-    combine_rows(1.0, forecast, 0, 1.0, system.constant, 0, forecast[:, :columns], 0)
+def _fit_slopes(system: _System, work: _Work, centre: Floats, rank: int) -> None:
+    """Of the first forms, at the first row of `centre`."""
+    nz = len(system.noise)
+    for k in range(rank):
+        slopes = work.form_slopes[k:]
+        row_product(0.0, slopes, 1.0, centre[:, :nz], system.down[k * nz :], slopes)
+        work.heights[0, k] = inner_product(centre, 0, slopes, 0, 1)
 
 
 @inline
-def _update(top: Floats, forecast: Floats, observed: Floats, surprises: Floats, t: int) -> bool:
-    """Take in period t, as in `kalman`. False if the forecast is singular."""
+def _forecast(system: _System, fixed: Floats, work: _Work, rank: int, columns: int) -> None:
+    """The stack, for z and the first columns of the rows."""
+    (nz, width), stack, p = system.noise.shape, work.stack, len(fixed) - 1
+    slopes, of_z, of_rows = (
+        work.slopes[:, :columns],
+        stack[:, :width],
+        stack[:, width:][:, :columns],
+    )
+    fused_product(system.linear, 1.0, work.form_slopes[:rank, :nz].T, system.on_forms, slopes)
+    combine_rows(1.0, work.prior, 0.0, work.prior, of_z)
+    fused_product(stack[:0], 1.0, slopes[:, :p].T, work.prior[1:], of_z[1:])
+    fused_product(fixed, 1.0, of_z[:, :nz], slopes, of_rows)
+    row_product(1.0, of_rows, -0.5, work.heights[:, :rank], system.on_forms, of_rows)
+
+
+@inline
+def _update(stack: Floats, first: int, observed: Floats, surprises: Floats, t: int) -> bool:
+    """Take in period t, as in `kalman`. False if the forecast is singular. The observables'
+    columns begin at `first`."""
+    top = stack[1:]
     for i in range(len(top)):
-        variance, scale, surprise = top[i, i], 0.0, 0.0
+        variance, error = top[i, first + i], observed[t, i] - stack[0, first + i]
+        rest, scale, surprises[t, i] = variance, 0.0, 0.0
         if not math.isnan(observed[t, i]):
             for k in range(i):
-                combine_rows(1.0, top, i, -top[k, i], top, k, top, i)
-            if not top[i, i] > SINGULAR * variance:
+                rest -= top[k, first + i] * top[k, first + i]
+                error -= top[k, first + i] * surprises[t, k]
+            if not rest > SINGULAR * variance:
                 return False
-            scale = 1.0 / math.sqrt(top[i, i])
-            surprise = surprises[t, i] = (observed[t, i] - forecast[0, i]) * scale
-        combine_rows(scale, top, i, 0.0, top, i, top, i)
-        combine_rows(1.0, forecast, 0, surprise, top, i, forecast, 0)
+            scale = 1.0 / square_root(rest)
+            surprises[t, i] = error * scale
+        row_product(scale, top[i:], -scale, top[:i, first + i :].T, top, top[i:])
+    row_product(1.0, stack, 1.0, surprises[t:], top, stack)
     return True
 
 
 @inline
 def _expose(system: _System, work: _Work) -> None:
-    nz, top, exposures = len(system.noise), work.top, work.exposures
+    top, exposures = work.stack[1:, system.noise.shape[1] :], work.exposures
     for i in range(len(top)):
         scale = 1.0 / top[i, i] if top[i, i] != 0.0 else 0.0
         for k in range(system.observed_forms):
-            rest = system.coefficients[nz + k, i]
+            rest = system.on_forms[k, i]
             for j in range(i):
                 rest -= top[j, i] * exposures[j, k]
             exposures[i, k] = scale * rest
 
 
 @inline
-def _shift(system: _System, work: _Work) -> float:
-    """Move the stack's updated mean by its covariance with z, times g, and return the gain in
-    log density. Both are damped, so that the move stays within half a standard deviation."""
-    nz, p, rank = len(system.noise), len(work.top), system.observed_forms
-    gain, force, none = work.top[:, padded_width(p) :], work.force, work.left[:0]
-    directions, move = work.left, work.half[:1]
-    fused_product(none, -1.0, work.exposures[:p, :rank].T, gain, directions)
-    for k in range(rank):
-        own = directions[k : k + 1, :nz]
-        fused_product(force[: min(k, 1)], 1.0, own, system.down[k * nz :], force)
-    fused_product(none, 1.0, force[:, :nz], work.half[1:], move)
-    for i in range(p):
-        combine_rows(1.0, move, 0, -inner_product(force, 0, gain, i, 1), work.top, i, move, 0)
-    square = abs(inner_product(force, 0, move[:, padded_width(p) :], 0, 1))
-    combine_rows(1.0, work.forecast, 0, 1.0 / (1.0 + square), move, 0, work.forecast, 0)
-    return 0.5 * square / (1.0 + square)
-
-
-@inline
-def _log_density(top: Floats, surprises: Floats, t: int) -> float:
-    total = 0.0
-    for i in range(len(top)):
-        if top[i, i] != 0.0:
-            total -= 0.5 * (LOG_TWO_PI + surprises[t, i] ** 2) + math.log(top[i, i])
-    return total
-
-
-@inline
-def _doubts(system: _System, work: _Work, moments: Floats, update: Floats) -> tuple[float, float]:
-    """A period's strain and miss. The first row of `moments`, the last fit's centre, is lost."""
-    (nz, width), p, rank = system.noise.shape, len(work.top), system.observed_forms
-    exposures, bends = work.exposures, work.right[:, : rank * width]
-    combine_rows(1.0, update, 0, -1.0, moments, 0, moments, 0)
-    fused_product(bends[:0], 1.0, moments[:1, :nz], system.across, bends)
-    for k in range(rank):
-        exposures[p, k] = 0.5 * inner_product(moments, 0, bends[:, k * width :], 0, 1)
+def _doubts(system: _System, moments: Floats, work: _Work) -> tuple[float, float]:
+    """A period's strain and miss."""
+    rank, exposures = system.observed_forms, work.exposures
+    combine_rows(1.0, work.stack, -1.0, work.posterior, work.move)
+    _fit_slopes(system, work, work.move, rank)
     strain, miss = 0.0, 0.0
-    for i in range(p):
+    for i in range(len(exposures)):
         error = 0.0
         for k in range(rank):
             own = exposures[i, k]
-            error += own * exposures[p, k]
-            strain += 0.5 * own * own * work.residuals[k, k]
+            error += 0.5 * own * work.heights[0, k]
+            strain += 0.5 * own * own * moments[1 + k, k]
             for j in range(k):
-                strain += own * exposures[i, j] * work.residuals[k, j]
+                strain += own * exposures[i, j] * moments[1 + k, j]
         miss += error * error
     return strain, miss
 
 
+@inline
+def _shift(system: _System, work: _Work, states: Floats) -> float:
+    """Move the states' updated mean, in their part of the stack, by their covariance with z times
+    g, and return the gain in log density. Both are damped, so that the move stays within half a
+    standard deviation."""
+    (nz, width), rank, force, move = (
+        system.noise.shape,
+        system.observed_forms,
+        work.force,
+        work.move,
+    )
+    gain, directions = work.stack[1:, :width], work.form_slopes
+    fused_product(gain[:0], -1.0, work.exposures[:, :rank].T, gain, directions)
+    combine_rows(0.0, gain, 0.0, gain, force)
+    for k in range(rank):
+        row_product(1.0, force, 1.0, directions[k:, :nz], system.down[k * nz :], force)
+    row_product(0.0, move, 1.0, force[:, :nz], work.prior[1:], move)
+    square, of_states = inner_product(force, 0, move, 0, 1), move[:, : states.shape[1]]
+    row_product(0.0, move, 1.0, force[:, :nz], work.half, of_states)
+    for i in range(len(gain)):
+        explained = inner_product(force, 0, gain, i, 1)
+        square -= explained * explained
+        combine_rows(1.0, move, -explained, states[1 + i :], of_states)
+    damping = 1.0 / (1.0 + abs(square))
+    combine_rows(1.0, states, damping, move, states)
+    return 0.5 * abs(square) * damping
+
+
+@inline
+def _log_density(top: Floats, surprises: Floats, t: int) -> float:
+    total, volume = 0.0, 1.0
+    for i in range(len(top)):
+        if top[i, i] != 0.0:
+            total, volume = total - 0.5 * (LOG_TWO_PI + surprises[t, i] ** 2), volume * top[i, i]
+            if not 1e-150 < volume < 1e150:
+                total, volume = total - math.log(volume), 1.0
+    return total - math.log(volume)
+
+
+@inline
+def _residuals_are_due(observed: Floats, t: int) -> bool:
+    """The covariance of z moves slowly, but for the start and a change in what is observed."""
+    due = t < REFIT_EVERY or t % REFIT_EVERY == 0
+    for i in range(observed.shape[1]):
+        due = due or math.isnan(observed[t, i]) != math.isnan(observed[t - 1, i])
+    return due
+
+
 @lean_kernel
-def _period(
+def _keep(work: _Work, history: History, t: int) -> None:
+    width, m, p = work.prior.shape[1], history.factors.shape[1], len(work.exposures)
+    first_state, top = padded_width(p), work.stack[1:, width:]
+    assign(work.slopes[:, :p].T, history.slopes[t * m :])
+    assign(work.slopes[:, first_state : first_state + m - p].T, history.slopes[t * m + p :])
+    assign(top[:, :p], history.factors[t * p :])
+    assign(top[:, first_state : first_state + m - p], history.factors[t * p :, p:])
+
+
+@lean_kernel
+def _filter(
     system: _System,
+    residuals: _Residuals,
     work: _Work,
-    prior: Floats,
-    posterior: Floats,
-    ns: int,
     observed: Floats,
-    surprises: Floats,
-    t: int,
-    shift: bool,
-) -> tuple[float, float, float]:
-    """Period t's log density, strain and miss. `prior` moves on to the next period."""
-    (nz, width), top, forecast = system.noise.shape, work.top, work.forecast
-    first_z = padded_width(len(top))
-    first_state = first_z + width
-    for attempt in range(RELINEARISATIONS + 1):
-        last = attempt == RELINEARISATIONS
-        rank = len(work.form_slopes) if last else system.observed_forms
-        columns = top.shape[1] if last else first_state
-        _fit_forms(system, work, posterior if attempt else prior, rank)
-        _forecast(system, work, prior, rank, columns)
-        if not _update(top[:, :columns], forecast[:, :columns], observed, surprises, t):
-            return math.nan, math.nan, math.nan
-        if not last:
-            gain = top[:, first_z:]
-            fused_product(prior[1:], -1.0, gain[:, :nz].T, gain, posterior[1:])
-            combine_rows(1.0, forecast[:, first_z:], 0, 0.0, prior, 0, posterior, 0)
-    _expose(system, work)
-    strain, miss = _doubts(system, work, posterior, forecast[:, first_z:])
-    log_density = _log_density(top, surprises, t) + (_shift(system, work) if shift else 0.0)
-    gain, states = top[:, first_state:], prior[1:, : padded_width(ns)]
-    slopes, half = work.slopes[:, first_state:], work.half[1:, first_state:]
-    fused_product(system.noise, 1.0, slopes[:, :ns].T, half, states)
-    fused_product(states, -1.0, gain[:, :ns].T, gain, states)
-    mirror_lower(states[:ns, :ns])  # left alone, rounding makes it drift from symmetry
-    combine_rows(1.0, forecast[:, first_state:], 0, 0.0, prior, 0, prior[:, : states.shape[1]], 0)
-    return log_density, strain, miss
+    terms: Floats,
+    guiding: bool,
+    history: History,
+) -> tuple[float, float]:
+    (nz, width), ns, surprises = system.noise.shape, system.states, history.surprises
+    prior, posterior, stack = work.prior, work.posterior, work.stack
+    first_state = padded_width(observed.shape[1])
+    gain, states = stack[1:, :width], stack[:, width + first_state :]
+    state_slopes, next_prior = work.slopes[:, first_state:], prior[:, : padded_width(ns)]
+    total_strain, total_miss = 0.0, 0.0
+    for t in range(len(observed)):
+        always = not guiding or t == 0
+        due = always or _residuals_are_due(observed, t)
+        for attempt in range(RELINEARISATIONS + 1):
+            last = attempt == RELINEARISATIONS
+            rank = len(system.on_forms) if last else system.observed_forms
+            columns = work.slopes.shape[1] if last else first_state
+            combine_rows(1.0, stack if attempt else prior, 0.0, prior, posterior)
+            if always or (due and last):
+                if attempt:
+                    fused_product(prior[1:], -1.0, gain[:, :nz].T, gain, posterior[1:])
+                _fit_residuals(system, residuals, posterior[1:] if attempt else prior[1:])
+            _fit_slopes(system, work, posterior, rank)
+            _forecast(system, residuals.fixed, work, rank, columns)
+            if not _update(stack[:, : width + columns], width, observed, surprises, t):
+                return math.nan, math.nan
+        if len(history.factors):
+            _keep(work, history, t)
+        fused_product(prior[:0], 1.0, prior[1:, :nz], state_slopes, work.half)
+        _expose(system, work)
+        strain, miss = _doubts(system, residuals.moments, work)
+        terms[t] = _log_density(stack[1:, width:], surprises, t) - MISS_PENALTY * miss
+        if guiding:
+            terms[t] += _shift(system, work, states)
+        if not math.isfinite(terms[t]):
+            return math.nan, math.nan
+        total_strain, total_miss = total_strain + strain if t > 0 else 0.0, total_miss + miss
+        combine_rows(1.0, states, 0.0, states, next_prior)
+        fused_product(residuals.noise, 1.0, state_slopes[:, :ns].T, work.half, next_prior[1:])
+        fused_product(next_prior[1:], -1.0, states[1:, :ns].T, states[1:], next_prior[1:])
+        if due:  # left alone, rounding makes it drift from symmetry
+            mirror_lower(next_prior[1 : 1 + ns, :ns])
+    return total_strain, total_miss
 
 
 @kernel
 def surrogate_filter(
-    full: QuadraticSystem, observed: Floats, terms: Floats, shift: bool, keep: bool
-) -> tuple[float, float, tuple[Floats, Floats, Floats]]:
+    full: QuadraticSystem, observed: Floats, terms: Floats, guiding: bool, keep: bool
+) -> tuple[float, float, History]:
     """Fill `terms` with each period's approximate log-likelihood. Returns two sums over
     periods, which are NaN if the filter fails. The strain is half the residuals' share in the
     forecast covariances. The miss is the last fit's squared standardised error at its own update.
-
-    With `keep`, the history has each period's slopes, Cholesky rows and surprises, stacked.
+    The history is complete only with `keep`.
     """
     system, (periods, p), m = _padded(full), observed.shape, len(full.linear)
-    work, (nz, width), ns = _workspace(system), system.noise.shape, m - p
-    prior, posterior = padded_zeros(1 + nz, nz), padded_zeros(1 + nz, nz)
-    assign(system.noise, prior[1:])
-    add(1.0, full.initial_covariance, prior[1:])
-    kept, first_state = periods if keep else 0, padded_width(p) + width
-    history = slopes, factors, surprises = (
-        zeros(kept * m, nz),
-        zeros(kept * p, m),
-        zeros(periods, p),
-    )
-    strain, miss = 0.0, 0.0
-    for t in range(periods):
-        found = _period(system, work, prior, posterior, ns, observed, surprises, t, shift)
-        terms[t] = found[0] - MISS_PENALTY * found[2]
-        if not math.isfinite(terms[t]):
-            return math.nan, math.nan, history
-        strain, miss = strain + found[1] if t > 0 else 0.0, miss + found[2]
-        if keep:
-            assign(work.slopes[:nz, :p].T, slopes[t * m :])
-            assign(work.slopes[:nz, first_state : first_state + ns].T, slopes[t * m + p :])
-            assign(work.top[:, :p], factors[t * p :])
-            assign(work.top[:, first_state : first_state + ns], factors[t * p :, p:])
+    (residuals, work), nz, kept = _workspace(system), len(system.noise), periods if keep else 0
+    assign(system.noise, work.prior[1:])
+    add(1.0, full.initial_covariance, work.prior[1:])
+    history = History(zeros(kept * m, nz), zeros(kept * p, m), zeros(periods, p))
+    strain, miss = _filter(system, residuals, work, observed, terms, guiding, history)
     return strain, miss, history

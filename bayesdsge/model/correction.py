@@ -9,10 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats
 
 RIDGE = 5.0  # the penalty on each coefficient's square
 REACH = 3.5  # in standard deviations, beyond which the regression is not extrapolated
+
+
+@kernel
+def _regressors(point: Floats, mean: Floats, sd: Floats, strain: float, miss: float) -> Floats:
+    size, fading = len(point), math.tanh(2 * strain)
+    terms = np.zeros(3 + 2 * size)
+    terms[0], terms[1], terms[2] = 5.0 * fading, 5.0 * fading * strain, 5.0 * fading * miss
+    for i in range(size):
+        z = min(max(-REACH, (point[i] - mean[i]) / sd[i]), REACH)
+        terms[3 + i], terms[3 + size + i] = fading * z, fading * z * z / 2
+    return terms
 
 
 class Correction(NamedTuple):
@@ -22,12 +34,10 @@ class Correction(NamedTuple):
     bounds: Floats
 
     def terms(self, point: Floats, strain: float, miss: float) -> Floats:
-        z = ((point - self.mean) / self.sd).clip(-REACH, REACH)
-        doubts = [5.0, 5.0 * strain, 5.0 * miss]
-        return math.tanh(2 * strain) * np.concatenate((doubts, z, z * z / 2))
+        return _regressors(point, self.mean, self.sd, strain, miss)
 
     def __call__(self, point: Floats, strain: float, miss: float) -> float:
-        low, high = self.bounds
+        low, high = self.bounds.tolist()
         return float(min(max(low, self.terms(point, strain, miss).dot(self.coefficients)), high))
 
     @classmethod

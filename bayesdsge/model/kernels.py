@@ -8,6 +8,7 @@ import numpy as np
 from bayesdsge.filters.kalman import Record, kalman_filter
 from bayesdsge.filters.kalman_adjoint import kalman_adjoint
 from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.model.image import (
     FORWARDS,
     HESSIAN,
@@ -270,3 +271,15 @@ def quadratic_system(
         system.state_covariance,
     )
     return FINE, quadratic, deviations(image, linearisation, data)
+
+
+@kernel
+def surrogate_terms(
+    image: Ints, hessian_image: Ints, parameters: Floats, data: Floats, terms: Floats, guiding: bool
+) -> tuple[int, float, float]:
+    """The status, strain and miss of `surrogate_filter`, which fills `terms`."""
+    status, system, observed = quadratic_system(image, hessian_image, parameters, data)
+    if status != FINE:
+        return status, 0.0, 0.0
+    strain, miss, _ = surrogate_filter(system, observed, terms, guiding, False)
+    return FINE, strain, miss

@@ -166,17 +166,22 @@ class Likelihood:
         return status, pruned(system) if pruning and status == FINE else system, observed
 
     def surrogate(
-        self, parameters: Floats, pruning: bool, shift: bool = False
+        self, parameters: Floats, pruning: bool, guiding: bool = False
     ) -> tuple[int, Floats, float, float]:
         """Each period's second-order log-likelihood in the Gaussian approximation, and the
-        approximation's strain and miss. `shift` is for guiding a particle filter's chain. A chain
+        approximation's strain and miss. `guiding` is for a particle filter's chain. A chain
         on the surrogate itself goes without, as saved ones must continue on the same density."""
-        status, system, observed = self.quadratic(parameters, pruning)
         terms, strain, miss = np.empty(len(self.data)), 0.0, 0.0
-        if status == FINE:
-            strain, miss, _ = surrogate_filter(system, observed, terms, shift, False)
-            status = FILTER_LOST if math.isnan(strain) else FINE
-        return *self._settle(status, terms), strain, miss
+        if pruning:
+            status, system, observed = self.quadratic(parameters, True)
+            if status == FINE:
+                strain, miss, _ = surrogate_filter(system, observed, terms, guiding, False)
+        else:
+            images = self.compiled.image, self.compiled.hessian_image
+            status, strain, miss = kernels.surrogate_terms(
+                *images, parameters, self.data, terms, guiding
+            )
+        return *self._settle(FILTER_LOST if math.isnan(strain) else status, terms), strain, miss
 
     def particle_run(
         self,

@@ -12,13 +12,18 @@ from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.lanes import (
     FLOAT,
     address_of,
+    lane,
+    lane_sum,
     load,
     load_first,
+    magnitude,
+    opaque,
     peek,
     poke,
     spread,
     store,
     store_first,
+    where_below,
 )
 from bayesdsge.numerics.lapack import lapack
 
@@ -41,35 +46,39 @@ def _product(
     accumulate: bool,
 ) -> None:
     """Four rows by eight columns at a time. A matrix is its address and its two strides."""
-    rows, inner, columns = sizes
-    for column in range(0, columns, 8):
-        count = columns - column
-        for row in range(0, rows, 4):
+    (rows, inner, count), column = sizes, 0
+    while count > 0:
+        row = 0
+        while row < rows:
             last = min(3, rows - 1 - row)
-            # Rows past the end repeat the last one, and are not stored.
-            a0 = a[0] + row * a[1]
-            a1, a2, a3 = a0 + min(1, last) * a[1], a0 + min(2, last) * a[1], a0 + last * a[1]
+            # Rows past the end repeat the last one.
+            second, third = min(1, last), min(2, last)
             sum0 = sum1 = sum2 = sum3 = spread(0.0, 8)
-            source, offset = b[0] + column * FLOAT, 0
-            for _ in range(inner):
+            source, entry, left = b[0] + column, a[0] + row * a[1], inner
+            while left > 0:
                 strip = load_first(source, count, 8)
-                sum0 += peek(a0 + offset) * strip
-                sum1 += peek(a1 + offset) * strip
-                sum2 += peek(a2 + offset) * strip
-                sum3 += peek(a3 + offset) * strip
-                source += b[1]
-                offset += a[2]
-            target = out[0] + row * out[1] + column * FLOAT
-            for _ in range(last + 1):
-                result = factor * sum0
-                if accumulate:
-                    result += load_first(target, count, 8)
-                if count >= 8:
-                    store(target, result)
-                else:
-                    store_first(target, count, result)
-                sum0, sum1, sum2 = sum1, sum2, sum3
-                target += out[1]
+                sum0 += peek(entry) * strip
+                sum1 += peek(entry + second * a[1]) * strip
+                sum2 += peek(entry + third * a[1]) * strip
+                sum3 += peek(entry + last * a[1]) * strip
+                source, entry, left = source + b[1], entry + a[2], opaque(left - 1)
+            sum0, sum1, sum2, sum3 = factor * sum0, factor * sum1, factor * sum2, factor * sum3
+            first = out[0] + row * out[1] + column
+            targets = first, first + second * out[1], first + third * out[1], first + last * out[1]
+            if accumulate:
+                sum0 += load_first(targets[0], count, 8)
+                sum1 += load_first(targets[1], count, 8)
+                sum2 += load_first(targets[2], count, 8)
+                sum3 += load_first(targets[3], count, 8)
+            if count >= 8:
+                store(targets[0], sum0)
+                store(targets[1], sum1)
+                store(targets[2], sum2)
+                store(targets[3], sum3)
+            else:
+                store_first(targets, count, (sum0, sum1, sum2, sum3))
+            row = opaque(row + 4)
+        column, count = column + 8 * FLOAT, opaque(count - 8)
 
 
 @inline
@@ -178,14 +187,18 @@ def take_rows(source: Floats, rows: Ints) -> Floats:
 
 @lean_kernel
 def largest(matrix: Floats) -> float:
-    """The largest absolute entry; infinity if one is NaN."""
-    result = 0.0
+    """The largest absolute entry of a view with contiguous rows; infinity if one is NaN."""
+    most = lost = spread(0.0, 8)
     for i in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            size = abs(matrix[i, j])
-            if not size <= result:
-                result = math.inf if math.isnan(size) else size
-    return result
+        start, count = address_of(matrix) + i * matrix.strides[0], matrix.shape[1]
+        while count > 0:
+            sizes = magnitude(load_first(start, count, 8))
+            most, lost = where_below(most, sizes, sizes, most), lost + 0.0 * sizes
+            start, count = start + 8 * FLOAT, opaque(count - 8)
+    result = 0.0
+    for k in range(8):
+        result = max(result, lane(most, k))
+    return result if lane_sum(lost) == 0.0 else math.inf
 
 
 @lean_kernel

@@ -163,23 +163,25 @@ def load_first(typing: Any, address: Any, count: Any, width: Any) -> Any:
 
 
 @intrinsic
-def store_first(typing: Any, address: Any, count: Any, lanes: Any) -> Any:
-    """Store fewer lanes than there are. In halves, quarters and so on, since a masked store
-    is many times slower on AMD's processors."""
+def store_first(typing: Any, addresses: Any, count: Any, rows: Any) -> Any:
+    """Store fewer lanes than there are, of each of a tuple of rows. In halves, quarters and so on,
+    since a masked store is many times slower on AMD's processors."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        address, count, rest = args
-        while rest.type.count > 1:
-            size = rest.type.count // 2
-            low, high = _halves(builder, rest)
-            taken = builder.and_(count, _INT64(size))
+        places, rests = (cgutils.unpack_tuple(builder, arg) for arg in args[::2])
+        offset = _INT64(0)
+        while rests[0].type.count > 1:
+            size, halves = rests[0].type.count // 2, [_halves(builder, rest) for rest in rests]
+            taken = builder.and_(args[1], _INT64(size))
             needed = builder.icmp_signed("!=", taken, _INT64(0))
             with builder.if_then(needed):
-                builder.store(low, _pointer(builder, address, size), align=FLOAT)
-            address = builder.add(address, builder.mul(taken, _INT64(FLOAT)))
-            rest = builder.select(needed, high, low)
+                for place, (low, _) in zip(places, halves, strict=True):
+                    target = _pointer(builder, builder.add(place, offset), size)
+                    builder.store(low, target, align=FLOAT)
+            offset = builder.add(offset, builder.mul(taken, _INT64(FLOAT)))
+            rests = [builder.select(needed, high, low) for low, high in halves]
 
-    return types.void(types.int64, types.int64, lanes), generate
+    return types.void(addresses, types.int64, rows), generate
 
 
 def _row_pointer(context: Any, builder: Any, block_type: Any, block: Any, row: Any) -> Any:
@@ -233,13 +235,15 @@ def _elementwise(name: str) -> Any:
     @intrinsic
     def function(typing: Any, lanes: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            return _call(builder, f"llvm.{name}.v{lanes.width}f64", args[0].type, list(args))
+            shape = f"v{lanes.width}" if isinstance(lanes, Lanes) else ""
+            return _call(builder, f"llvm.{name}.{shape}f64", args[0].type, list(args))
 
         return lanes(lanes), generate
 
     return function
 
 
+# These take a float too. For numba's own square root, a kernel must save all its registers.
 magnitude, square_root = _elementwise("fabs"), _elementwise("sqrt")
 
 

@@ -79,7 +79,7 @@ def _store_up_to(address: int, count: int, draws: Any) -> None:
     if count >= ABREAST:
         store(address, draws)
     elif count > 0:
-        store_first(address, count, draws)
+        store_first((address,), count, (draws,))
 
 
 @lean_kernel

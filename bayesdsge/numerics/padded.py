@@ -5,7 +5,7 @@ A view passed here must have contiguous rows, and a width that is a multiple of 
 """
 
 from bayesdsge.numerics.blocks import new_block
-from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.lanes import (
     BLOCK,
@@ -39,7 +39,7 @@ def _row(matrix: Floats, i: int) -> int:
     return address_of(matrix) + i * matrix.strides[0]
 
 
-@lean_kernel
+@inline
 def _fused_product(
     sizes: tuple[int, int, int],
     base: tuple[int, int],
@@ -93,14 +93,27 @@ def fused_product(base: Floats, factor: float, a: Floats, b: Floats, out: Floats
 
 
 @inline
-def combine_rows(
-    x: float, a: Floats, i: int, y: float, b: Floats, j: int, out: Floats, k: int
-) -> None:
-    """out[k] = x a[i] + y b[j]."""
+def row_product(x: float, base: Floats, y: float, a: Floats, b: Floats, out: Floats) -> None:
+    """out = x base + y a b, in the first rows of `base`, `a` and `out`. `a` may be any view."""
     column = 0
     while column < out.shape[1] * FLOAT:
-        one, other = load(_row(a, i) + column, STRIP), load(_row(b, j) + column, STRIP)
-        store(_row(out, k) + column, x * one + y * other)
+        total, source, entry = spread(0.0, STRIP), address_of(b) + column, address_of(a)
+        end = source + a.shape[1] * b.strides[0]
+        while source < end:
+            total += peek(entry) * load(source, STRIP)
+            source, entry = source + b.strides[0], opaque(entry + a.strides[1])
+        total = y * total + x * load(address_of(base) + column, STRIP) if x else y * total
+        store(address_of(out) + column, total)
+        column = opaque(column + _BYTES)
+
+
+@inline
+def combine_rows(x: float, a: Floats, y: float, b: Floats, out: Floats) -> None:
+    """out = x a + y b, in their first rows."""
+    column = 0
+    while column < out.shape[1] * FLOAT:
+        one, other = load(address_of(a) + column, STRIP), load(address_of(b) + column, STRIP)
+        store(address_of(out) + column, x * one + y * other)
         column = opaque(column + _BYTES)
 
 
@@ -112,6 +125,6 @@ def inner_product(a: Floats, i: int, b: Floats, j: int, rows: int) -> float:
         one, other, end = _row(a, i) + column, _row(b, j) + column, _row(a, i + rows)
         while one < end:
             total += load(one, STRIP) * load(other, STRIP)
-            one, other = one + a.strides[0], other + b.strides[0]
-        column += _BYTES
+            one, other = one + a.strides[0], opaque(other + b.strides[0])
+        column = opaque(column + _BYTES)
     return lane_sum(total)

@@ -21,6 +21,7 @@ from scipy import special, stats
 
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.lanes import square_root
 
 # In standard deviations from the mean. A spline's slope is linear between them, and level beyond.
 KNOTS = np.sinh(np.linspace(-2.8, 2.8, 9))
@@ -171,7 +172,7 @@ def _predict(row: Floats, places: Ints, work: Floats, i: int) -> tuple[float, fl
 
 @inline
 def _store(work: Floats, i: int, y: float) -> None:
-    work[_Y, i], work[_S, i] = y, y / math.sqrt(1 + y * y / FLATTENING**2)
+    work[_Y, i], work[_S, i] = y, y / square_root(1 + y * y / FLATTENING**2)
 
 
 @lean_kernel
@@ -226,7 +227,7 @@ def _invert(numbers: Floats, indices: Ints, z: Floats, work: Floats, point: Floa
         _store(work, i, y)
         k, bend = _piece(row, VALUE, y)
         rise, slope = y - row[VALUE + k], row[SLOPE + k]
-        end_slope = np.sqrt(slope * slope + 2 * bend * rise)
+        end_slope = square_root(slope * slope + 2 * bend * rise)
         point[indices[i, COORDINATE]] = row[KNOT + k] + 2 * rise / (slope + end_slope)
 
 

@@ -7,22 +7,31 @@ from scipy import linalg, signal, stats
 
 import bayesdsge as bd
 from bayesdsge.filters.quadratic import QuadraticSystem
-from bayesdsge.filters.surrogate import MISS_PENALTY, RELINEARISATIONS, surrogate_filter
+from bayesdsge.filters.surrogate import (
+    MISS_PENALTY,
+    REFIT_EVERY,
+    RELINEARISATIONS,
+    surrogate_filter,
+)
 from bayesdsge.model.likelihood import Likelihood
 
 
-def plain_filter(system, observed, shift):
+def plain_filter(system, observed, guiding):
     """The same equations on whole matrices, with nothing folded or padded."""
     (m, nz), p = system.linear.shape, observed.shape[1]
     hessians, errors = system.curvature.reshape(m, nz, nz), np.zeros((m, m))
     errors[:p, :p] = system.error_covariance
     states, state_covariance, terms = np.zeros(m - p), system.initial_covariance, []
-    for y in observed:
+    for t, y in enumerate(observed):
+        changed = (np.isnan(y) != np.isnan(observed[t - 1])).any()
+        due = changed or t < REFIT_EVERY or t % REFIT_EVERY == 0
         (seen,) = np.nonzero(~np.isnan(y))
         mean = update = np.r_[states, np.zeros(len(system.shock_covariance))]
         prior = spread = linalg.block_diag(state_covariance, system.shock_covariance)
-        for _ in range(RELINEARISATIONS + 1):
-            centre, bends, products = update, hessians @ update, hessians @ spread
+        for attempt in range(RELINEARISATIONS + 1):
+            centre, bends = update, hessians @ update
+            if not guiding or t == 0 or (due and attempt == RELINEARISATIONS):
+                products = hessians @ spread
             slopes = system.linear + bends
             forecast = system.constant[:, 0] + slopes @ mean - bends @ centre / 2
             forecast += np.trace(products, axis1=1, axis2=2) / 2
@@ -36,7 +45,7 @@ def plain_filter(system, observed, shift):
         state_gain = stack[p:, seen] @ precision
         states = forecast[p:] + state_gain @ surprise
         state_covariance = stack[p:, p:] - state_gain @ stack[seen, p:]
-        force = -np.einsum("kij,jk", hessians[seen], gain) * shift
+        force = -np.einsum("kij,jk", hessians[seen], gain) * guiding
         damping = 1 / (1 + (square := force @ spread @ force))
         states += damping * (with_z[p:] - state_gain @ with_z[seen]) @ force
         terms.append(term - MISS_PENALTY * miss @ precision @ miss + damping * square / 2)
@@ -58,10 +67,11 @@ def test_any_size_of_system_against_whole_matrices(p, ns, shocks, seed):
         0.1 * np.eye(p) + 0.05,
         np.eye(ns),
     )
-    observed = np.where(rng.random((6, p)) < 0.25, np.nan, rng.normal(size=(6, p)))
-    for shift in (False, True):
-        surrogate_filter(system, observed, terms := np.empty(6), shift, False)
-        assert terms == pytest.approx(plain_filter(system, observed, shift), rel=1e-7, abs=1e-9)
+    missing = np.repeat(rng.random((4, p)) < 0.25, 3, axis=0)
+    observed = np.where(missing, np.nan, rng.normal(size=(12, p)))
+    for guiding in (False, True):
+        surrogate_filter(system, observed, terms := np.empty(12), guiding, False)
+        assert terms == pytest.approx(plain_filter(system, observed, guiding), rel=1e-7, abs=1e-9)
 
 
 def test_the_shift_brings_the_surrogate_near_a_grid_filter():
