@@ -4,8 +4,7 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,8 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.extending import register_jitable
-from platformdirs import user_cache_dir
 
+from bayesdsge.numerics.kernel_cache import KernelFiles, usual_folder, writable_folder
 from bayesdsge.numerics.linking import called_by_address
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -44,27 +43,17 @@ def inline(function: Function) -> Function:
 
 def _compile(function: Function, allocates: bool) -> Function:
     options = {"cache": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": allocates}
-    with _cache_folder(function):
-        dispatcher = numba.njit(**options, **_ARITHMETIC)(function)
-    return cast(Function, called_by_address(dispatcher, may_raise=allocates))
-
-
-def callback(signature: Any, function: Callable[..., Any]) -> Any:
-    """Compile `function` now, for calls from machine code."""
-    with _cache_folder(function):
-        return numba.cfunc(signature, cache=True, **_ARITHMETIC)(function)
-
-
-@contextmanager
-def _cache_folder(function: Callable[..., Any]) -> Iterator[None]:
     # numba notices a change in a kernel's own file, but not in the kernels that it calls.
-    root = os.environ.get("BAYESDSGE_CACHE") or user_cache_dir("bayesdsge")
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(root, source_digest(Path(function.__code__.co_filename))))
+    digest, usual = source_digest(Path(function.__code__.co_filename)), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(writable_folder() / digest)
     try:
-        yield
+        dispatcher = numba.njit(**options, **_ARITHMETIC)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    # This attribute is not public. Without it, numba keeps its own files in that folder.
+    if hasattr(getattr(dispatcher, "_cache", None), "_cache_file"):
+        dispatcher._cache._cache_file = KernelFiles(digest, function.__name__)
+    return cast(Function, called_by_address(dispatcher, may_raise=allocates))
 
 
 @cache
@@ -78,6 +67,16 @@ def source_digest(source: Path) -> str:
             if candidate.is_file():
                 digest.update(source_digest(candidate).encode())
     return digest.hexdigest()[:16]
+
+
+def _explanation() -> str:
+    head = "bayesdsge is compiling its numerical kernels. This takes about a minute"
+    if writable_folder() == usual_folder():
+        return f"{head}, once: they are kept for every later run and model."
+    return (
+        f"{head} in every run, because {usual_folder()} cannot be written to. Set BAYESDSGE_CACHE "
+        "to a folder that can."
+    )
 
 
 class _Compilations(event.Listener):
@@ -94,11 +93,7 @@ class _Compilations(event.Listener):
             numba.config.LOOP_VECTORIZE = 0
             if not self.explained:
                 self.explained = True
-                print(
-                    "bayesdsge is compiling its numerical kernels. This takes about a minute, "
-                    "once: they are kept for every later run and model.",
-                    file=sys.stderr,
-                )
+                print(_explanation(), file=sys.stderr)
 
     def on_end(self, compilation: Any) -> None:
         if self.settings:

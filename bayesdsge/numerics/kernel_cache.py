@@ -1,0 +1,83 @@
+"""Compiled kernels on disk, in a folder that processes, releases and machines may share.
+
+numba's own cache numbers its files through an index. Two processes that compile at once can give
+one number to different machine code, and a damaged index is an error ever after. Here a file's name
+is a hash of all that the code depends on, and its contents carry a checksum. A file that fails is
+compiled again, and replaced.
+"""
+
+import atexit
+import hashlib
+import os
+import pickle
+import shutil
+import sys
+import tempfile
+import uuid
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+import scipy
+from numba.core.serialize import dumps
+from platformdirs import user_cache_dir
+
+_LIBRARIES = [sys.implementation.cache_tag, *(m.__version__ for m in (numba, llvmlite, np, scipy))]
+# Tells the workers of the folder that stands in for a read-only one.
+_STAND_IN = "BAYESDSGE_TEMPORARY_CACHE"
+_CHECKSUM = hashlib.sha256().digest_size
+
+
+def usual_folder() -> Path:
+    return Path(os.environ.get("BAYESDSGE_CACHE") or user_cache_dir("bayesdsge"))
+
+
+@cache
+def writable_folder() -> Path:
+    """The usual one, or else one that lasts as long as this process."""
+    for folder in filter(None, [usual_folder(), os.environ.get(_STAND_IN)]):
+        with suppress(OSError):
+            Path(folder).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return Path(folder)
+    folder = os.environ[_STAND_IN] = tempfile.mkdtemp(prefix="bayesdsge-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+class KernelFiles:
+    """In place of numba's `IndexDataCacheFile`. A key has the argument types and the processor."""
+
+    def __init__(self, source_digest: str, name: str) -> None:
+        self.source_digest, self.name = source_digest, name
+
+    def _path(self, folder: Path, key: Any) -> Path:
+        digest = hashlib.sha256(repr((_LIBRARIES, key)).encode()).hexdigest()[:32]
+        return folder / self.source_digest / f"{self.name}-{digest}"
+
+    def load(self, key: Any) -> Any:
+        """None if there is no sound file."""
+        for folder in dict.fromkeys([usual_folder(), writable_folder()]):
+            with suppress(OSError):
+                content = self._path(folder, key).read_bytes()
+                if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
+                    stored_key, compiled = pickle.loads(content[_CHECKSUM:])
+                    if stored_key == key:
+                        return compiled
+        return None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        """A full disk costs only a later compilation."""
+        path, content = self._path(writable_folder(), key), dumps((key, compiled))
+        partial = path.with_name(f"{path.name}.{uuid.uuid4().hex}")
+        with suppress(OSError):
+            try:
+                path.parent.mkdir(exist_ok=True)
+                partial.write_bytes(hashlib.sha256(content).digest() + content)
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)

@@ -1,0 +1,62 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from bayesdsge.numerics import kernel_cache
+
+SCRIPT = """
+import numpy as np
+from bayesdsge.numerics.dense import copy
+print(copy(np.arange(4.0).reshape(2, 2).T)[0, 1])
+"""
+
+
+def compiles(cache, **environment):
+    """What a new process says, which is nothing unless it had to compile."""
+    environment = os.environ | {"BAYESDSGE_CACHE": str(cache)} | environment
+    environment.pop("BAYESDSGE_WORKER", None)
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT], env=environment, text=True, capture_output=True, check=True
+    )
+    assert float(done.stdout) == 2
+    return done.stderr
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [lambda _: b"", lambda code: code[:500] + bytes(200) + code[700:]],
+    ids=["cut", "hole"],
+)
+def test_a_damaged_cache_heals(tmp_path, damage):
+    assert "compiling" in compiles(tmp_path)
+    for file in filter(os.path.isfile, tmp_path.rglob("*")):
+        file.write_bytes(damage(file.read_bytes()))
+    assert "compiling" in compiles(tmp_path)
+    assert not compiles(tmp_path)
+
+
+def test_each_processor_has_its_own_files(tmp_path):
+    other = {"NUMBA_CPU_NAME": "generic"}
+    assert "compiling" in compiles(tmp_path)
+    assert "compiling" in compiles(tmp_path, **other)
+    assert not compiles(tmp_path) + compiles(tmp_path, **other)
+
+
+def test_a_folder_that_cannot_be_written_to(tmp_path):
+    (tmp_path / "file").touch()  # no folder can be made in it, whatever the user's rights
+    (temporary := tmp_path / "temporary").mkdir()
+    assert "Set BAYESDSGE_CACHE" in compiles(tmp_path / "file" / "cache", TMPDIR=str(temporary))
+    assert not [*temporary.iterdir()]
+
+
+def test_an_upgrade_leaves_the_old_code_unread(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "usual_folder", lambda: tmp_path)
+    monkeypatch.setattr(kernel_cache, "writable_folder", lambda: tmp_path)
+    files = kernel_cache.KernelFiles("source", "name")
+    files.save("key", "code")
+    assert (files.load("key"), files.load("other")) == ("code", None)
+    assert kernel_cache.KernelFiles("edited", "name").load("key") is None
+    monkeypatch.setattr(kernel_cache, "_LIBRARIES", ["later"])
+    assert files.load("key") is None
