@@ -1,8 +1,10 @@
-"""The first-order likelihood and its gradient as pytensor Ops, with native numba versions."""
+"""The first-order likelihood and its gradient as pytensor Ops, with native numba versions.
 
-import hashlib
+Those have no cache key. pytensor would store the graph's machine code, which names the kernels by
+address, and would load it in a later process without them: a crash (see `numerics.linking`).
+"""
+
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,11 +20,8 @@ from pytensor.link.numba.dispatch.basic import (
 from bayesdsge.graph.compat import ReverseModeOp
 from bayesdsge.model.kernels import kalman_gradient, kalman_terms
 from bayesdsge.model.likelihood import Likelihood
-from bayesdsge.numerics.compiler import source_digest
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE
-
-_EMBEDDABLE = 10**6  # bytes; numba refers to larger constants by address, and cannot cache that
 
 
 class KalmanTerms(ReverseModeOp):
@@ -63,18 +62,9 @@ class KalmanGradient(Op):
         outputs[0][0] = self.likelihood.kalman_gradient(np.array(inputs[0]), inputs[1])[2]
 
 
-def _cache_key(op: Any, *arrays: Any) -> str | None:
-    if any(array.nbytes > _EMBEDDABLE for array in arrays):
-        return None
-    digest = hashlib.sha256(f"{type(op).__name__} {source_digest(Path(__file__))}".encode())
-    for array in arrays:
-        digest.update(str(array.shape).encode() + array.tobytes())
-    return digest.hexdigest()
-
-
 # numba makes the enclosed arrays read-only. Copies have the types that the kernels are cached for.
 @register_funcify_and_cache_key(KalmanTerms)
-def _terms_in_numba(op: KalmanTerms, node: Apply, **options: Any) -> tuple[Any, str | None]:
+def _terms_in_numba(op: KalmanTerms, node: Apply, **options: Any) -> tuple[Any, None]:
     if op.likelihood.diffuse:
         return generate_fallback_impl(op, node, **options), None
     image, data, shares = op.likelihood.compiled.image, op.likelihood.data, op.likelihood.weights
@@ -87,11 +77,11 @@ def _terms_in_numba(op: KalmanTerms, node: Apply, **options: Any) -> tuple[Any, 
             result[t] = result[t] * shares[t] if status == FINE else -np.inf
         return result
 
-    return terms, _cache_key(op, image, data, shares)
+    return terms, None
 
 
 @register_funcify_and_cache_key(KalmanGradient)
-def _gradient_in_numba(op: KalmanGradient, node: Apply, **options: Any) -> tuple[Any, str | None]:
+def _gradient_in_numba(op: KalmanGradient, node: Apply, **options: Any) -> tuple[Any, None]:
     if op.likelihood.diffuse:
         return generate_fallback_impl(op, node, **options), None
     compiled, data, shares = op.likelihood.compiled, op.likelihood.data, op.likelihood.weights
@@ -106,4 +96,4 @@ def _gradient_in_numba(op: KalmanGradient, node: Apply, **options: Any) -> tuple
         kalman_gradient(image.copy(), adjoint.copy(), point, data.copy(), counted, terms, result)
         return result
 
-    return gradient, _cache_key(op, image, adjoint, data, shares)
+    return gradient, None
