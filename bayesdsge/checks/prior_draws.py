@@ -13,7 +13,7 @@ from pytensor.tensor.random.op import RandomVariable
 from bayesdsge.checks.findings import Finding
 from bayesdsge.errors import PriorError
 from bayesdsge.graph.dynare_priors import declare_prior
-from bayesdsge.graph.likelihood import require_reach
+from bayesdsge.graph.reach import require_reach
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats
 
@@ -46,7 +46,7 @@ def variables_by_parameter(model: Model, graph: Any) -> dict[str, Any]:
 
 def stray_priors(model: Model, graph: Any, variables: dict[str, Any]) -> list[Finding]:
     try:
-        require_reach(graph, list(variables.values()), model)
+        require_reach(graph, list(variables.values()), [model])
     except PriorError as error:
         return [Finding("error", str(error))]
     return []

@@ -36,6 +36,11 @@ def idle_estimates(compiled: CompiledModel, estimated: Collection[str]) -> Itera
             )
         elif name in compiled.used:
             continue
+        elif name in compiled.used_at_second_order:
+            yield Finding(
+                "warning",
+                f"'{name}' acts only at second order. At first, its posterior will be its prior.",
+            )
         elif name in specification.parameters:
             yield Finding(
                 "warning",

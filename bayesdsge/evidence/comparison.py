@@ -5,13 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from bayesdsge.errors import ReliabilityWarning, SamplingError
 from bayesdsge.evidence.marginal import MarginalLikelihood, estimate_evidence
-from bayesdsge.evidence.same_data import require_same_data
-from bayesdsge.graph.compat import Fit
-from bayesdsge.graph.records import estimations_of
+from bayesdsge.evidence.same_data import require_same_data, require_same_further_data
+from bayesdsge.graph.compat import Fit, groups_of
+from bayesdsge.graph.records import Estimation, estimations_of, record_of
 
 
 def compare(
@@ -35,11 +36,29 @@ def compare(
         raise SamplingError('compare takes two or more fits by name: {"m1": fit1, "m2": fit2}.')
     estimations = {name: estimations_of(fit) for name, fit in fits.items()}
     require_same_data({name: [e.likelihood for e in found] for name, found in estimations.items()})
+    further = {name: _further_data(fit, estimations[name]) for name, fit in fits.items()}
+    known = {name: data for name, data in further.items() if data is not None}
+    require_same_further_data(known)
+    if len(known) < len(further) and any(known.values()):
+        message = (
+            f"{', '.join(further.keys() - known.keys())} did not record its further observations. "
+            "The comparison holds only if they were those of the other fits."
+        )
+        warnings.warn(message, ReliabilityWarning, stacklevel=2)
     evidence = {name: estimate_evidence(fit) for name, fit in fits.items()}
     for name, result in evidence.items():
         for message in result.warnings:
             warnings.warn(f"{name}: {message}", ReliabilityWarning, stacklevel=2)
     return rank(evidence, prior_probabilities)
+
+
+def _further_data(fit: Fit, estimations: list[Estimation]) -> dict[str, np.ndarray] | None:
+    """The observed variables beside the DSGE likelihoods; None for a format that left them out."""
+    if (record := record_of(fit)) is not None and record["format"] < 3:
+        return None
+    own = {one.name for one in estimations}
+    observed = groups_of(fit).get("observed_data", xr.Dataset())
+    return {str(name): x.values for name, x in observed.items() if name not in own}
 
 
 def rank(

@@ -13,7 +13,10 @@ from scipy import special
 from bayesdsge.errors import ReliabilityWarning, SamplingError
 from bayesdsge.evidence.estimators import Evidence, bridge, gelfand_dey
 from bayesdsge.graph.compat import Fit, groups_of
-from bayesdsge.graph.records import record_of, recover
+from bayesdsge.graph.propriety import IMPROPER, doubt_about_priors
+from bayesdsge.graph.records import own_arrays, record_of, recover
+from bayesdsge.graph.target import Target
+from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.convergence import ALARMING_RHAT, measure
 from bayesdsge.sampling.executor import Executor
 from bayesdsge.sampling.exploration import explore, prior_points, starting_points
@@ -78,11 +81,13 @@ def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLik
     if groups["posterior"].sizes["draw"] < FEWEST_DRAWS:
         raise SamplingError("The fit has too few draws for a marginal likelihood. Sample more.")
     if record is None:
-        draws, own, inherited = _reference_for_foreign_fit(fit, graph, seed)
-        rhat, improper = measure(groups["posterior"]).max_rhat, False
+        target, points = recover(fit, graph)
+        draws, own, inherited = _reference_for_foreign_fit(target, points, seed)
+        rhat, priors = measure(groups["posterior"]).max_rhat, doubt_about_priors(target, points)
     else:
-        draws, own, inherited = groups["sample_stats"], groups["constant_data"], record["warnings"]
-        rhat, improper = record["max_rhat"], "prior" not in groups
+        draws, own, inherited = groups["sample_stats"], own_arrays(fit), record["warnings"]
+        rhat = record["max_rhat"]
+        priors = record.get("doubt_about_priors", "" if "prior" in groups else IMPROPER)
     evidence = Evidence.from_groups(draws, own)
     value, error, coverages = gelfand_dey(evidence)
     rows = {
@@ -95,16 +100,16 @@ def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLik
         mean = special.logsumexp(logs) - math.log(len(logs))
         rows = {"smc": (mean, logs.std(ddof=1) / math.sqrt(len(logs)))} | rows
     method = next(iter(rows))
-    doubts = (*inherited, *_doubts(rows[method], rows["bridge"], rhat, improper))
+    doubts = (*inherited, *_doubts(rows[method], rows["bridge"], rhat, priors))
     table = pd.DataFrame(rows, ["log_marginal_likelihood", "error"]).T.rename_axis("estimator")
     value, error = rows[method]
     return MarginalLikelihood(float(value), float(error), method, coverages, table, doubts)
 
 
 def _reference_for_foreign_fit(
-    fit: Fit, graph: Any, seed: int
+    target: Target, points: Floats, seed: int
 ) -> tuple[xr.Dataset, xr.Dataset, list[str]]:
-    (target, points), run = recover(fit, graph), Run(seed, Executor(1), Bars(False))
+    run = Run(seed, Executor(1), Bars(False))
     values = np.array([[target.density.smooth(point) for point in chain] for chain in points])
     guesses, cloud = starting_points(run, target, prior_points(run, target))
     guesses = np.vstack([points[range(len(points)), values.argmax(axis=1)], guesses])
@@ -120,11 +125,11 @@ def _reference_for_foreign_fit(
 
 
 def _doubts(
-    main: tuple[float, float], check: tuple[float, float], rhat: float, improper: bool
+    main: tuple[float, float], check: tuple[float, float], rhat: float, priors: str
 ) -> tuple[str, ...]:
     head, doubts = "The marginal likelihood cannot be trusted:", []
-    if improper:
-        doubts.append(f"{head} a prior is improper, which leaves it undefined. Use proper priors.")
+    if priors:
+        doubts.append(f"{head} {priors}")
     if not rhat <= ALARMING_RHAT:
         doubts.append(f"{head} the chains disagree (R-hat {rhat:.2f}). Sample for longer.")
     if not main[1] <= TOLERABLE_ERROR:

@@ -6,6 +6,7 @@ past, must be one.
 """
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -33,6 +34,18 @@ def require_same_data(likelihoods: Mapping[str, Sequence[Likelihood]]) -> None:
         for name, other in named.items():
             if difference := _difference(named[base], other):
                 raise DataError(f"'{base}' and '{name}' cannot be compared: {difference}")
+
+
+def require_same_further_data(further: Mapping[str, Mapping[str, np.ndarray]]) -> None:
+    """Likewise for each fit's other observed variables, whatever their names."""
+    for (one, first), (other, second) in pairwise(further.items()):
+        a, b = (np.sort(np.concatenate([[], *map(np.ravel, x.values())])) for x in (first, second))
+        if a.shape != b.shape or not np.allclose(a, b, 1e-6, 0, equal_nan=True):
+            listed = " against ".join(", ".join(x) or "none" for x in (first, second))
+            raise DataError(
+                f"'{one}' and '{other}' cannot be compared: their further observations differ "
+                f"({listed}). Give both graphs the same observed variables."
+            )
 
 
 def _span(likelihood: Likelihood) -> str:

@@ -20,6 +20,7 @@ from bayesdsge.evidence.comparison import compare
 from bayesdsge.evidence.marginal import marginal_likelihood
 from bayesdsge.graph.compat import Fit, groups_of, is_fit, scalar_draws
 from bayesdsge.graph.prior_curves import PriorCurves
+from bayesdsge.graph.records import own_arrays
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.saved_run import current_record
 
@@ -96,8 +97,10 @@ def sensitivity_table(
     """For one fit. `rival` is the log marginal likelihood to compare with."""
     record, groups = current_record(fit, "prior_sensitivity"), groups_of(fit)
     if "log_priors" not in groups["sample_stats"]:
-        raise PriorError("A sensitivity check needs proper priors, and enough draws.")
-    curves = PriorCurves.from_groups(groups["sample_stats"], groups["constant_data"])
+        raise PriorError(
+            "A sensitivity check needs priors that can be drawn from, and enough draws."
+        )
+    curves = PriorCurves.from_groups(groups["sample_stats"], own_arrays(fit))
     if not curves.names:
         raise PriorError("Every prior is tied to another. Fit the changed priors anew.")
     draws = pd.DataFrame({name: x.ravel() for name, x in scalar_draws(fit, "posterior").items()})

@@ -44,7 +44,16 @@ def is_fit(candidate: Any) -> bool:
 
 
 def write_fit(fit: Fit, path: Path) -> None:
-    xr.DataTree.from_dict(groups_of(fit)).to_netcdf(path, engine="h5netcdf")
+    groups = {name: _storable(group) for name, group in groups_of(fit).items()}
+    xr.DataTree.from_dict(groups).to_netcdf(path, engine="h5netcdf")
+
+
+def _storable(group: xr.Dataset) -> xr.Dataset:
+    """With text for labels that NetCDF has no type for, such as pandas' periods."""
+    labels = {name: coordinate.to_numpy() for name, coordinate in group.indexes.items()}
+    return group.assign_coords(
+        {name: np.array([*map(str, x)], str) for name, x in labels.items() if x.dtype == object}
+    )
 
 
 def read_fit(path: Path) -> Fit:

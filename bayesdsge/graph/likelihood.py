@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,13 +12,11 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
-from bayesdsge.errors import PriorError, ReliabilityWarning, suggestion
-from bayesdsge.graph.observations import ObservationsRV, observed_models
+from bayesdsge.errors import PriorError, ReliabilityWarning
+from bayesdsge.graph.observations import RECENT_GRAPHS, ObservationsRV
+from bayesdsge.graph.reach import refuse_slips
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model
-
-#: A fit from `pm.sample` does not say which graph it came from; `records` looks among these.
-RECENT_GRAPHS: deque[Any] = deque(maxlen=16)
 
 
 def likelihood(
@@ -36,8 +33,8 @@ def likelihood(
 ) -> Any:
     """Add the model's likelihood to the current `pm.Model`, as the observed variable `name`.
 
-    Each variable, Deterministic or Data declared so far meets the parameter of its name, and the
-    other parameters keep their calibrated values.
+    Each variable, Deterministic or Data declared so far, in this model or else in one that holds
+    it, meets the parameter of its name. The other parameters keep their calibrated values.
 
     Parameters
     ----------
@@ -69,26 +66,25 @@ def likelihood(
         symbolic.get(i, pt.constant(value, dtype="float64")) for i, value in enumerate(fixed)
     ]
     vector = pt.stack(entries)
-    require_reach(graph, [vector], model)
+    refuse_slips(graph.root, vector, model, [*params, *(model.parameters[i] for i in symbolic)])
     fixed[list(symbolic)] = 1.0
     bound.require_feasible(bound.compiled.require_values(fixed), method)
 
-    free = set(graph.free_RVs)
+    free = set(graph.root.free_RVs)
     varying = tuple(
         model.parameters[i]
         for i, entry in symbolic.items()
         if not free.isdisjoint(ancestors([entry]))
     )
-    _check_influence(bound, varying)
+    _check_influence(bound, varying, order)
     source = str(getattr(data, "attrs", {}).get("source", ""))
     op = ObservationsRV(bound, method, varying, source)
     rv = op.make_node(pytensor.shared(np.random.default_rng()), None, vector).outputs[1]
-    dims = (f"{name}_date", f"{name}_series")
-    graph.add_coords({dims[0]: [*map(str, bound.sample.index)], dims[1]: bound.observables})
+    dims = _add_dimensions(graph, name, bound)
     # As a tensor, since PyMC would take an array's NaNs for unknowns to be sampled.
     observed = pt.constant(np.array(bound.sample.to_numpy()))
-    if graph not in RECENT_GRAPHS:
-        RECENT_GRAPHS.append(graph)
+    if graph.root not in RECENT_GRAPHS:
+        RECENT_GRAPHS.append(graph.root)
     return graph.register_rv(rv, name, observed=observed, dims=dims)
 
 
@@ -99,17 +95,35 @@ def current_graph(graph: Any, caller: str) -> Any:
     return graph
 
 
+def _add_dimensions(graph: Any, name: str, bound: Likelihood) -> tuple[str, ...]:
+    """Submodels share their coordinates, so a name that is taken gets the submodel's prefix."""
+    dims = []
+    for kind, labels in (("date", map(str, bound.sample.index)), ("series", bound.observables)):
+        dim, values = f"{name}_{kind}", tuple(labels)
+        dims.append(dim if graph.coords.get(dim, values) == values else graph.name_for(dim))
+        graph.add_coord(dims[-1], values)
+    return tuple(dims)
+
+
+def _named(graph: Any, name: str) -> Any:
+    """The variable of this name in the model, or else in the nearest one that holds it."""
+    while graph is not None:
+        if (variable := graph.root.named_vars.get(graph.name_for(name))) is not None:
+            return variable
+        graph = graph.parent
+    return None
+
+
 def _meet(
     graph: Any, bound: Likelihood, given: Mapping[str, Any], params: Mapping[str, Any]
 ) -> dict[int, Any]:
     """The scalar expression for each parameter that has one, by position."""
     parameters = bound.compiled.parameters
-    prefix = f"{graph.prefix}::" if graph.prefix else ""
-    observed = set(graph.observed_RVs)
+    observed = set(graph.root.observed_RVs)
     named = {
         name: variable
         for name in parameters.position
-        if (variable := graph.named_vars.get(prefix + name, graph.named_vars.get(name))) is not None
+        if (variable := _named(graph, name)) is not None
         and variable not in observed
         and name not in params
     }
@@ -129,24 +143,7 @@ def _meet(
     return dict(sorted(met.items()))
 
 
-def require_reach(graph: Any, vectors: list[Any], model: Model) -> None:
-    """Refuse a prior that reaches neither a parameter vector nor another observation."""
-    reached = set(ancestors([*vectors, *graph.observed_RVs, *graph.potentials]))
-    for rv in graph.free_RVs:
-        if rv in reached:
-            continue
-        if rv.name in model.parameters:
-            late = bool(observed_models(graph)) and not vectors
-            reason = "it comes after the likelihood: move it up" if late else "params sets it too"
-            raise PriorError(f"The prior '{rv.name}' has no effect, as {reason}.")
-        raise PriorError(
-            f"The prior '{rv.name}' reaches no parameter of the model."
-            f"{suggestion(rv.name, model.parameters)} A shock's standard deviation is sd_<shock>, "
-            "and a measurement error's me_<observable>."
-        )
-
-
-def _check_influence(bound: Likelihood, varying: tuple[str, ...]) -> None:
+def _check_influence(bound: Likelihood, varying: tuple[str, ...], order: int) -> None:
     specification, used = bound.model.specification, bound.compiled.used
     overwritten = {assignment.name for assignment in specification.steady_state_model}
     for name in varying:
@@ -166,6 +163,8 @@ def _check_influence(bound: Likelihood, varying: tuple[str, ...]) -> None:
             raise PriorError(f"'{name}' has a prior, but belongs to a series that is not observed.")
         if stale:
             warnings.warn(f"'{name}' has a prior, but {advice}", ReliabilityWarning, stacklevel=3)
-        elif name not in used:
-            message = f"'{name}' is in no equation, so the data say nothing about it."
+        elif name not in used and not (order > 1 and name in bound.compiled.used_at_second_order):
+            later = name in bound.compiled.used_at_second_order
+            reason = "acts only at second order" if later else "has no effect on the solution"
+            message = f"'{name}' {reason}, so the data say nothing about it at order {order}."
             warnings.warn(message, ReliabilityWarning, stacklevel=3)

@@ -1,6 +1,7 @@
 """What a fit remembers of its model and data, so that it can be used without its graph.
 
-The record is JSON in the posterior's attribute "bayesdsge"; docs/saved-runs.md describes it.
+The record is JSON in the posterior's attribute "bayesdsge", and the arrays that do not go by draw
+are in the group of that name. docs/saved-runs.md describes them.
 """
 
 import json
@@ -14,14 +15,14 @@ import xarray as xr
 
 from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, groups_of, is_fit
-from bayesdsge.graph.likelihood import RECENT_GRAPHS
+from bayesdsge.graph.observations import RECENT_GRAPHS, observed_models
 from bayesdsge.graph.target import Target
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.numerics.dense import Floats
 
-FORMAT = 2
-ATTRIBUTE = "bayesdsge"
+FORMAT = 3
+ATTRIBUTE = GROUP = "bayesdsge"
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,12 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
     density = target.density
     values = np.array([[density.prior(point) for point in chain] for chain in points])
     entries, draws = [], xr.Dataset()
-    for rv, method, place in zip(target.observed, density.methods, density.places, strict=True):
-        op, vectors = rv.owner.op, values[:, :, place]
+    for rv, op, place in zip(target.observed, target.ops, density.places, strict=True):
+        method, vectors = op.method, values[:, :, place]
         model, table = op.likelihood.model, op.likelihood.source
+        # `pm.do` can make a parameter random after the likelihood has been declared.
+        moved = zip(model.parameters, np.ptp(vectors, axis=(0, 1)) > 0, strict=True)
+        varying = [name for name, moves in moved if moves or name in op.varying]
         dated = isinstance(table.index, pd.PeriodIndex)
         first = dict(zip(model.parameters, vectors[0, 0].tolist(), strict=True))
         entries.append(
@@ -61,7 +65,7 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
                 },
                 "method": asdict(method)
                 | {"particles": method.particles and int(method.particles)},
-                "fixed": {k: v for k, v in first.items() if k not in op.varying and np.isfinite(v)},
+                "fixed": {k: v for k, v in first.items() if k not in varying and np.isfinite(v)},
                 "source": op.source,
                 "first_date": str(table.index[0]) if dated else None,
                 "frequency": table.index.freqstr if dated else None,
@@ -70,10 +74,10 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
                 },
             }
         )
-        positions = [model.parameters.index(name) for name in op.varying]
+        positions = [model.parameters.index(name) for name in varying]
         dim = f"{rv.name}_parameter"
         draws[f"{dim}s"] = xr.DataArray(
-            vectors[:, :, positions], {dim: np.array(op.varying, dtype=str)}, ("chain", "draw", dim)
+            vectors[:, :, positions], {dim: np.array(varying, dtype=str)}, ("chain", "draw", dim)
         )
     return entries, draws
 
@@ -91,6 +95,23 @@ def record_of(fit: Fit) -> dict[str, Any] | None:
     return record
 
 
+def current_groups(fit: Fit) -> dict[str, xr.Dataset]:
+    """The fit's groups, in today's places. Formats 1 and 2 had ours in `constant_data`."""
+    groups, record = groups_of(fit), record_of(fit)
+    if record is not None and GROUP not in groups and "laplace" in groups.get("constant_data", ()):
+        groups[GROUP] = groups.pop("constant_data")
+    return groups
+
+
+def own_arrays(fit: Fit) -> xr.Dataset:
+    if (arrays := current_groups(fit).get(GROUP)) is None:
+        raise SamplingError(
+            f"The fit has lost its group '{GROUP}'. Open it again with bayesdsge.load_fit, or "
+            "repeat the call that made it."
+        )
+    return arrays
+
+
 def recover(fit: Fit, graph: Any = None) -> tuple[Target, Floats]:
     """The target and the points of a fit from PyMC's own samplers. The graph is the one given,
     or else the current or a recent one that reproduces the fit's log densities."""
@@ -103,7 +124,9 @@ def recover(fit: Fit, graph: Any = None) -> tuple[Target, Floats]:
     # Without a stored log density, nothing would tell two graphs on the same names apart.
     recent = [] if stored is None else reversed(RECENT_GRAPHS)
     for candidate in [graph] if graph is not None else filter(None, [current, *recent]):
-        if not candidate.free_RVs or any(rv.name not in posterior for rv in candidate.free_RVs):
+        if not observed_models(candidate) or any(
+            rv.name not in posterior for rv in candidate.free_RVs
+        ):
             continue
         target = Target(candidate)
         points = target.points(posterior, shape[0] * shape[1]).reshape(*shape, -1)

@@ -1,7 +1,7 @@
 """A PyMC graph as the samplers see it: a density on one flat, unconstrained vector."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +11,15 @@ import pytensor.tensor as pt
 import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.basic import transformed_conditional_logp
+from pymc.pytensorf import rvs_in_graph
 from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesdsge.errors import PriorError
-from bayesdsge.graph.likelihood import require_reach
-from bayesdsge.graph.observations import observed_models
+from bayesdsge.graph.data_groups import labelled
+from bayesdsge.graph.observations import forget_repeats, observed_models
+from bayesdsge.graph.reach import bare_name, require_reach
 from bayesdsge.graph.translation import flat_function
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
@@ -29,6 +31,7 @@ _UNCOMPILED = Mode(linker="py", optimizer=None)
 
 class Target:
     def __init__(self, graph: Any) -> None:
+        forget_repeats(graph)
         self.graph, self.observed = graph, observed_models(graph)
         if not self.observed:
             raise PriorError("The graph has no DSGE likelihood. Add one with bayesdsge.likelihood.")
@@ -39,8 +42,9 @@ class Target:
                 f"'{graph.discrete_value_vars[0].name}' is discrete, and bayesdsge.sample takes "
                 "continuous priors. Use pm.sample, or fit each value apart and compare the fits."
             )
-        self.ops = [rv.owner.op for rv in self.observed]
-        require_reach(graph, [], self.ops[0].likelihood.model)
+        self.ops = [rv.owner.op.observing(graph.rvs_to_values[rv]) for rv in self.observed]
+        require_reach(graph, [], [op.likelihood.model for op in self.ops])
+        self._require_own_variables()
         self._values = [graph.rvs_to_values[rv] for rv in graph.free_RVs]
         start = graph.initial_point(0)
         self._shapes = [start[value.name].shape for value in self._values]
@@ -56,14 +60,26 @@ class Target:
             for _ in range(math.prod(shape))
         ]
         vectors = graph.replace_rvs_by_values([rv.owner.inputs[-1] for rv in self.observed])
+        terms = [*self.log_terms.values(), *graph.replace_rvs_by_values(graph.potentials)]
         self.density = Density(
-            flat_function(self._values, self._shapes, [self._rest_of_log_density(), *vectors]),
+            self.function_of([pt.add(0.0, *(term.sum() for term in terms)), *vectors]),
             [op.likelihood for op in self.ops],
             [op.method for op in self.ops],
         )
 
-    def _rest_of_log_density(self) -> Any:
-        """`graph.logp` but for the DSGE likelihoods, which at second order would refuse."""
+    def _require_own_variables(self) -> None:
+        """Any other random variable would be drawn afresh at each evaluation."""
+        graph = self.graph
+        outputs = [*(rv.owner.inputs[-1] for rv in self.observed), *graph.potentials]
+        if strays := sorted(map(str, rvs_in_graph(graph.replace_rvs_by_values(outputs)))):
+            raise PriorError(
+                f"The likelihood depends on the random variable '{strays[0]}', which is not one of "
+                "this graph's. Give it a name in the graph, and sample the outermost model."
+            )
+
+    @cached_property
+    def log_terms(self) -> dict[Any, Any]:
+        """Of each variable but the DSGE likelihoods, which at second order would refuse."""
         graph = self.graph
         rvs = [rv for rv in graph.basic_RVs if rv not in self.observed]
         terms = transformed_conditional_logp(
@@ -71,39 +87,35 @@ class Target:
             rvs_to_values={rv: graph.rvs_to_values[rv] for rv in rvs},
             rvs_to_transforms={rv: graph.rvs_to_transforms[rv] for rv in rvs},
         )
-        potentials = graph.replace_rvs_by_values(graph.potentials)
-        return pt.add(0.0, *(term.sum() for term in [*terms, *potentials]))
+        return dict(zip(rvs, terms, strict=True))
+
+    def function_of(self, outputs: Sequence[Any]) -> VectorFunction:
+        """From a point to these expressions in the value variables, flattened and joined."""
+        return flat_function(self._values, self._shapes, outputs)
+
+    def tabulator(self, outputs: Mapping[str, Any]) -> Callable[[Floats], xr.Dataset]:
+        """Likewise, from points by chain and draw to the expressions by name."""
+        shapes = [output.type.shape for output in outputs.values()]
+        if any(None in shape for shape in shapes):
+            measured = self.function_of([output.shape for output in outputs.values()])
+            sizes = iter(measured(self.initial_point).astype(int).tolist())
+            shapes = [tuple(next(sizes) for _ in shape) for shape in shapes]
+        function, ends = self.function_of([*outputs.values()]), np.cumsum([*map(math.prod, shapes)])
+
+        def tabulate(points: Floats) -> xr.Dataset:
+            values = np.array([[function(point) for point in chain] for chain in points])
+            parts = zip(outputs, np.split(values, ends[:-1], axis=2), shapes, strict=True)
+            arrays = {name: x.reshape(*points.shape[:2], *shape) for name, x, shape in parts}
+            return labelled(self.graph, arrays, ("chain", "draw"))
+
+        return tabulate
 
     @cached_property
-    def _outputs(self) -> tuple[dict[str, tuple[int, ...]], VectorFunction]:
-        """The shapes and the values of the variables and Deterministics."""
+    def dataset(self) -> Callable[[Floats], xr.Dataset]:
+        """The variables and Deterministics at points arranged by chain and draw."""
         variables = [*self.graph.free_RVs, *self.graph.deterministics]
         values = self.graph.replace_rvs_by_values(variables)
-        shapes = [value.type.shape for value in values]
-        if any(None in shape for shape in shapes):
-            sizes = flat_function(self._values, self._shapes, [value.shape for value in values])
-            sizes = iter(sizes(self.initial_point).astype(int).tolist())
-            shapes = [tuple(next(sizes) for _ in shape) for shape in shapes]
-        names = [variable.name for variable in variables]
-        function = flat_function(self._values, self._shapes, values)
-        return dict(zip(names, shapes, strict=True)), function
-
-    def dataset(self, points: Floats) -> xr.Dataset:
-        """The variables and Deterministics at points arranged by chain and draw."""
-        shapes, function = self._outputs
-        values = np.array([[function(point) for point in chain] for chain in points])
-        variables, start = {}, 0
-        for name, shape in shapes.items():
-            named = self.graph.named_vars_to_dims.get(name) or [None] * len(shape)
-            dims = [dim or f"{name}_dim_{i}" for i, dim in enumerate(named)]
-            block = values[:, :, start : start + math.prod(shape)].reshape(
-                *points.shape[:2], *shape
-            )
-            variables[name] = (["chain", "draw", *dims], block)
-            start += math.prod(shape)
-        dataset = xr.Dataset(variables)
-        labels = {dim: self.graph.coords.get(dim) or range(n) for dim, n in dataset.sizes.items()}
-        return dataset.assign_coords({dim: np.array(label) for dim, label in labels.items()})
+        return self.tabulator({x.name: value for x, value in zip(variables, values, strict=True)})
 
     @cached_property
     def _unconstrain(self) -> VectorFunction:
@@ -113,7 +125,8 @@ class Target:
             images.append(rv if transform is None else transform.forward(rv, *rv.owner.inputs))
         inputs = [rv.type() for rv in free]
         images = clone_replace(images, dict(zip(free, inputs, strict=True)))
-        return flat_function(inputs, [self._outputs[0][rv.name] for rv in free], images)
+        start = self.dataset(self.initial_point[None, None])
+        return flat_function(inputs, [start[rv.name].shape[2:] for rv in free], images)
 
     def points(self, values: Mapping[Any, Any], count: int) -> Floats:
         """The points of `count` draws of the free variables, which are given by name."""
@@ -129,9 +142,12 @@ class Target:
         guesses |= {
             e.name: e.initial for e in model.specification.estimated if e.initial is not None
         }
+        start = self.dataset(self.initial_point[None, None])
         values = {
-            name: np.full(initial.shape, guesses.get(name, initial.values))
-            for name, initial in self.dataset(self.initial_point[None, None]).items()
+            rv.name: np.full(
+                start[rv.name].shape, guesses.get(bare_name(rv), start[rv.name].values)
+            )
+            for rv in self.graph.free_RVs
         }
         (point,) = self.points(values, 1)
         return np.where(np.isfinite(point), point, self.initial_point)

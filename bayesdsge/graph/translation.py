@@ -168,7 +168,8 @@ def _scalar_rule(scalar_op: Any, node: Any) -> Callable[..., Expr]:
 
 
 class PytensorFunction:
-    """Compiles on first use, in each process that it is sent to."""
+    """Compiles on first use, in each process that it is sent to. Where its linear algebra fails, as
+    at a singular correlation matrix, its results are NaN."""
 
     def __init__(
         self, inputs: Sequence[Any], shapes: Sequence[tuple[int, ...]], outputs: Sequence[Any]
@@ -199,11 +200,21 @@ class PytensorFunction:
         )
         return self._compile([self.point, weights], gradient)
 
+    @cached_property
+    def _size(self) -> Any:
+        return self._compile([self.point], self.outputs.shape[0])
+
     def __call__(self, point: Floats) -> Floats:
-        return self._forward(point)
+        try:
+            return self._forward(point)
+        except np.linalg.LinAlgError:
+            return np.full(self._size(point), math.nan)
 
     def pullback(self, point: Floats, weights: Floats) -> Floats:
-        return self._backward(point, weights)
+        try:
+            return self._backward(point, weights)
+        except np.linalg.LinAlgError:
+            return np.full(len(point), math.nan)
 
     def __getstate__(self) -> dict[str, Any]:
         return {"point": self.point, "outputs": self.outputs}

@@ -50,6 +50,11 @@ class CompiledModel:
         ]  # fmt: skip
         self.image = self._main_image(static)
 
+    @cached_property
+    def used_at_second_order(self) -> frozenset[str]:
+        curving = leaves(self.derivatives.hessian.values())
+        return self.used | {leaf.name for leaf in curving if leaf.op == "symbol"}
+
     def require_values(self, vector: Floats) -> Floats:
         """The vector, unless a parameter that the model needs has no value."""
         missing = [self.parameters.names[i] for i in self._unset if np.isnan(vector[i])]

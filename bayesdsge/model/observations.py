@@ -38,6 +38,15 @@ def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFra
     return source, np.log(sample) if take_logs else sample
 
 
+def with_sample(specification: Specification, source: pd.DataFrame, values: Any) -> pd.DataFrame:
+    """The table from which `observed_sample` would take these values."""
+    options, table = specification.options, source.copy()
+    take_logs = options.loglinear and not options.logdata
+    rows = slice(options.first_obs - 1, options.first_obs - 1 + len(values))
+    table.iloc[rows] = np.exp(values) if take_logs else values
+    return table
+
+
 def _variable(column: str, variables: tuple[str, ...]) -> str:
     if column in variables:
         return column

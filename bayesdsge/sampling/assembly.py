@@ -7,8 +7,10 @@ import numpy as np
 import xarray as xr
 
 from bayesdsge.graph.compat import Fit, make_fit
+from bayesdsge.graph.data_groups import data_groups
 from bayesdsge.graph.prior_curves import prior_curves, tail_note
-from bayesdsge.graph.records import ATTRIBUTE, FORMAT, describe
+from bayesdsge.graph.propriety import doubt_about_priors
+from bayesdsge.graph.records import ATTRIBUTE, FORMAT, GROUP, describe
 from bayesdsge.graph.target import Target
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats, Ints
@@ -38,24 +40,21 @@ def assemble(
     stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
     regions, numbers = _numbered(explored.guide.regions_of(points), len(explored.guide.shares))
     stats["region"], far_tails = (("chain", "draw"), regions), {}
-    groups = {"posterior": posterior, "observed_data": _observed_data(target)}
+    groups = {"posterior": posterior, **data_groups(target.graph)}
     if points.shape[1] >= FEWEST_DRAWS:
         lp, error = outcome.draws["lp"], outcome.draws.get("surrogate_error")
         smooth = lp if not density.noisy else None if error is None else lp - error
-        against, groups["constant_data"] = reference_draws(run, density, points, smooth, explored)
+        against, groups[GROUP] = reference_draws(run, density, points, smooth, explored)
         stats = stats.assign(against)
         if len(prior):
             curves = prior_curves(target, prior, points)
             (by_draw, constant), far_tails = curves.datasets(), curves.far_tails()
-            stats, groups["constant_data"] = (
-                stats.merge(by_draw),
-                groups["constant_data"].merge(constant),
-            )
+            stats, groups[GROUP] = stats.merge(by_draw), groups[GROUP].merge(constant)
     groups["sample_stats"] = stats.assign_coords(chain=posterior["chain"], draw=posterior["draw"])
     if len(prior):
         groups["prior"] = target.dataset(prior[None])
     if log_likelihood:
-        groups["log_likelihood"] = _by_period(run, target, points).assign_coords(
+        groups["log_likelihood"] = _pointwise(run, target, points).assign_coords(
             groups["sample_stats"][["chain", "draw"]].coords
         )
 
@@ -85,20 +84,12 @@ def assemble(
         "smc_log_evidence": None if outcome.log_evidence is None else outcome.log_evidence.tolist(),
         "search": _search(run, explored, numbers),
         "far_tails": far_tails,
+        "doubt_about_priors": doubt_about_priors(target, points),
         "stopped": outcome.stopped,
         "warnings": run.warnings,
     }
     posterior.attrs = {"inference_library": "bayesdsge", ATTRIBUTE: json.dumps(record)}
     return make_fit(groups)
-
-
-def _observed_data(target: Target) -> xr.Dataset:
-    dataset = xr.Dataset()
-    for rv, op in zip(target.observed, target.ops, strict=True):
-        dims = target.graph.named_vars_to_dims[rv.name]
-        coords = {dim: np.array(target.graph.coords[dim]) for dim in dims}
-        dataset[rv.name] = xr.DataArray(op.likelihood.sample.to_numpy(), coords, dims)
-    return dataset
 
 
 def _periods(
@@ -107,9 +98,12 @@ def _periods(
     return np.array([likelihood.terms(vector, method, rng)[1] for vector in vectors])
 
 
-def _by_period(run: Run, target: Target, points: Floats) -> xr.Dataset:
-    dataset, observed = xr.Dataset(), _observed_data(target)
-    for i, (name, op) in enumerate(zip(observed, target.ops, strict=True)):
+def _pointwise(run: Run, target: Target, points: Floats) -> xr.Dataset:
+    """The log-likelihood of each period but the presample, and of each other observation."""
+    graph = target.graph
+    others = {rv.name: x for rv, x in target.log_terms.items() if rv in graph.observed_RVs}
+    dataset = target.tabulator(others)(points) if others else xr.Dataset()
+    for i, (rv, op) in enumerate(zip(target.observed, target.ops, strict=True)):
         jobs = [
             (
                 op.likelihood,
@@ -120,8 +114,10 @@ def _by_period(run: Run, target: Target, points: Floats) -> xr.Dataset:
             for c, chain in enumerate(points)
         ]
         terms = np.array(run.map("Each period's log-likelihood", _periods, jobs))
-        dates = observed[observed[name].dims[0]]
-        dataset[name] = xr.DataArray(terms, {dates.name: dates}, ("chain", "draw", dates.name))
+        dim, first = graph.named_vars_to_dims[rv.name][0], op.likelihood.presample
+        dates = {dim: np.array(graph.coords[dim][first:])}
+        counted = xr.DataArray(terms[:, :, first:], dates, ("chain", "draw", dim), rv.name)
+        dataset = xr.merge([dataset, counted], join="outer")
     return dataset
 
 

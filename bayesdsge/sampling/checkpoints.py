@@ -47,7 +47,7 @@ class Checkpoints:
         self.save(self.folder / f"{name}.npz", lambda path: np.savez(path, **arrays))
 
     def save(self, path: Path, write: Callable[[Path], object]) -> None:
-        """A full disk must not cost the draws that are in memory, so it only warns."""
+        """A failure must not cost the draws that are in memory, so it only warns."""
         try:
             path.parent.mkdir(exist_ok=True)
             write_atomically(path, write)
@@ -60,3 +60,6 @@ class Checkpoints:
                     stacklevel=2,
                 )
             self.complained = True
+        except (TypeError, ValueError) as error:
+            message = f"{path} could not be saved, as its format refuses a value: {error}"
+            warnings.warn(message, ReliabilityWarning, stacklevel=2)

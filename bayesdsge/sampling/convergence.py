@@ -14,13 +14,25 @@ DEFAULT_ESS = 400.0
 ALARMING_RHAT, ALARMING_ESS = 1.05, 100.0
 
 
+def _varying(variable: xr.DataArray) -> Floats:
+    """By chain, draw and entry. The diagnostics go by ranks, so a Deterministic that is undefined
+    in some draws can be judged too, with those draws ranked first."""
+    values = variable.transpose("chain", "draw", ...).values.astype(float)
+    values = np.nan_to_num(values.reshape(*values.shape[:2], -1), True, -1e300, 1e300, -1e300)
+    # An entry that is constant but for rounding, as on a correlation matrix's diagonal, stays out.
+    return values[:, :, np.ptp(values, axis=(0, 1)) > 1e-14 * np.abs(values).max(axis=(0, 1))]
+
+
 def measure(posterior: xr.Dataset) -> Convergence:
-    """Over the variables that vary. Chains that never moved have an infinite R-hat."""
-    varying = [name for name, x in posterior.items() if np.ptp(x.values, axis=(0, 1)).all()]
+    """Over the numbers that vary. Chains that never moved have an infinite R-hat."""
+    varying = {name: x for name in posterior if (x := _varying(posterior[name])).size}
     draws = posterior.sizes["draw"]
     if not varying or draws < 8:
         return Convergence(np.inf, 0.0, str(next(iter(posterior))))
-    posterior = posterior[varying]
+    posterior = xr.Dataset(
+        {name: (("chain", "draw", f"{name}_entry"), x) for name, x in varying.items()},
+        {"chain": range(posterior.sizes["chain"]), "draw": range(draws)},
+    )
     halves = posterior
     if posterior.sizes["chain"] == 1:
         parts = [

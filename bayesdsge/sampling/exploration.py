@@ -38,7 +38,7 @@ class Exploration(NamedTuple):
 
 
 def prior_points(run: Run, target: Target) -> Floats:
-    """Empty if the prior is improper."""
+    """Empty if the prior cannot be drawn from."""
     rng = run.stream("prior")
     return run.step("prior", lambda: {"point": target.prior_draws(PRIOR_DRAWS, rng)})["point"]
 

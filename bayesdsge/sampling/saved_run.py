@@ -18,8 +18,8 @@ import numpy as np
 
 import bayesdsge
 from bayesdsge.errors import SamplingError
-from bayesdsge.graph.compat import Fit, is_fit, read_fit
-from bayesdsge.graph.records import record_of
+from bayesdsge.graph.compat import Fit, is_fit, make_fit, read_fit
+from bayesdsge.graph.records import current_groups, record_of
 from bayesdsge.graph.target import Target
 from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
 from bayesdsge.sampling.executor import root_seed
@@ -171,8 +171,7 @@ def load_fit(path: str | Path) -> Fit:
         raise SamplingError(f"{file} is not a readable NetCDF file: {error}") from None
     if not is_fit(fit):
         raise SamplingError(f"{file} holds no posterior.")
-    record_of(fit)  # refuses a later format
-    return fit
+    return make_fit(current_groups(fit))
 
 
 def current_record(fit: Fit, purpose: str) -> dict[str, Any]:

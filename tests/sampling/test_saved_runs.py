@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import bayesdsge as bd
+from bayesdsge.graph.compat import groups_of
 from bayesdsge.graph.records import estimation_of, record_of
 from bayesdsge.sampling import checkpoints
 from bayesdsge.sampling.saved_run import locked
@@ -192,6 +193,7 @@ def test_stored_runs_open_and_extend(tmp_path, folder):
     """Each was written by a release, under one generation of ArviZ. Never regenerate them."""
     stored = bd.load_fit(folder)
     assert bd.marginal_likelihood(stored).value == pytest.approx(ar1_posterior()[0], abs=0.5)
+    assert "constant_data" not in groups_of(stored)  # which PyMC would overwrite
     assert bd.impulse_responses(stored, draws=5, seed=0).sizes
     shutil.copytree(folder, tmp_path / "run")
     count = stored.posterior.sizes["draw"]
