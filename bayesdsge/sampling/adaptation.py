@@ -8,8 +8,8 @@ and the rounds go on until one of them converges by itself. Where the chains str
 the mixture cannot explain, the search starts from there, and any new mode is taken in likewise.
 
 No draw of the warm-up is kept, and nothing adapts among the kept draws, so those are an ordinary
-Markov chain's. If the chains that were to be kept stray too, or miss a region, the warm-up goes on,
-and they begin anew.
+Markov chain's. If the chains that were to be kept stray too, diverge or miss a region, the warm-up
+goes on, and they begin anew.
 """
 
 import math

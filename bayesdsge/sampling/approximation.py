@@ -66,7 +66,7 @@ class Approximation(NamedTuple):
         else:
             missed = self._missed(points)
             found = own[missed[self.regions_of(own)]] if missed.any() else own[:0]
-        return found[np.linspace(0, len(found) - 1, min(len(found), FOLLOWED)).astype(int)]
+        return to_follow(found)
 
     def resampled(self, count: int, rng: np.random.Generator) -> Floats:
         return rng.choice(self.sample.points, count, p=self.sample.weights)
@@ -79,6 +79,10 @@ class Approximation(NamedTuple):
         (notable,) = np.nonzero(shares >= min(NOTABLE_SHARE, shares.max()))
         turns = np.resize(notable, count)
         return np.array([rng.choice(points, p=weights * (regions == r) / shares[r]) for r in turns])
+
+
+def to_follow(points: Floats) -> Floats:
+    return points[np.linspace(0, len(points) - 1, min(len(points), FOLLOWED)).astype(int)]
 
 
 def group_components(mixture: Mixture, sample: Sample) -> Ints:

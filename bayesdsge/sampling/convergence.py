@@ -12,6 +12,7 @@ from bayesdsge.sampling.goal import Convergence, Goal
 DEFAULT_ESS = 400.0
 # Below these, results are not to be reported whatever the user asked for.
 ALARMING_RHAT, ALARMING_ESS = 1.05, 100.0
+ALARMING_DIVERGENCES = 0.01  # a share of the trajectories
 
 
 def _varying(variable: xr.DataArray) -> Floats:
@@ -58,7 +59,7 @@ def complaints(state: Convergence, goal: Goal, stats: xr.Dataset, sampler: str) 
         found.append(f"There are too few effective draws to rely on ({figures}). {longer}.")
     elif not goal.met(state):
         found.append(f"Sampling ended short of its targets ({figures}). {longer}.")
-    if "diverging" in stats and (share := float(stats["diverging"].mean())) > 0.01:
+    if "diverging" in stats and (share := float(stats["diverging"].mean())) > ALARMING_DIVERGENCES:
         found.append(
             f"{share:.1%} of the NUTS trajectories diverged, so a narrow part of the posterior may "
             'be missed. Compare with sampler="accelerated", or rule out extreme prior values.'

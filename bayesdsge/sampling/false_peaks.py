@@ -17,8 +17,9 @@ from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.run import Run
 
 FALSE_PEAK = 3.0  # log points by which the surrogate exceeds the filter
-# Up to this strain and miss, the surrogate has been within a few log points. A model that
-# exceeds them even at its mode is allowed twice the mode's, or the surrogate would save no time.
+# Up to this strain and miss, the surrogate has been within a few log points; at a miss of 2,
+# chains have stuck. A model that exceeds them even at its mode is allowed twice the mode's, or the
+# surrogate would save no time.
 TRUSTED = (4.0, 1.0)
 USELESS_SD = 2.0  # of the scout, beyond which it is no better than the surrogate
 MEASURED, JOBS = 400, 4  # points at which the surrogate's error is measured

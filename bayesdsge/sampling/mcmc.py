@@ -11,9 +11,9 @@ import numpy as np
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.sampling.approximation import Approximation
+from bayesdsge.sampling.approximation import Approximation, to_follow
 from bayesdsge.sampling.chain import Arrays, Segment
-from bayesdsge.sampling.convergence import ALARMING_RHAT
+from bayesdsge.sampling.convergence import ALARMING_DIVERGENCES, ALARMING_RHAT
 from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.goal import Convergence, Goal
 from bayesdsge.sampling.noise import NOISY_SD, choose_particles, judge_noise
@@ -83,6 +83,8 @@ class _Chains:
                     apart = not goal.met(state) and state.max_rhat > ALARMING_RHAT
                     points, values = self.joined("point"), self.joined("lp")
                     self.disputed = self.guide.disputed(points, values, apart)
+                    if done >= wanted and not len(self.disputed):
+                        self.disputed = self._divergent_points()
                     if len(self.disputed):
                         return "disputed"
             if done >= wanted:
@@ -97,6 +99,15 @@ class _Chains:
             block = self.advance(name, draws, False, partial(self._show, done, max(done, wanted)))
             self.failures.append(block["failures"].sum(axis=0))
             self.draws.append({key: x for key, x in block.items() if key not in PER_CHAIN})
+
+    def _divergent_points(self) -> Floats:
+        """Many divergences show a part that is narrower than the mixture knows."""
+        points = self.joined("point")
+        if "diverging" in self.draws[0]:
+            diverged = self.joined("diverging").astype(bool)
+            if diverged.mean() > ALARMING_DIVERGENCES:
+                return to_follow(points[diverged])
+        return points[0, :0]
 
     def _show(self, done: int, wanted: int, chain: int, note: str | None = None) -> None:
         self.run.bars.show(f"Chain {chain + 1}", done, wanted, note)
@@ -149,8 +160,21 @@ def run_until_covered(
     warm_up, part, returns = explored.warm_up, run, 0
 
     def draw(part: Run, guide: Approximation) -> Outcome:
-        watchful = warm_up.tune is None and returns < MOST_RETURNS
-        return run_chains(part, warm_up.density, sampler, guide, count, goal, judge, None, watchful)
+        """Chains are judged once. A later call with another goal must continue the same ones."""
+        chains = partial(run_chains, part, warm_up.density, sampler, guide, count)
+        verdict = part.saved("verdict")
+        if verdict is not None and len(verdict["disputed"]):
+            length = int(verdict["draws"])
+            outcome = chains(Goal(length, None, None, length))
+            return outcome._replace(stopped="disputed", disputed=verdict["disputed"])
+        watchful = verdict is None and warm_up.tune is None and returns < MOST_RETURNS
+        outcome = chains(goal, judge, None, watchful)
+        if outcome.stopped in ("", "disputed"):
+            disputed = outcome.disputed if outcome.stopped else np.empty(0)
+            part.step(
+                "verdict", lambda: {"disputed": disputed, "draws": outcome.draws["lp"].shape[1]}
+            )
+        return outcome
 
     outcome = draw(part, explored.guide)
     while outcome.stopped == "disputed":

@@ -87,7 +87,7 @@ class Run:
 
     def step(self, name: str, compute: Callable[[], Arrays]) -> Arrays:
         """The saved result of the step, or else the result of computing and saving it."""
-        saved = self._saved(name)
+        saved = self.saved(name)
         if saved is not None:
             return saved
         result = compute()
@@ -95,7 +95,7 @@ class Run:
             self.checkpoints.write(self.prefix + name, result)
         return result
 
-    def _saved(self, name: str) -> Arrays | None:
+    def saved(self, name: str) -> Arrays | None:
         return None if self.checkpoints is None else self.checkpoints.read(self.prefix + name)
 
     def map(self, label: str, function: Callable[..., Result], jobs: Sequence[Any]) -> list[Result]:
@@ -108,7 +108,7 @@ class Run:
 
     def out_of_time(self, next_step: str) -> bool:
         """Whether the budget is spent. A saved step costs nothing, and is never left behind."""
-        return time.monotonic() > self.deadline and self._saved(next_step) is None
+        return time.monotonic() > self.deadline and self.saved(next_step) is None
 
 
 def stacked(results: Sequence[Arrays]) -> Arrays:

@@ -181,9 +181,8 @@ class Search:
             modes = {i: p.mode for i, p in enumerate(self.tally.peaks) if p.mode is not None}
             ranked = sorted(modes, key=lambda i: -modes[i].log_density)
             floor = modes[ranked[0]].log_density - HOP_DEPTH
-            due = [i for i in ranked if i not in visited and modes[i].log_density > floor][
-                :HOPPED_AT_ONCE
-            ]
+            high = [i for i in ranked if i not in visited and modes[i].log_density > floor]
+            due = high[:HOPPED_AT_ONCE]
             if not due:
                 return
             name, groups = f"search-hops-{len(visited)}", []

@@ -10,8 +10,12 @@ from scipy import linalg, special, stats
 
 import bayesdsge as bd
 from bayesdsge.graph.records import record_of
-from bayesdsge.sampling import search
+from bayesdsge.graph.target import Target
+from bayesdsge.sampling import nuts, search
+from bayesdsge.sampling.adaptation import WarmUp
 from bayesdsge.sampling.approximation import Approximation
+from bayesdsge.sampling.executor import Executor
+from bayesdsge.sampling.run import Bars, Run
 from tests.toys import AR1, ar1_data, ar1_graph, quadrature
 
 pytestmark = pytest.mark.filterwarnings("error::bayesdsge.ReliabilityWarning")
@@ -174,6 +178,66 @@ def test_a_region_that_only_a_kept_chain_finds_is_taken_in(monkeypatch, tmp_path
     assert_evidence(fit, evidence)
     again = bd.sample(graph=far, starts=1, out=tmp_path, **QUIET)
     assert again.posterior["theta0"].equals(fit.posterior["theta0"])
+    # A fixed length judges no chains, and must still go on from the later ones.
+    count = fit.posterior.sizes["draw"]
+    longer = bd.sample(count + 250, graph=far, starts=1, out=tmp_path, **QUIET)
+    assert longer.posterior["theta0"][:, :count].equals(fit.posterior["theta0"])
+
+
+def test_chains_that_agree_but_miss_a_region_are_drawn_again(monkeypatch, two_roots):
+    (graph, _, share), begin = two_roots, WarmUp.begin
+
+    def confined(warm_up):
+        guide = begin(warm_up)
+        sample, first = guide.sample, guide.regions_of(guide.sample.points) == 0
+        monkeypatch.setattr(
+            Approximation,
+            "dispersed",
+            lambda _, count, rng: rng.choice(sample.points[first], count),
+        )
+        return guide._replace(proposal=guide.proposal.components(guide.owners == 0))
+
+    monkeypatch.setattr(WarmUp, "begin", confined)
+    fit = bd.sample(graph=graph, **QUIET)
+    assert float((fit.posterior["theta0"] > 1).mean()) == pytest.approx(share, abs=0.05)
+
+
+def test_chains_that_diverge_are_drawn_again(monkeypatch):
+    begin, resume, usual = WarmUp.begin, WarmUp.resume, nuts.DIVERGENT_ENERGY
+
+    def then_diverge(warm_up):
+        guide = begin(warm_up)
+        monkeypatch.setattr(nuts, "DIVERGENT_ENERGY", 0.1)
+        return guide
+
+    def mended(warm_up, points):
+        monkeypatch.setattr(nuts, "DIVERGENT_ENERGY", usual)
+        return resume(warm_up, points)
+
+    monkeypatch.setattr(WarmUp, "begin", then_diverge)
+    monkeypatch.setattr(WarmUp, "resume", mended)
+    fit = bd.sample(graph=ar1_graph(), **QUIET)
+    assert usual == nuts.DIVERGENT_ENERGY
+    assert float(fit.sample_stats["diverging"].mean()) < 0.01
+
+
+def test_hops_reach_higher_peaks_than_as_many_wide_starts(monkeypatch):
+    """Thousands of wells lie in one bowl, whose lowest is at 3 in every coordinate."""
+    monkeypatch.setattr(search, "MOST_MODES", 3)
+    with pm.Model() as graph:
+        x = pm.Normal("x", shape=4)
+        wells = 3 * pm.math.cos(2 * np.pi * x / 0.75)
+        pm.Potential("wells", (wells + x**2 / 2 - (x - 3) ** 2).sum())
+        bd.likelihood("obs", bd.Model(AR1), ar1_data(5))
+    density, gaps = Target(graph).density, []
+    top, cloud = density.smooth(np.full(4, 3.0)), np.random.default_rng(0).normal(size=(500, 4))
+    for seed in range(3):
+        arguments = Run(seed, Executor(1), Bars(False)), density, np.zeros((1, 4)), cloud
+        hopping = search.find_modes(*arguments)
+        wide = search.find_modes(*arguments, hopping.starts)
+        gaps.append([top - one.tally.best for one in (hopping, wide)])
+    with_hops, without = np.mean(gaps, axis=0)
+    assert with_hops < without / 2, gaps
 
 
 def test_pymcs_draws_of_one_root_are_called_out(two_roots):
