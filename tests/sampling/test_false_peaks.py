@@ -59,10 +59,10 @@ def test_a_correction_brings_the_surrogate_nearer_to_the_filter():
     model; y = (1 + x)*u; x = 0.8*x(-1) + s*e; end;
     shocks; var e; stderr 1; var u; stderr 1; end; varobs y;"""
     rng = np.random.default_rng(0)
-    sizes = 1 + signal.lfilter([0.2], [1, -0.8], rng.standard_normal(200))
+    sizes = 1 + signal.lfilter([0.2], [1, -0.8], rng.standard_normal(400))
     with pm.Model() as graph:
         pm.Normal("s", 0.1, 0.1)
-        data = pd.DataFrame({"y": sizes * rng.standard_normal(200)})
+        data = pd.DataFrame({"y": sizes * rng.standard_normal(400)})
         bd.likelihood("obs", bd.Model(text), data, order=2)
     density, point = Target(graph).density, np.array([0.12])
     mode = describe_mode(density, Ascent(point, density.smooth(point), False), np.array([0.1]))
