@@ -6,7 +6,9 @@ mixture of its own, so that a region whose shape is hard to learn is not abandon
 Bridge sampling gives each its mass, and the weightless ones drop out. The rest are then joined,
 and the rounds go on until one of them converges by itself. Where the chains stray to places that
 the mixture cannot explain, the search starts from there, and any new mode is taken in likewise.
-So is any mode to which the finished mixture's residual leads, and the rounds then go on.
+So is any mode to which the finished mixture's residual leads, and the rounds then go on. A last,
+short round starts where the residual's ascents ended, on the thin ridges that lead out of the known
+regions. Its draws are not the posterior's, so they shape the proposal alone.
 
 No draw of the warm-up is kept, and nothing adapts among the kept draws, so those are an ordinary
 Markov chain's. If the chains that were to be kept stray too, diverge or miss a region, the warm-up
@@ -34,6 +36,7 @@ from bayesdsge.sampling.false_peaks import MEASURED, corrected
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.noise import choose_particles
+from bayesdsge.sampling.residual import climb_residual
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.search import Search
@@ -51,20 +54,23 @@ ENOUGH = 100.0  # effective draws in a round, of the worst coordinate
 MOST_ROUNDS = 9  # joined
 SHARE_APART = 0.4  # of a warm-up whose length is given
 MOST_RESIDUAL_SEARCHES = 4
+OUTLYING_CHAINS, OUTLYING_DRAWS = 32, 10  # of the round from the residual's peaks
 MOST_PARTICLES = 2048  # of a filter in the warm-up
 
 
 class WarmUp:
     """`tune` sets the draws of a chain. `density` has its surrogate corrected as the rounds go.
-    `residual` is whether to search by the mixture's residual."""
+    A saved run keeps to the steps of its `run_format`, on which its stored draws depend."""
 
     def __init__(
-        self, run: Run, density: Density, search: Search, tune: int | None, residual: bool
+        self, run: Run, density: Density, search: Search, tune: int | None, run_format: int | None
     ) -> None:
         self.run, self.density, self.search, self.tune = run, density, search, tune
         self.sampler = SAMPLERS["nuts" if density.has_adjoint else "accelerated"]
         self.rounds, self.drawn = 0, 0
-        self.residual_searches = MOST_RESIDUAL_SEARCHES if residual else 0  # that are left
+        self.residual_searches = MOST_RESIDUAL_SEARCHES * (run_format != 2)  # that are left
+        self.outlying_chains = OUTLYING_CHAINS * (run_format != 3)
+        self.residual_peaks: list[Floats] = []
         self.grown = False  # whether a weighty mode has been taken in since the last of those
         self.parts: list[Group] = []  # as they were when they were joined
         self.filtered: Density | None = None  # for the rounds without the surrogate
@@ -81,7 +87,7 @@ class WarmUp:
             start = audit.fresh_start(Mixture.elliptical(best.point, best.covariance), prior, peaks)
             return self.do_without_surrogate(start, self.choose_filter(run, start.points))
         guide, rng = self.settle(self.take_in(modes, None), 0), run.stream("points")
-        points = guide.resampled(audit.PROBES, rng)
+        points = guide.sample.resampled(audit.PROBES, rng)
         filtered = self.choose_filter(run, points)
         drawn = audit.probe(run, "drawn", filtered, points)
         proposed = audit.probe(run, "proposed", filtered, guide.mixture.draw(audit.PROBES, rng))
@@ -124,17 +130,33 @@ class WarmUp:
             if (wider := self.take_in(modes, whole, finished=True)) is not whole:
                 whole = self.joint_rounds(wider, MOST_ROUNDS // 2)
             self.drawn = max(drawn, self.drawn)
-        self.whole, sample = whole, whole.sample
+        self.whole, sample, proposal = whole, whole.sample, self.widened(whole).proposal
         owners = group_components(whole.mixture, sample)
         return Approximation(
-            whole.mixture, whole.proposal, owners, sample, whole.usual_log_ratio, whole.step_size
+            whole.mixture, proposal, owners, sample, whole.usual_log_ratio, whole.step_size
         )
 
     def unexplained_modes(self, whole: Group) -> list[Mode]:
         """A new mode within the mixture's reach needs no chains of its own."""
-        modes = self.search.climb_residual(f"residual-{self.rounds}", whole.mixture, whole.sample)
-        density = self.density.fresh()
+        name, density = f"residual-{self.rounds}", self.density.fresh()
+        ends = climb_residual(self.run, name, self.search, whole.mixture, whole.sample)
+        self.residual_peaks += list(ends)
+        modes = self.search.follow_up(name, ends)
         return [m for m in modes if not whole.explains(m.point[None], density.smooth(m.point))[0]]
+
+    def widened(self, whole: Group) -> Group:
+        """After a round from the highest of the residual's peaks that it does not explain. A chain
+        seldom finds such a place by itself, and then takes long to leave it."""
+        if not self.residual_peaks or self.filtered is not None:
+            return whole
+        peaks, wider = np.array(self.residual_peaks), copy(whole)
+        heights = np.array([*map(self.density.fresh().smooth, peaks)])
+        order = np.argsort(-heights, kind="stable")
+        wider.points = peaks[order[~whole.explains(peaks, heights)[order]][: self.outlying_chains]]
+        if not len(wider.points):
+            return whole
+        self._round(f"proposal-{self.rounds}", [wider], len(wider.points), OUTLYING_DRAWS)
+        return self.restored(replace(wider, points=whole.points, log_mass=whole.log_mass))
 
     def joint_rounds(self, whole: Group, first: int) -> Group:
         """From the length of the one with this number."""
@@ -151,6 +173,9 @@ class WarmUp:
             surprised, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
             if surprised and count < MOST_ROUNDS and self.left(SHARE_APART) > 1:
                 whole = self.follow_up(f"follow-up-{self.rounds}", whole.surprises, whole)
+        return self.restored(whole)
+
+    def restored(self, whole: Group) -> Group:
         lost = filter(whole.neglects, self.parts)
         return Group.joined([whole, *lost], self.run.stream("restore"))
 
@@ -181,12 +206,12 @@ class WarmUp:
                 break
             self.advance(unsettled, CHAINS_APART, FIRST_ROUND_APART * GROWTH**count, SHARE_APART)
             if finished:
-                groups = [group for group in groups if not known[0].covers(group)]
+                groups = [group for group in groups if not known[0].absorbs(group)]
             best = max(group.log_mass for group in known + groups)
             groups = [group for group in groups if group.log_mass >= best - margin]
         self.parts += map(copy, groups)
         weighty = [group for group in groups if group.log_mass > best + math.log(LIGHT)]
-        self.grown |= any(whole is None or not whole.covers(group) for group in weighty)
+        self.grown |= any(whole is None or not whole.absorbs(group) for group in weighty)
         return Group.joined(known + groups, self.run.stream("join", self.rounds))
 
     def correct(self, whole: Group) -> None:
@@ -195,10 +220,13 @@ class WarmUp:
         self.density = corrected(self.run, name, self.density, points)
 
     def advance(self, groups: list[Group], chains: int, length: float, share: float) -> None:
-        left, name = self.left(share), f"adaptation-{self.rounds}"
+        left = self.left(share)
         draws = round(length) if 2 * length < left else max(2, int(left))
-        found = self.run.step(name, partial(self._compute, name, groups, chains, draws))
+        self._round(f"adaptation-{self.rounds}", groups, chains, draws)
         self.rounds, self.drawn = self.rounds + 1, self.drawn + draws
+
+    def _round(self, name: str, groups: list[Group], chains: int, draws: int) -> None:
+        found = self.run.step(name, partial(self._compute, name, groups, chains, draws))
         for i, group in enumerate(groups):
             group.take({k.partition(".")[2]: x for k, x in found.items() if k.startswith(f"{i}.")})
 

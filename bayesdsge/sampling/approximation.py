@@ -68,9 +68,6 @@ class Approximation(NamedTuple):
             found = own[missed[self.regions_of(own)]] if missed.any() else own[:0]
         return to_follow(found)
 
-    def resampled(self, count: int, rng: np.random.Generator) -> Floats:
-        return rng.choice(self.sample.points, count, p=self.sample.weights)
-
     def dispersed(self, count: int, rng: np.random.Generator) -> Floats:
         """Starts in each region in turn. Chains that cannot pass between regions then disagree."""
         points, weights = self.sample.points, self.sample.weights

@@ -89,7 +89,7 @@ class Group:
         """Whether the jumps come to each point often enough for a chain not to stick there."""
         return log_densities - self.proposal.log_density(points) < self.usual_log_ratio + STICKY
 
-    def covers(self, other: "Group") -> bool:
+    def absorbs(self, other: "Group") -> bool:
         """Whether the other's chains have come over here, as they do from a peak without mass."""
         if not other.samples:
             return False

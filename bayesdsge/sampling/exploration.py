@@ -59,9 +59,9 @@ def explore(
     cloud: Floats,
     starts: int | None = None,
     tune: int | None = None,
-    residual: bool = True,
+    run_format: int | None = None,
 ) -> Exploration:
     search = find_modes(run, density, guesses, cloud, starts)
     density = overseen(density, search.modes[0], run.stream("oversight"))
-    warm_up = WarmUp(run, density, search, tune, residual)
+    warm_up = WarmUp(run, density, search, tune, run_format)
     return Exploration(warm_up, warm_up.begin())

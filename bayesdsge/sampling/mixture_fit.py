@@ -47,6 +47,9 @@ class Sample(NamedTuple):
         rows = self.points[kept], self.log_densities[kept]
         return Sample(*rows, weights / weights.sum(), np.minimum(worths, 1))
 
+    def resampled(self, count: int, rng: np.random.Generator) -> Floats:
+        return rng.choice(self.points, count, p=self.weights)
+
     def worth(self, weights: Floats | None = None) -> float:
         """Kish's effective size, under its own weights or others."""
         weights = self.weights if weights is None else weights

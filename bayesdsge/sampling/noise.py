@@ -93,7 +93,7 @@ def choose_for(run: Run, density: Density, guide: Approximation) -> tuple[Densit
     """`choose_particles` at the warm-up's draws, if there is a particle filter."""
     if not density.noisy:
         return density, Noise()
-    return choose_particles(run, density, guide.resampled(POINTS, run.stream("noise")))
+    return choose_particles(run, density, guide.sample.resampled(POINTS, run.stream("noise")))
 
 
 def chosen_filter(density: Density, saved: Arrays) -> tuple[Density, Noise]:

@@ -16,12 +16,17 @@ import numpy as np
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.ascent import maximise
+from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.mixture_fit import Sample
+from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.search import Search
 
 # Log points from q at a typical draw down to c: the least and the most. An ascent must be past the
 # pass when q runs out, and no one depth suits every pass.
 DEPTHS = (10.0, 40.0)
+STARTS_A_PARAMETER, MOST_STARTS = 3, 60
 STEP = 1e-6  # of the differences of log q, in units of the priors' spreads
 
 
@@ -48,6 +53,17 @@ class Residual(NamedTuple):
         return value - here, gradient - (beside - here) / steps
 
 
-def log_floors(mixture: Mixture, sample: Sample, count: int) -> Floats:
-    """Values of log c, spread over `DEPTHS`."""
-    return sample.weights @ mixture.log_density(sample.points) - np.linspace(*DEPTHS, count)
+def climb_residual(run: Run, name: str, search: Search, mixture: Mixture, sample: Sample) -> Floats:
+    """Where its ascents end. They start from the sample, to which the mixture was fitted."""
+    count, scales = min(STARTS_A_PARAMETER * (mixture.size + 1), MOST_STARTS), search.box.scales
+
+    def compute() -> Arrays:
+        floors = sample.weights @ mixture.log_density(sample.points) - np.linspace(*DEPTHS, count)
+        jobs = [
+            (Residual(search.density.fresh(), mixture, floor, scales), start, scales)
+            for floor, start in zip(floors, sample.resampled(count, run.stream(name)), strict=True)
+        ]
+        ends = run.map("Searching beyond the known regions", maximise, jobs)
+        return {"point": np.array([end.point for end in ends])}
+
+    return run.step(f"{name}-starts", compute)["point"]

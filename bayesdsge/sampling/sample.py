@@ -126,8 +126,7 @@ def sample(
         if version == 1:
             run, tune, starts = run.renamed(format1.PREFIX), None, None
         guesses, cloud = starting_points(run, target, prior)
-        # The stored draws of format 2 belong to a mixture that a new region would change.
-        explored = explore(run, density, guesses, cloud, starts, tune, residual=version != 2)
+        explored = explore(run, density, guesses, cloud, starts, tune, version)
         density, guide = explored.density, explored.guide
         if version == 1 and run.checkpoints is not None:
             stored = format1.stored_draws(run.checkpoints, target, density, sampler, goal)

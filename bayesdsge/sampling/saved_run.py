@@ -24,7 +24,7 @@ from bayesdsge.graph.target import Target
 from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
 from bayesdsge.sampling.executor import root_seed
 
-FORMAT = 3
+FORMAT = 4
 MANIFEST, STEPS, FIT = "run.json", "steps", "fit.nc"
 
 

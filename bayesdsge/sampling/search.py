@@ -30,10 +30,7 @@ from bayesdsge.numerics.status import CAUSES, FINE
 from bayesdsge.sampling.ascent import Ascent, maximise
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.false_peaks import vetted_height
-from bayesdsge.sampling.mixture import Mixture
-from bayesdsge.sampling.mixture_fit import Sample
 from bayesdsge.sampling.modes import Mode, describe_mode
-from bayesdsge.sampling.residual import Residual, log_floors
 from bayesdsge.sampling.run import Run
 
 STARTS_A_MODE = 32  # which leaves a thousandth of the starts to modes not yet found
@@ -54,7 +51,6 @@ VALLEY = 2.0  # the log points by which the way between two ends must dip for th
 HOPS, HOP_CANDIDATES, HOP_LENGTH = 12, 4, 0.7
 # The modes hopped from: how far below the best, how many at a time, and how many in all.
 HOP_DEPTH, HOPPED_AT_ONCE, MOST_HOPPED = 15.0, 4, 12
-RESIDUAL_STARTS_A_PARAMETER, MOST_RESIDUAL_STARTS = 3, 60
 JOBS = 8  # in a batch; fixed, so that results do not depend on the workers
 
 
@@ -215,20 +211,6 @@ class Search:
         known regions say nothing of how easily those are found, and so are not counted."""
         self._climb(name, "Following up the warm-up", list(points[:, None]), 1, [0] * len(points))
         return self._describe(f"{name}-modes")
-
-    def climb_residual(self, name: str, mixture: Mixture, sample: Sample) -> list[Mode]:
-        """Start from where ascents of the mixture's residual end. Returns the new modes."""
-        count = min(RESIDUAL_STARTS_A_PARAMETER * (mixture.size + 1), MOST_RESIDUAL_STARTS)
-        label, scales = "Searching beyond the known regions", self.tally.scales
-
-        def compute() -> Arrays:
-            starts = self.run.stream(name).choice(sample.points, count, p=sample.weights)
-            floors = log_floors(mixture, sample, count)
-            residuals = [Residual(self.density.fresh(), mixture, c, scales) for c in floors]
-            jobs = [(*pair, scales) for pair in zip(residuals, starts, strict=True)]
-            return {"point": np.array([end.point for end in self.run.map(label, maximise, jobs)])}
-
-        return self.follow_up(name, self.run.step(f"{name}-starts", compute)["point"])
 
     def _climb(
         self,

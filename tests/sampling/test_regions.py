@@ -1,6 +1,7 @@
 """Posteriors in several parts, against quadrature over likelihoods written without the package."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,11 +14,14 @@ from bayesdsge.analysis.regions import PROBED
 from bayesdsge.analysis.subject import evenly
 from bayesdsge.graph.records import record_of
 from bayesdsge.graph.target import Target
-from bayesdsge.sampling import nuts, search
+from bayesdsge.sampling import adaptation, nuts, search
 from bayesdsge.sampling.adaptation import WarmUp
 from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.bars import Bars
+from bayesdsge.sampling.chain_group import Group
+from bayesdsge.sampling.checkpoints import Checkpoints
 from bayesdsge.sampling.executor import Executor
+from bayesdsge.sampling.exploration import explore
 from bayesdsge.sampling.run import Run
 from tests.toys import AR1, ar1_data, ar1_graph, quadrature
 
@@ -255,6 +259,48 @@ def test_a_region_beyond_a_pass_is_found_without_a_start_in_it(order, tune):
     assert beyond.mean() == pytest.approx(share, abs=0.05)
     assert_evidence(fit, np.logaddexp(near, far))
     assert bd.regions(fit).table["starts"].tolist() == [order, 0]
+
+
+def test_the_proposal_learns_a_thin_ridge_that_the_chains_seldom_enter(monkeypatch, tmp_path):
+    """Beyond t = 3 the posterior narrows onto a curve. The data say nothing, so the prior's draws
+    are the posterior's. Four of them stand for the residual's peaks, which not every seed finds."""
+    with pm.Model() as graph:
+        t = pm.Mixture("t", [0.85, 0.15], [pm.Normal.dist(0, 1), pm.Normal.dist(2, 4)])
+        along = pm.math.sigmoid(2 * (t - 3))
+        x = pm.Normal("x", 2 * along * pm.math.sin(t / 2 + np.arange(10)), 0.5**along)
+        pm.Deterministic("mu", 1e-6 * x.mean())
+        bd.likelihood("obs", bd.Model(AR1), ar1_data(30), params={"rho": 0.6})
+    target, run = Target(graph), Run(1, Executor(1), Bars(False), Checkpoints(tmp_path))
+    exact = target.prior_draws(20_000, np.random.default_rng(0))
+    peaks = exact[[np.abs(exact[:, 0] - place).argmin() for place in (6, 8, 10, 12)]]
+    monkeypatch.setattr(adaptation, "climb_residual", lambda *_: np.repeat(peaks, 8, axis=0))
+    explored = explore(run, target.density, np.zeros((1, 11)), exact[:2000])
+    guide, heights = explored.guide, np.array([target.density.smooth(point) for point in exact])
+
+    def unexplained(proposal):
+        return (heights - proposal.log_density(exact) - guide.usual_log_ratio > 12).mean()
+
+    assert unexplained(guide.proposal) < unexplained(explored.warm_up.whole.proposal) / 3
+    # The round's draws are far more often on the ridge than the posterior's, and must not count.
+    assert guide.sample.weights @ (guide.sample.points[:, 0] > 8) < 2 * (exact[:, 0] > 8).mean()
+    # SMC's stored stages depend on the proposal, so a run of format 3 keeps the one that it had.
+    older = explore(run, target.density, np.zeros((1, 11)), exact[:2000], run_format=3).guide
+    np.testing.assert_array_equal(older.proposal.numbers, guide.mixture.numbers)
+
+
+def test_a_light_region_survives_the_round_from_a_single_peak(monkeypatch):
+    target = Target(ar1_graph())
+    cloud = target.prior_draws(500, np.random.default_rng(0))
+    warm_up = explore(Run(1, Executor(1), Bars(False)), target.density, cloud[:1], cloud).warm_up
+    whole = warm_up.whole
+    light = replace(whole, log_mass=whole.log_mass - 4)
+    warm_up.parts, warm_up.residual_peaks = [light], [whole.points[0]]
+    monkeypatch.setattr(Group, "explains", lambda *_: np.array([False]))
+    monkeypatch.setattr(Group, "neglects", lambda *_: True)
+    mixture = warm_up.widened(whole).mixture
+    own = slice(-len(light.mixture.log_weights), None)
+    np.testing.assert_array_equal(mixture.numbers[own], light.mixture.numbers)
+    assert np.exp(mixture.log_weights[own]).sum() == pytest.approx(special.expit(-4))
 
 
 def test_a_peak_whose_chains_come_back_leaves_the_mixture_as_it_was(monkeypatch):

@@ -176,7 +176,7 @@ def test_a_second_writer_is_refused(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "run.json").write_text('{"format": 4}')
+    (tmp_path / "run.json").write_text('{"format": 5}')
     with pytest.raises(bd.SamplingError, match="later release"):
         bd.sample(10, graph=ar1_graph(), out=tmp_path, **QUIET)
 
