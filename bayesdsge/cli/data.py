@@ -16,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bayesdsge.data import read_data
+    from bayesdsge.data.writing import csv_text
 
     frame = read_data(
         arguments.file,
@@ -26,5 +27,5 @@ def run(arguments: argparse.Namespace) -> int:
     )
     # Without dates, a row of empty cells would not read back as a period.
     dated = frame.index.name == "date"
-    frame.to_csv(sys.stdout, index=dated, na_rep="" if dated else "NaN", lineterminator="\n")
+    sys.stdout.write(csv_text(frame, index=dated, missing="" if dated else "NaN", line_end="\n"))
     return 0

@@ -10,6 +10,7 @@ import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayesdsge.data.writing import csv_text
 from bayesdsge.report.figures import drawing_for
 from bayesdsge.report.tables import cell, header_rows, latex, row_labels
 
@@ -64,7 +65,7 @@ def picture_of(result: Any, caption: str, **selection: Any) -> Picture:
 def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Table:
     values = [[cell(value, digits) for value in row] for row in frame.itertuples(index=False)]
     downloads = {
-        "csv": _address("text/csv", frame.to_csv().encode()),
+        "csv": _address("text/csv", csv_text(frame).encode()),
         "tex": _address("application/x-tex", latex(frame, digits).encode()),
     }
     rows = list(zip(row_labels(frame), values, strict=True))

@@ -12,6 +12,7 @@ import xarray as xr
 
 from bayesdsge.analysis.arguments import whole_number
 from bayesdsge.analysis.identification import Identification
+from bayesdsge.data.writing import csv_text
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.report.files import writing
 
@@ -44,12 +45,13 @@ def export_table(table: Any, path: str | Path, *, digits: int = 4) -> None:
 
     Notes
     -----
+    In CSV, text that a spreadsheet would take for a formula, as `=1+1`, follows an apostrophe.
     The LaTeX is a `tabular` to `\\input`, and needs the package booktabs.
     """
     frame, ending = as_table(table), Path(path).suffix.lower()
     if ending not in (".csv", ".tex"):
         raise BayesDSGEError(f"End the table's name with .csv or .tex, not {str(path)!r}.")
-    text = frame.to_csv() if ending == ".csv" else latex(frame, whole_number("digits", digits))
+    text = csv_text(frame) if ending == ".csv" else latex(frame, whole_number("digits", digits))
     with writing(path) as file:
         file.write_text(text, encoding="utf-8", newline="")
 
