@@ -1,5 +1,6 @@
 """What every reader produces: cells that know where they came from, so that errors can say."""
 
+import re
 import sys
 import unicodedata
 import warnings
@@ -8,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from bayesdsge.errors import DataError
 
 MAX_BYTES = 50_000_000
@@ -15,7 +18,7 @@ MAX_UNPACKED_BYTES = 200_000_000
 MAX_CELLS = 2_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
     name: str
     cells: Sequence[Any]
@@ -29,6 +32,14 @@ class Column:
         cell = self.cells[position]
         return DataError(f"{self.describe(position)} holds {shown(cell)}, {problem}")
 
+    def take(self, rows: Sequence[int]) -> "Column":
+        cells: Any = self.cells
+        kept: Any = cells[rows] if isinstance(cells, np.ndarray) else [cells[at] for at in rows]
+        return Column(self.name, kept, lambda position: self.place(rows[position]))
+
+    def named(self, name: str) -> "Column":
+        return Column(name, self.cells, self.place)
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -37,11 +48,13 @@ class Grid:
     rows: list[list[Any]]
     lines: Sequence[int]  # each row's number in the file
     delimiter: str | None = None  # None in a worksheet, and " " for any white space
+    unpacked: int = 0  # the columns gained by splitting the file's first one
 
     def row_place(self, row: int) -> str:
         return f"{'line' if self.delimiter else 'row'} {self.lines[row]}"
 
     def place(self, row: int, column: int) -> str:
+        column = max(column - self.unpacked, 0)
         if self.delimiter:
             return f"line {self.lines[row]}, column {column + 1}"
         letters, remaining = "", column + 1
@@ -71,9 +84,26 @@ def loosely(name: str) -> str:
     return tidy(name).casefold()
 
 
+def name_words(name: str) -> list[str]:
+    """The words in a name such as REF_AREA, GeoName or date.1, in lower case."""
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
 def shown(cell: Any) -> str:
     text = str(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...") if text else "nothing"
+
+
+def listed(items: Sequence[str], most: int = 20) -> str:
+    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+
+
+def cell_at(row: Sequence[Any], column: int) -> Any:
+    return row[column] if column < len(row) else ""
+
+
+def count_filled(row: Sequence[Any]) -> int:
+    return len(row) - row.count("")
 
 
 def check_size(cells: int) -> None:

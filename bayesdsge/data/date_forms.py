@@ -3,6 +3,7 @@
 import calendar
 import datetime
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -45,9 +46,12 @@ _FORMS = [
         ("day", rf"{_DAY}{_ORDINAL}{_GAP}{_NAME}{_GAP}{_YEAR}{_TIME}"),
         ("day", rf"{_NAME}{_GAP}{_DAY}{_ORDINAL}[-/, ]+{_YEAR}{_TIME}"),
         ("day or month first", rf"{_DAY}[-/.] ?{_PART}[-/.] ?{_YEAR}{_TIME}"),
+        ("month or quarter", rf"{_YEAR}[-/](?P<part>0\d)"),
+        ("month or quarter", rf"(?P<part>0\d)[-/]{_YEAR}"),
         ("quarter or month", rf"{_YEAR}[-:/]{_PART}"),
         ("quarter or month", rf"{_PART}[-/]{_YEAR}"),
         ("year", rf"{_YEAR}[ay]"),
+        ("year", rf"(?:\d{{4}} \[)?yr{_YEAR}\]?"),
     ]
 ]
 _SHORT_YEAR = re.compile(
@@ -70,7 +74,12 @@ def written_date(cell: Any) -> Written | None:
         return Written("day", cell.year, cell.month, cell.day)
     if not isinstance(cell, str) or not 5 <= len(cell) <= 40:
         return None
-    text = cell.lower().replace("–", "-")
+    return _spelled(cell.lower().replace("–", "-"))
+
+
+@lru_cache(maxsize=4096)  # a table in long form repeats its dates
+def _spelled(text: str) -> Written | None:
+    text = re.sub(r" \[yr\d{4}[qm]\d+\]$", "", text)  # the World Bank adds a code
     for form, pattern in _FORMS:
         if match := pattern.fullmatch(text):
             parts = match.groupdict()
@@ -78,6 +87,12 @@ def written_date(cell: Any) -> Written | None:
             number = _MONTH_NUMBERS.get(part) or _ROMAN.get(part) or int(part)
             return Written(form, int(parts["year"]), number, int(parts.get("day", 1)))
     return None
+
+
+def bare_year(cell: Any) -> Written | None:
+    """A number that is a year if it stands among dates."""
+    match = re.fullmatch(rf"{_YEAR}(?:[.,]0+)?", numeral(cell), re.ASCII)
+    return Written("year", int(match["year"])) if match else None
 
 
 def has_short_year(cell: Any) -> bool:

@@ -1,88 +1,81 @@
 """Find the table in a grid: below any titles, above any notes, under a row of names."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from bayesdsge.data.cells import Column, Grid, check_size, loosely, notify
-from bayesdsge.data.date_forms import is_date
-from bayesdsge.data.dates import names_dates
-from bayesdsge.data.numerals import is_missing, is_number
+from bayesdsge.data.cells import (
+    Column,
+    Grid,
+    cell_at,
+    check_size,
+    count_filled,
+    listed,
+    loosely,
+    notify,
+    shown,
+)
+from bayesdsge.data.date_forms import bare_year, is_date
+from bayesdsge.data.header import find_header
+from bayesdsge.data.margins import is_comment, is_footnote, is_labelled_data, notice_lost_rows
+from bayesdsge.data.numerals import is_missing, is_number, is_value
 from bayesdsge.errors import DataError
 
 
 def find_columns(grid: Grid, wanted: Sequence[str], origin: str) -> tuple[list[Column], list[int]]:
     """Return the table's columns, and the empty rows that were passed over between its rows."""
-    filled = [at for at, row in enumerate(grid.rows) if _count(row)]
+    filled = [at for at, row in enumerate(grid.rows) if count_filled(row)]
     if not filled:
         raise DataError("it is empty.")
-    _refuse_dates_across(grid, filled)
     value_columns = _value_columns(grid, filled)
-    first = _first_data_row(grid, filled, value_columns)
-    body = [at for at in filled if at >= first and not _is_comment(grid.rows[at])]
-    while len(body) > 1 and _is_footnote(grid, body[-1], value_columns):
+    is_dated = _holds_dates([cell_at(grid.rows[at], value_columns[0]) for at in filled[:200]])
+
+    def is_remark(row: list[Any]) -> bool:
+        return is_comment(row) and not is_labelled_data(row, value_columns)
+
+    def is_note(row: list[Any]) -> bool:
+        return is_footnote(row, value_columns, is_dated) and not is_labelled_data(
+            row, value_columns
+        )
+
+    first = _first_data_row(grid, filled, value_columns, is_dated, is_remark)
+    body = [at for at in filled if at >= first and not is_remark(grid.rows[at])]
+    while len(body) > 1 and is_note(grid.rows[body[-1]]):
         body.pop()
-    header, names = _header(grid, body, value_columns, wanted)
-    for at in range(header + 1, first):
-        if _count(grid.rows[at]) > 1:
-            notify(f"{origin}: {grid.row_place(at)}, under the names, is not data and is left out.")
-    width = _check_widths(grid, header, names, body)
+    header, names = find_header(grid, first, value_columns, wanted, is_dated)
+    described = [at for at in range(header + 1, first) if count_filled(grid.rows[at]) > 1]
+    _notice_descriptions(grid, described, origin)
+    outside = sorted(set(filled) - {header, *described, *body})
+    notice_lost_rows(grid, [at for at in outside if at < first], origin)
+    # Within or under the table, a number may be an observation whose date is unreadable.
+    notice_lost_rows(grid, [at for at in outside if at > first], origin, is_dated=True)
+    width = _check_widths(grid, header, names, body, is_dated, origin)
     check_size(width * len(body))
 
     def place(column: int, position: int) -> str:
         return grid.place(body[position], column)
 
     columns = [
-        Column(_cell(names, at), [_cell(grid.rows[row], at) for row in body], partial(place, at))
+        Column(
+            cell_at(names, at), [cell_at(grid.rows[row], at) for row in body], partial(place, at)
+        )
         for at in range(width)
     ]
     # In a text file of several columns, a line with nothing on it cannot be a period.
     empty = [
         at
         for at in range(first, body[-1])
-        if not _count(grid.rows[at]) and (not grid.delimiter or width == 1 or grid.rows[at][1:])
+        if not count_filled(grid.rows[at])
+        and (not grid.delimiter or width == 1 or grid.rows[at][1:])
     ]
-    return [column for column in columns if column.name or _count(column.cells)], empty
-
-
-def _cell(row: Sequence[Any], column: int) -> Any:
-    return row[column] if column < len(row) else ""
-
-
-def _count(row: Sequence[Any]) -> int:
-    return len(row) - row.count("")
-
-
-def _is_value(cell: Any) -> bool:
-    return is_number(cell) or is_date(cell)
-
-
-def _is_comment(row: list[Any]) -> bool:
-    start = row[0]
-    if not isinstance(start, str) or not start.startswith(("#", "%", "//")) or is_missing(start):
-        return False
-    # A spreadsheet's #DIV/0! or #### is a bad cell, and its row must not vanish.
-    is_code = len(start) > 1 and start[0] == "#" and start == start.upper() and " " not in start
-    return not (is_code and (start.endswith(("!", "?")) or any(map(is_number, row))))
-
-
-def _refuse_dates_across(grid: Grid, filled: list[int]) -> None:
-    for at in filled[:30]:
-        row = grid.rows[at]
-        if len(dates := {str(cell) for cell in row[:40] if is_date(cell)}) >= 4 and (
-            2 * len(dates) > _count(row[:40])
-        ):
-            raise DataError(
-                f"the dates run along {grid.row_place(at)}. Transpose the table, so that each "
-                "series is a column."
-            )
+    return [column for column in columns if column.name or count_filled(column.cells)], empty
 
 
 def _value_columns(grid: Grid, filled: list[int]) -> list[int]:
     """The columns that hold numbers or dates in a good part of the rows."""
     rows = [grid.rows[at] for at in filled[:: max(1, len(filled) // 100)]]
-    counts = Counter(at for row in rows for at, cell in enumerate(row) if _is_value(cell))
+    counts = Counter(at for row in rows for at, cell in enumerate(row) if is_value(cell))
     if not counts:
         raise DataError(
             "no numbers were found. The table needs a row of names and then a row for each "
@@ -92,99 +85,76 @@ def _value_columns(grid: Grid, filled: list[int]) -> list[int]:
     return sorted(at for at, count in counts.items() if 4 * count >= most)
 
 
-def _first_data_row(grid: Grid, filled: list[int], value_columns: list[int]) -> int:
+def _holds_dates(cells: list[Any]) -> bool:
+    """Whether a column's values are dates, or years that follow on one another."""
+    values = [cell for cell in cells if is_value(cell)]
+    years = [year.year for year in map(bare_year, values) if year]
+    steps = sum(abs(later - year) == 1 for year, later in zip(years, years[1:], strict=False))
+    return 2 * (sum(map(is_date, values)) + steps + bool(steps)) > len(values)
+
+
+def _first_data_row(
+    grid: Grid,
+    filled: list[int],
+    value_columns: list[int],
+    is_dated: bool,
+    is_remark: Callable[[list[Any]], bool],
+) -> int:
     def is_data(position: int) -> bool:
         row = grid.rows[filled[position]]
-        if not _is_value(_cell(row, value_columns[0])) or _is_comment(row):
+        if not is_value(cell_at(row, value_columns[0])) or is_remark(row):
             return False
         # A title may begin with a year or a date; a row of names then follows it.
         following = grid.rows[filled[min(position + 1, len(filled) - 1)]]
-        lone = len(value_columns) > 1 and sum(map(_is_value, row)) == 1
-        return not (lone and position < 20 and not any(map(_is_value, following)))
+        lone = len(value_columns) > 1 and sum(map(is_value, row)) == 1
+        return not (lone and position < 20 and not any(map(is_value, following)))
 
     position = next((at for at in range(len(filled)) if is_data(at)), None)
     if position is None:
         raise DataError("no row of data was found. Put one under the names for each period.")
     # Earlier rows whose first cell is missing or mistyped are data too.
-    while position and not _is_comment(row := grid.rows[filled[position - 1]]):
+    while position and not is_remark(row := grid.rows[filled[position - 1]]):
         if not any(map(is_number, row)) and not all(map(is_missing, row)):
             break
         if set(row) <= {"", "-", "--", "---", "–", "—"}:
             break  # a rule under the names, or a row of units with none to give
+        if is_dated and _is_word(cell_at(row, value_columns[0])) and not any(map(is_date, row)):
+            break  # it describes the series, as FRED-QD's transformation codes do
         position -= 1
     return filled[position]
 
 
-def _is_footnote(grid: Grid, at: int, value_columns: list[int]) -> bool:
-    row = grid.rows[at]
-    start = next(cell for cell in row if cell != "")
-    if not isinstance(start, str) or _is_value(start) or is_missing(start) or start[0].isdigit():
-        return False
-    if start.lower().startswith(("source", "note", "quelle")):
-        return True
-    lone = _count(row) == 1 and row.index(start) <= value_columns[0]
-    return len(value_columns) > 1 and (lone or ":" in start) and not any(map(is_number, row[:1]))
+def _is_word(cell: Any) -> bool:
+    text = str(cell)
+    return text[:1].isalpha() and not is_missing(cell) and sum(map(str.isdigit, text)) < 3
 
 
-def _header(
-    grid: Grid, body: list[int], value_columns: list[int], wanted: Sequence[str]
-) -> tuple[int, list[str]]:
-    """Choose the row of names among the rows of text just above the data."""
-    candidates: dict[int, list[str]] = {}
-    for at in range(body[0] - 1, max(body[0] - 30, -1), -1):
-        if _count(grid.rows[at]):
-            candidates[at] = _names(grid, at, body[0])
-        elif candidates:
-            break
-    if not candidates:
-        raise DataError(
-            f"{grid.row_place(body[0])} holds numbers, and no row above it names the series. "
-            "Add one, such as: date,pie,y"
-        )
-    series = value_columns[1:] or value_columns
-    asked = {loosely(name) for name in wanted}
-    for test in (
-        lambda names: all(_cell(names, at) for at in series),
-        lambda names: grid.delimiter != " " or len(names) == len(grid.rows[body[0]]),
-        lambda names: asked <= set(map(loosely, names)),
-        lambda names: any(map(names_dates, names)),
-        lambda names: all(_cell(names, at).isidentifier() for at in series),
-        lambda names: len(set(names) - {""}) == _count(names),
-    ):
-        candidates = {at: names for at, names in candidates.items() if test(names)} or candidates
-    nearest, *others = candidates
-    if others:
-        raise DataError(
-            f"{grid.row_place(others[0])} and {grid.row_place(nearest)} could each be the names "
-            "of the series. Keep one row of names, with numbers directly under it."
-        )
-    return nearest, candidates[nearest]
+def _notice_descriptions(grid: Grid, rows: list[int], origin: str) -> None:
+    places = [
+        grid.row_place(at) + f" ({shown(grid.rows[at][0])})" * (not is_missing(grid.rows[at][0]))
+        for at in rows
+    ]
+    if places:
+        verb = "is" if len(places) == 1 else "are"
+        notify(f"{origin}: {listed(places)}, under the names, {verb} not data and {verb} left out.")
 
 
-def _names(grid: Grid, at: int, first: int) -> list[str]:
-    names, data = [str(cell) for cell in grid.rows[at]], grid.rows[first]
-    if _is_comment(names):  # as numpy writes its header
-        names[0] = names[0].lstrip("#%/ ")
-        if grid.delimiter == " " and not names[0]:
-            del names[0]
-    # R leaves out the name of the column that labels the rows.
-    labelled = is_date(data[0]) or (data[0] in ("0", "1") and grid.delimiter in (" ", "\t"))
-    one_short = grid.delimiter and len(names) == len(data) - 1 and data[-1] != ""
-    return ["", *names] if one_short and labelled and not names_dates(_cell(names, 0)) else names
-
-
-def _check_widths(grid: Grid, header: int, names: list[str], body: list[int]) -> int:
+def _check_widths(
+    grid: Grid, header: int, names: list[str], body: list[int], is_dated: bool, origin: str
+) -> int:
     """A cell too many or too few in a line of text would move numbers to other series."""
-    widest = max(len(names), *(len(grid.rows[at]) for at in body))
+    lengths = [len(grid.rows[at]) for at in body]
+    widest = max(len(names), *lengths)
     if grid.delimiter is None:
         return widest
     named = max((at + 1 for at, name in enumerate(names) if name), default=0)
-    usual = Counter(len(grid.rows[at]) for at in body).most_common(1)[0][0]
+    usual = Counter(lengths).most_common(1)[0][0]
+    may_stop = is_dated and grid.delimiter != " " and _stop_early(names, lengths, named)
     for at in body:
         row = grid.rows[at]
-        if len(row) < named:
+        if len(row) < named and not may_stop:
             remedy = "Write NaN for each missing value."
-        elif _count(row[len(names) :]) or (len(row) > usual and _count(row[named:])):
+        elif count_filled(row[len(names) :]) or (len(row) > usual and count_filled(row[named:])):
             remedy = "Name every column, and put no separator inside a number or a name."
         else:
             continue
@@ -192,4 +162,25 @@ def _check_widths(grid: Grid, header: int, names: list[str], body: list[int]) ->
             f"{grid.row_place(at)} has {len(row)} cell{'s' * (len(row) != 1)}, but "
             f"{grid.row_place(header)} names {named} column{'s' * (named != 1)}. {remedy}"
         )
+    if short := [at for at in body if len(grid.rows[at]) < named]:
+        notify(
+            f"{origin}: the last series are read as missing in the lines that end early "
+            f"({len(short)}, from {grid.row_place(short[0])})."
+        )
     return widest
+
+
+def _stop_early(names: list[str], lengths: list[int], named: int) -> bool:
+    """Whether short lines lack their last cells by design, and not some cell by a slip.
+
+    The ECB Data Portal writes them so. Elsewhere the last series must start later or end sooner,
+    by more than one line.
+    """
+    if [loosely(name) for name in names[:2]] == ["date", "time period"]:
+        return True
+    full = [at for at, length in enumerate(lengths) if length >= named]
+    if not full or full[-1] - full[0] >= len(full):
+        return False
+    before, after = lengths[: full[0]], lengths[full[-1] + 1 :]
+    is_stepped = before == sorted(before) and after == sorted(after, reverse=True)
+    return is_stepped and max(len(before), len(after)) > 1

@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 
 from bayesdsge.data.cells import Column, shown
+from bayesdsge.data.date_forms import is_date
 from bayesdsge.errors import DataError
 
 MISSING_MARKS = frozenset(
     {"", ".", "..", "...", "…", "-", "--", "---", "–", "—", ":", "?"}
     | {"na", "n/a", "n.a.", "n.a", "<na>", "nan", "-nan", "nd", "null", "\\n", "none", "missing"}
     | {"#n/a", "#na", "#n/a n/a", "#nv", "#n/d"}
+    | {"....", ".....", "(na)", "(d)"}
 )
 _OTHER = {".": ",", ",": "."}
 _SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
@@ -43,6 +45,21 @@ def is_number(cell: Any) -> bool:
     return isinstance(cell, Real | Decimal) and not isinstance(cell, bool) and not is_missing(cell)
 
 
+def is_nearly_number(cell: Any) -> bool:
+    """Numbers in an unreadable form, such as 3.5%, deserve an error and not silence."""
+    if not isinstance(cell, str):
+        return is_number(cell)
+    return cell.startswith("=") or is_number(cell.strip("%$€£()* "))
+
+
+def is_value(cell: Any) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def has_numbers(column: Column) -> bool:
+    return any(map(is_nearly_number, column.cells))
+
+
 def _possible_marks(text: str) -> str:
     """The decimal marks under which this text is a number."""
     if not text.isascii():
@@ -50,8 +67,8 @@ def _possible_marks(text: str) -> str:
     return "".join(mark for mark, numeral in _NUMERALS.items() if numeral.fullmatch(text))
 
 
-def decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
-    """Find the one decimal mark that the whole table uses."""
+def decimal_mark(columns: Sequence[Column], delimiter: str | None, may_group: bool = True) -> str:
+    """Find the one decimal mark that the whole table uses. Some formats group no thousands."""
     proofs: dict[str, tuple[Column, int]] = {}
     doubts: dict[str, tuple[Column, int]] = {}
     for column in columns:
@@ -72,6 +89,8 @@ def decimal_mark(columns: Sequence[Column], delimiter: str | None) -> str:
         )
     if proofs:
         return next(iter(proofs))
+    if not may_group and len(doubts) == 1:
+        return next(iter(doubts))
     # Semicolons come from countries where 1.234 can be a thousand and more.
     for mark in ",." if delimiter == ";" else ",":
         if mark in doubts:

@@ -7,8 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from bayesdsge.data.cells import MAX_CELLS, Grid, check_size, tidy
-from bayesdsge.data.date_forms import is_date
-from bayesdsge.data.numerals import is_missing, is_number
+from bayesdsge.data.numerals import is_missing, is_number, is_value
 from bayesdsge.errors import DataError
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
@@ -61,6 +60,8 @@ def text_grid(text: str, decimal: str | None) -> Grid:
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?[\s,;]*', lines[0], re.IGNORECASE):
         delimiter, lines[0] = declared[1], ""
+    elif packed := re.search(r'\w\\time\w*"? *([\t;,|])', text[:2000], re.IGNORECASE):
+        delimiter = packed[1]  # Eurostat's cells hold commas and spaces, and few plain numbers
     else:
         delimiter = _find_delimiter(lines, decimal)
     rows, numbers, cells = [], [], 0
@@ -88,7 +89,7 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
         for row in reader:
             # A name may be wrapped over lines, but an open quote must not swallow rows of data.
             if reader.line_num > number and any(
-                delimiter in line and re.search(r"\d", line)
+                _is_like_data(line.split(delimiter))
                 for cell in row
                 for line in cell.split("\n")[1:]
             ):
@@ -99,6 +100,11 @@ def _split(lines: list[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
         raise DataError(
             f"line {number} opens a quotation mark that it does not close, or is far too long."
         ) from None
+
+
+def _is_like_data(cells: list[str]) -> bool:
+    values = sum(is_value(tidy(cell).strip('"')) for cell in cells)
+    return len(cells) > 1 and (values > 1 or 2 * values >= len(cells))
 
 
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
@@ -112,11 +118,11 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         except DataError:
             return False, 0, 0
         cells = [[tidy(cell) for cell in row[:50]] for row in rows]
-        data = [at for at, row in enumerate(cells) if any(map(_is_value, row))]
+        data = [at for at, row in enumerate(cells) if any(map(is_value, row))]
         if not data:
             return False, 0, 0
         width = Counter(len(rows[at]) for at in data).most_common(1)[0][0]
-        readable = [_is_value(cell) or is_missing(cell) for at in data for cell in cells[at]]
+        readable = [is_value(cell) or is_missing(cell) for at in data for cell in cells[at]]
         share = sum(readable) / len(readable) * len(data) / len(rows)
         return width > 1, share, sum(len(row) == width for row in rows)
 
@@ -125,11 +131,11 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     # Tabs that mark cells keep an empty cell's place, unlike tabs that only align.
     if best == " " and merits["\t"][0] and merits["\t"][2] >= merits[" "][2]:
         return "\t" if merits["\t"][1] > 0.9 * merits[" "][1] else " "
+    # Labels such as "Index 2015 = 100" hold more numbers than the cells around them.
+    for delimiter in "\t;|," if best == " " and merits[" "][1] < 0.5 else "":
+        if merits[delimiter][0] and merits[delimiter][2] > merits[" "][2]:
+            return delimiter
     has_commas = any("," in line and is_number(line.strip()) for line in sample)
     if best == "," and decimal == "," and has_commas:
         return ";"  # one column of numbers with decimal commas
     return best if merits[best][0] else ","
-
-
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or is_date(cell)

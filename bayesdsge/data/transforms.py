@@ -166,7 +166,7 @@ def _period(label: str | int | pd.Period) -> pd.Period:
                 return pd.Period(f"{year}Q{quarter}", "Q")
             case ("quarter or month", year, quarter, _) if ":" in str(label) and quarter <= 4:
                 return pd.Period(f"{year}Q{quarter}", "Q")
-            case ("month" | "quarter or month", year, month, _):
+            case ("month" | "quarter or month" | "month or quarter", year, month, _):
                 return pd.Period(f"{year}-{month:02}", "M")
             case ("day", year, month, day):
                 return pd.Period(f"{year}-{month:02}-{day:02}", "D")

@@ -39,6 +39,7 @@ def workbook_grid(content: bytes, sheet: str | None, wanted: Sequence[str], orig
         ) from error
     if not sheets:
         raise DataError("the workbook has no worksheet.")
+    sheets = {name: rows for name, rows in sheets.items() if not _is_index(rows)} or sheets
     sizes = {name: sum(any(map(is_number, row)) for row in rows) for name, rows in sheets.items()}
     tables = [name for name, size in sizes.items() if size >= min(4, max(sizes.values()))]
     asked = {loosely(name) for name in wanted}
@@ -50,6 +51,11 @@ def workbook_grid(content: bytes, sheet: str | None, wanted: Sequence[str], orig
         )
     rows = sheets[tables[0]]
     return Grid(rows, range(1, len(rows) + 1))
+
+
+def _is_index(rows: Rows) -> bool:
+    """Whether a sheet lists the workbook's series, with a row for each, as the ABS's first does."""
+    return any({"series id", "series start"} <= _top_words([row]) for row in rows[:50])
 
 
 def _column_number(letters: str) -> int:

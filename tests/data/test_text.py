@@ -114,7 +114,6 @@ def test_periods_with_nothing_observed_stay(read):
         (TEXT.split("\n", 1)[1], "no row above it names the series"),
         (TEXT + TEXT, "line 7, column 1.*not a date"),
         (TEXT + "Mean,1.4,2\n", "line 7, column 1.*not a date"),
-        ("name,1980Q1,1980Q2,1980Q3,1980Q4\npie,1,2,3,4\n", "Transpose"),
         ("date,pie\n", "no numbers"),
         (" \n", "empty"),
         ("<!DOCTYPE html><p>Not found", "web page"),
