@@ -6,6 +6,7 @@ import argparse
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from bayesdsge.cli.selection import add_select, data_file
 from bayesdsge.errors import BayesDSGEError, DataError
 
 if TYPE_CHECKING:
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a .mod file, or a bundled model's name")
     parser.add_argument("--data", metavar="FILE", help="by default, the model's own datafile")
+    add_select(parser)
     parser.add_argument(
         "--priors", metavar="FILE.py", help="by default, the model's own estimated_params"
     )
@@ -28,9 +30,10 @@ def run(arguments: argparse.Namespace) -> int:
     model, data = load_model(arguments.model), None
     findings = [Finding("note", notice) for notice in model.specification.notices]
     datafile = model.specification.options.datafile
-    if arguments.data or datafile or companion("models", arguments.model):
+    file = data_file(arguments, datafile)
+    if file or datafile or companion("models", arguments.model):
         try:
-            data = load_observables(arguments.model, model, arguments.data)
+            data = load_observables(arguments.model, model, file)
         except DataError as error:
             # A model can be worth checking before its data exist.
             absent = not arguments.data and not (datafile and datafile.exists())

@@ -3,10 +3,13 @@
 import argparse
 import sys
 
+from bayesdsge.cli.selection import add_select
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="delimited text, .xlsx, .xls, .mat or .m")
+    parser.add_argument("file", metavar="FILE", help="text, .xlsx, .xls, .dta, .mat or .m")
     parser.add_argument("--columns", nargs="+", metavar="NAME", help="read only these series")
+    add_select(parser)
     parser.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
     parser.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma, if in doubt"
@@ -21,6 +24,7 @@ def run(arguments: argparse.Namespace) -> int:
     frame = read_data(
         arguments.file,
         arguments.columns,
+        select=arguments.select,
         sheet=arguments.sheet,
         decimal=arguments.decimal,
         encoding=arguments.encoding,

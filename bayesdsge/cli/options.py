@@ -3,6 +3,8 @@
 import argparse
 import math
 
+from bayesdsge.cli.selection import add_select
+
 
 def _assignment(text: str) -> tuple[str, float]:
     name, _, value = text.partition("=")
@@ -18,6 +20,7 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
     add = parser.add_argument
     add("--out", required=True, metavar="DIR", help="for results; the same command resumes there")
     add("--data", metavar="FILE", help="by default the model's datafile, or the bundled US series")
+    add_select(parser)
     add("--order", type=int, choices=(1, 2), help=f"by default {default_order}")
     add("--seed", type=int, metavar="N", help="the same seed gives the same results")
     add("--fix", type=_assignment, action="append", default=[], metavar="NAME=VALUE",

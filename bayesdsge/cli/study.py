@@ -16,6 +16,7 @@ import pytensor.tensor as pt
 from bayesdsge.checks import check
 from bayesdsge.cli.prior_file import run_prior_file
 from bayesdsge.cli.results import publish
+from bayesdsge.cli.selection import data_file
 from bayesdsge.errors import ModelError, SamplingError
 from bayesdsge.evidence.same_data import require_same_data
 from bayesdsge.graph.compat import Fit
@@ -51,7 +52,8 @@ def load_case(source: str, priors: str | None, arguments: argparse.Namespace) ->
     elif bundled is not None:
         declare = bundled.priors
     fixed = {name: value for name, value in arguments.fix if name in model.parameters}
-    data = load_observables(source, model, arguments.data)
+    file = data_file(arguments, model.specification.options.datafile)
+    data = load_observables(source, model, file)
     return Case(model, data, declare, priors is None and bundled is None, fixed)
 
 
