@@ -88,6 +88,7 @@ def _counts_years(cells: list[Any]) -> bool:
 def _labels(grid: Grid, header: DateRow, body: list[int], origin: str) -> list[Column]:
     """The other columns, with a cell for each series."""
     labels: list[Column] = []
+    trailing = []
     for at in range(max(len(grid.rows[row]) for row in body)):
         if at in header.dates:
             continue
@@ -103,7 +104,11 @@ def _labels(grid: Grid, header: DateRow, body: list[int], origin: str) -> list[C
             notify(
                 f"{origin}: {heading.error(0, 'which is not a date, so its column is left out.')}"
             )
-    rows = list(zip(*(label.cells for label in labels), strict=True))
+        elif at > max(header.dates) and column.name and count_filled(column.cells):
+            trailing.append(column)
+    if len(set(zip(*(label.cells for label in labels), strict=True))) < len(body):
+        labels += trailing  # otherwise they are remarks
+    rows = [tuple(label.cells[position] for label in labels) for position in range(len(body))]
     for position, row in enumerate(rows):
         if not count_filled(row):
             raise DataError(f"{grid.row_place(body[position])} has no name. Give its series one.")

@@ -59,7 +59,10 @@ def _over_parts(grid: Grid, at: int, years: dict[int, Any]) -> DateRow | None:
     """Years, each perhaps written only once, over a row of their quarters or months."""
     below = cell_at(grid.rows, at + 1) or []
     parts = {
-        column: cell for column, cell in enumerate(below) if cell != "" and column >= min(years)
+        column: cell
+        for column, cell in enumerate(below)
+        if cell != "" and column >= min(years)
+        if column in years or cell_at(grid.rows[at], column) == ""
     }
     if not parts or not all(map(bare_year, years.values())):
         return None
@@ -84,7 +87,7 @@ def _heads_numbers(grid: Grid, header: DateRow) -> bool:
     for row in grid.rows[header.last + 1 : header.last + 200]:
         cells = [cell for at in header.dates if not is_missing(cell := cell_at(row, at))]
         if cells:
-            return any(map(is_nearly_number, cells))
+            return any(map(is_nearly_number, cells)) and not any(map(is_date, cells))
     return False
 
 

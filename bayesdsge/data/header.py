@@ -1,11 +1,11 @@
 """Choose the row of names, among titles above it and rows that describe the series below it."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 from bayesdsge.data.cells import Grid, cell_at, count_filled, loosely
 from bayesdsge.data.date_forms import is_date
-from bayesdsge.data.date_names import names_dates
+from bayesdsge.data.date_names import date_word, names_dates
 from bayesdsge.data.labels import is_flags
 from bayesdsge.data.margins import is_comment
 from bayesdsge.data.numerals import is_value
@@ -16,6 +16,8 @@ _NAME_ROWS = re.compile(r"cdid|(series ?)?(id|code|key|mnemonic)|ticker")
 _PROPERTY_ROWS = re.compile(
     r"(pre)?units?( multiplier)?|einheit|dimension|frequency|periodicity|(series|data) type"
     r"|source.*|quelle.*|transform(ation)?s?|factors|scale|title|description"
+    r"|decimals|dezimalstellen|category|kategorie|stand vom|last update|(next )?release( date)?"
+    r"|(important )?notes|collection|period.unit"
 )
 
 
@@ -23,11 +25,22 @@ def find_header(
     grid: Grid, first: int, value_columns: list[int], wanted: Sequence[str], is_dated: bool
 ) -> tuple[int, list[str]]:
     """The row of names and the names, from the rows of text just above the first row of data."""
+
+    def corner(names: list[str]) -> str:
+        return loosely(cell_at(names, value_columns[0])).rstrip(":") if is_dated else ""
+
+    def lack_names(block: Collection[list[str]]) -> bool:
+        labels = [corner(names) for names in block]
+        return any(map(_PROPERTY_ROWS.fullmatch, labels)) and not any(
+            date_word(label) and not _PROPERTY_ROWS.fullmatch(label) or _NAME_ROWS.fullmatch(label)
+            for label in labels
+        )
+
     rows: dict[int, list[str]] = {}
     for at in range(first - 1, max(first - 30, -1), -1):
         if count_filled(grid.rows[at]):
             rows[at] = _names(grid, at, first)
-        elif rows:
+        elif rows and not lack_names(rows.values()):
             break
     if not rows:
         raise DataError(
@@ -38,9 +51,6 @@ def find_header(
     asked = {loosely(name) for name in wanted}
     # A title of one cell looks like R's names for one series.
     shifted = [at for at, names in rows.items() if len(names) > len(grid.rows[at])]
-
-    def corner(names: list[str]) -> str:
-        return loosely(cell_at(names, value_columns[0])).rstrip(":") if is_dated else ""
 
     def are_plain(names: list[str]) -> bool:
         return all(cell_at(names, at).isidentifier() for at in series)
@@ -70,6 +80,8 @@ def find_header(
         keep(lambda names: not corner(names))
         keep(lambda names: names is candidates[min(candidates)] and not corner(names))
     keep(are_plain)
+    if _PROPERTY_ROWS.fullmatch(corner(rows[nearest])) and not any(map(are_plain, rows.values())):
+        keep(lambda names: names is candidates[min(candidates)] and not corner(names))
     keep(lambda names: len(set(names) - {""}) == count_filled(names))
     chosen, *others = candidates
     if others:
@@ -79,7 +91,9 @@ def find_header(
         )
     names = candidates[chosen]
     label = corner(names)
-    if label not in asked and (_NAME_ROWS.fullmatch(label) or _PROPERTY_ROWS.fullmatch(label)):
+    is_label = _NAME_ROWS.fullmatch(label) or _PROPERTY_ROWS.fullmatch(label)
+    is_described = any(corner(rows[at]) for at in rows if at > chosen)
+    if label and label not in asked and (is_label or is_described and not date_word(label)):
         names[value_columns[0]] = "date"  # or bare years under it would pass for a series
     return chosen, names
 

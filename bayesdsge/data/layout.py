@@ -149,7 +149,7 @@ def _check_widths(
         return widest
     named = max((at + 1 for at, name in enumerate(names) if name), default=0)
     usual = Counter(lengths).most_common(1)[0][0]
-    may_stop = is_dated and grid.delimiter != " " and _stop_early(names, lengths, named)
+    may_stop = grid.delimiter != " " and _stop_early(names, lengths, named, is_dated)
     for at in body:
         row = grid.rows[at]
         if len(row) < named and not may_stop:
@@ -170,7 +170,7 @@ def _check_widths(
     return widest
 
 
-def _stop_early(names: list[str], lengths: list[int], named: int) -> bool:
+def _stop_early(names: list[str], lengths: list[int], named: int, is_dated: bool) -> bool:
     """Whether short lines lack their last cells by design, and not some cell by a slip.
 
     The ECB Data Portal writes them so. Elsewhere the last series must start later or end sooner,
@@ -179,7 +179,7 @@ def _stop_early(names: list[str], lengths: list[int], named: int) -> bool:
     if [loosely(name) for name in names[:2]] == ["date", "time period"]:
         return True
     full = [at for at, length in enumerate(lengths) if length >= named]
-    if not full or full[-1] - full[0] >= len(full):
+    if not is_dated or not full or full[-1] - full[0] >= len(full):
         return False
     before, after = lengths[: full[0]], lengths[full[-1] + 1 :]
     is_stepped = before == sorted(before) and after == sorted(after, reverse=True)

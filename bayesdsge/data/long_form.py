@@ -27,8 +27,8 @@ from bayesdsge.data.selection import (
     Request,
     how_to,
     matches,
-    notice_unlabelled,
 )
+from bayesdsge.data.strays import lookalikes, notice_lookalike, notice_unlabelled
 
 
 def series_blocks(dates: Dates, columns: list[Column], request: Request) -> list[Block]:
@@ -66,6 +66,7 @@ def series_blocks(dates: Dates, columns: list[Column], request: Request) -> list
     for column, label in labels.items():
         if label in key and set(names.values()) <= set(label.choices):
             notice_unlabelled(column, request.origin)
+            _notice_slips(label, dates, set(names.values()), request.origin)
     if not request.wanted:
         unread = [
             column.name
@@ -87,12 +88,10 @@ def series_blocks(dates: Dates, columns: list[Column], request: Request) -> list
 
 def _has_rivals(values: Column, columns: list[Column]) -> bool:
     """Whether other series were put beside it, so that it is one among them."""
-    if values.name == TURNED_VALUES or column_called(columns, "dataflow", "structure", "key"):
-        return False
-    return any(
-        column is not values and is_measured(column) and len(set(column.cells)) > 1
-        for column in columns
-    )
+    numeric = [column for column in columns if column is not values and has_numbers(column)]
+    words = [column for column in columns if column not in numeric]
+    is_sdmx = standard_values(columns) and column_called(words, "dataflow", "structure", "key")
+    return bool(numeric) and not is_sdmx and values.name != TURNED_VALUES
 
 
 def _notice_splices(columns: list[Column], origin: str) -> None:
@@ -105,6 +104,19 @@ def _notice_splices(columns: list[Column], origin: str) -> None:
                     f"{origin}: the rows of {listed([*map(shown, choices)])} are read as one "
                     f"sample. Or choose one, as {how_to({column.name: choices[0]})}."
                 )
+
+
+def _notice_slips(label: Label, dates: Dates, read: set[str], origin: str) -> None:
+    """Labels that look alike, as r and R do, are surely two series if they share a date."""
+
+    def own_dates(choice: str) -> set[Written]:
+        rows = np.flatnonzero(label.codes == label.choices.index(choice))
+        return {dates.written[at] for at in rows}
+
+    for kept, other in lookalikes(read, label.choices):
+        if not own_dates(kept) & own_dates(other):
+            notice_lookalike(label.name, kept, other, origin)
+            return
 
 
 def _key(
@@ -123,7 +135,7 @@ def _key(
             continue
         if is_turned:
             sure.append(label)
-        elif label.role == Role.REMARK:
+        elif label.role == Role.REMARK or (not repeats and "" in label.choices):
             continue
         elif label.role != Role.OTHER and (repeats or standard or not label.is_numeric):
             sure.append(label)

@@ -34,7 +34,8 @@ def read_data(
     ----------
     source : path, DataFrame or Series
         Delimited text, an Excel workbook, a Stata or MATLAB file, or a Dynare .m data file. Each
-        series is a column or a row, or else the table is in long form.
+        series is a column or a row, or else the table is in long form. A file may be packed as
+        .gz or .zip.
     columns : iterable of str, optional
         Read only these series, matched as in `select_observables`. Other columns may then hold
         anything.
@@ -97,12 +98,25 @@ def read_data(
 def select_observables(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFrame:
     """Return the named columns, in the order and the spelling of `names`.
 
-    A name is matched exactly, or else ignoring letter case and stray spaces.
+    Parameters
+    ----------
+    frame : DataFrame
+    names : iterable of str
+        Each is matched exactly, or else ignoring letter case and stray spaces.
+
+    Returns
+    -------
+    DataFrame
 
     Raises
     ------
     DataError
         If a name matches no column, or several.
+
+    Examples
+    --------
+    >>> list(select_observables(pd.DataFrame({"Y ": [1.0], "pie": [2.0]}), ["pie", "y"]))
+    ['pie', 'y']
     """
     names = list(names)
     try:

@@ -7,8 +7,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from bayesdsge.data.cells import Column, listed, loosely, notify, shown, tidy
+from bayesdsge.data.cells import Column, listed, loosely, shown, tidy
 from bayesdsge.data.date_forms import numeral
+from bayesdsge.data.strays import lookalikes, notice_lookalike, notice_unlabelled
 from bayesdsge.errors import DataError, suggestion
 
 TURNED_VALUES = "(values)"  # the last column of a table whose time ran across, after its dates
@@ -84,15 +85,6 @@ def _coded_matches(present: Sequence[str], name: str) -> list[int]:
     )
 
 
-def notice_unlabelled(column: Column, origin: str) -> None:
-    """A label may be written only beside the first of its rows."""
-    if blank := [at for at, cell in enumerate(column.cells) if numeral(cell) in ("", "nan")]:
-        notify(
-            f"{origin}: rows with no {shown(column.name)} are left out, the first at "
-            f"{column.place(blank[0])}. Label every row."
-        )
-
-
 def selected_rows(
     columns: list[Column], request: Request
 ) -> tuple[list[Column], list[str], str | None]:
@@ -125,6 +117,9 @@ def selected_rows(
         else:
             if text:
                 notice_unlabelled(columns[found[0]], request.origin)
+            for kept, other in lookalikes(chosen, choices):
+                if other not in chosen:
+                    notice_lookalike(names[found[0]], kept, other, request.origin)
             rows = [at for at, cell in enumerate(cells) if cell in chosen]
             columns = [column.take(rows) for column in columns]
             used.append(names[found[0]])

@@ -130,7 +130,8 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     best = max(merits, key=merits.__getitem__)
     # Tabs that mark cells keep an empty cell's place, unlike tabs that only align.
     if best == " " and merits["\t"][0] and merits["\t"][2] >= merits[" "][2]:
-        return "\t" if merits["\t"][1] > 0.9 * merits[" "][1] else " "
+        is_better = merits["\t"][2] > merits[" "][2] or merits["\t"][1] > 0.9 * merits[" "][1]
+        return "\t" if is_better else " "
     # Labels such as "Index 2015 = 100" hold more numbers than the cells around them.
     for delimiter in "\t;|," if best == " " and merits[" "][1] < 0.5 else "":
         if merits[delimiter][0] and merits[delimiter][2] > merits[" "][2]:
