@@ -1,10 +1,12 @@
 import argparse
+import doctest
 import subprocess
 import sys
 
 import pytest
 
 from bayesdsge.cli import data
+from bayesdsge.data import reading
 
 
 @pytest.mark.parametrize(
@@ -21,6 +23,11 @@ def test_prints_csv_that_reads_back(tmp_path, capsys, text, options, expected):
         path.write_text(content)
         assert data.run(parser.parse_args([str(path), *arguments])) == 0
         assert capsys.readouterr().out == expected
+
+
+def test_the_examples_run():
+    failed, attempted = doctest.testmod(reading)
+    assert attempted and not failed
 
 
 def test_reading_data_imports_nothing_heavy(request):
