@@ -102,12 +102,17 @@ def simulation_based_calibration(
         raise PriorError("Calibration takes a graph with one likelihood, and no Potential.")
     (likelihood,) = density.likelihoods
     options = likelihood.model.specification.options
-    if options.presample or options.prefilter or options.lik_init != 1:
+    given_start = options.lik_init != 1 or likelihood.model.specification.first_state
+    if options.presample or options.prefilter or given_start:
         raise ModelError(
-            "With presample, prefilter or lik_init, the likelihood is not the density of data that "
-            "could be simulated. Remove them to calibrate."
+            "With presample, prefilter or lik_init, or with filter_initial_state, the likelihood "
+            "is not the density of data that could be simulated. Remove them to calibrate."
         )
-    source = likelihood if simulate_from is None else Likelihood(simulate_from, likelihood.source)
+    source = (
+        likelihood
+        if simulate_from is None
+        else Likelihood(simulate_from.at_estimation, likelihood.source)
+    )
     if (source.model.parameters, source.observables) != (
         likelihood.model.parameters,
         likelihood.observables,

@@ -39,6 +39,7 @@ class Ensemble:
     shock_covariance: Floats
     error_covariance: Floats
     trends: Floats
+    first_state: Floats  # its mean before the sample, less the steady state
     curvature: Floats  # empty at first order, like `risk`
     risk: Floats
 
@@ -187,14 +188,14 @@ def solve_all(
     compiled = model.compiled(observables)
     n, ne, p = compiled.sizes.variables, compiled.sizes.shocks, len(observables)
     nz, curved = compiled.sizes.states + ne, n * (order == 2)
-    shapes = [(n,), (n, nz), (ne, ne), (p, p), (p,), (curved, nz, nz), (curved,)]
+    shapes = [(n,), (n, nz), (ne, ne), (p, p), (p,), (nz - ne,), (curved, nz, nz), (curved,)]
     stacks = [np.zeros((len(parameters), *shape)) for shape in shapes]
     statuses = np.zeros(len(parameters), np.int64)
     for draw, vector in enumerate(parameters):
         first = kernels.first_order(compiled.image, np.array(vector, dtype=float))
         status, about = first.status, first.linearisation
         parts = [about.steady_state, first.rule, about.shock_covariance, about.error_covariance]
-        parts.append(about.trends)
+        parts += [about.trends, about.first_state]
         if status == FINE and order == 2:
             status, *second = kernels.second_order(compiled.image, compiled.hessian_image, first)
             parts += second

@@ -38,12 +38,15 @@ def normal_inputs(
         system = _linear_system(batch)
         levels = baseline(batch, likelihood, batch.rows(batch.observables), range(len(sample)))
         inputs, observed = _simulated(system, batch.shock_factor, len(sample), paths, rng)
+        expected = _from_first_state(batch, len(sample))
+        levels += expected @ system.design.mT
         samples = np.concatenate([(sample - levels)[..., None], observed], axis=-1)
         try:
             means, covariances = estimate_states(system, samples, ~np.isnan(sample), smooth)
         except np.linalg.LinAlgError:
             problem = explain(SINGULAR_FORECAST, likelihood.compiled, batch.parameters[0])
             raise DataError(problem) from None
+        means[..., 0] += expected
         drawn = np.moveaxis(means[..., :1] + inputs - means[..., 1:], -1, 1)
         yield batch, means[..., 0], covariances, drawn
 
@@ -86,6 +89,15 @@ def _linear_system(ensemble: Ensemble) -> LinearSystem:
         block_diagonal(covariance + diffuse @ diffuse.mT, shocks),
         np.pad(diffuse, ((0, 0), (0, shocks.shape[1]), (0, 0))),
     )
+
+
+def _from_first_state(ensemble: Ensemble, periods: int) -> Floats:
+    """The inputs' means before any data are seen: zero, but for filter_initial_state."""
+    path = np.zeros((len(ensemble), periods, ensemble.linear.shape[2]))
+    path[:, 0, : len(ensemble.states)] = ensemble.first_state
+    for t in range(1, periods if path.any() else 0):
+        path[:, t] = (ensemble.input_transition @ path[:, t - 1, :, None])[..., 0]
+    return path
 
 
 def _simulated(

@@ -23,15 +23,15 @@ def unset_parameters(compiled: CompiledModel, estimated: Collection[str]) -> Ite
 def idle_estimates(compiled: CompiledModel, estimated: Collection[str]) -> Iterator[Finding]:
     """Estimated parameters whose draws would not reach the likelihood as intended."""
     specification = compiled.derivatives.specification
-    overwritten = {
-        assignment.name: assignment.line for assignment in specification.steady_state_model
-    }
+    overwritten = specification.derived()
+    block = () if specification.steady_state_file else specification.steady_state_model
+    lines = {assignment.name: f" on line {assignment.line}" for assignment in block}
     for name in estimated:
         if name in overwritten:
             yield Finding(
                 "warning" if name in compiled.used else "error",
-                f"'{name}' is estimated, but steady_state_model overwrites it on line "
-                f"{overwritten[name]}, so its draws are not what the model uses. Remove that "
+                f"'{name}' is estimated, but {overwritten[name]} overwrites it"
+                f"{lines.get(name, '')}, so its draws are not what the model uses. Remove that "
                 "assignment, or estimate the target from which it is computed.",
             )
         elif name in compiled.used:
@@ -60,7 +60,12 @@ def stale_values(compiled: CompiledModel, estimated: Collection[str]) -> Iterato
     specification = compiled.derivatives.specification
     for name, sources in specification.calibration_sources.items():
         moving = ", ".join(f"'{source}'" for source in estimated if source in sources)
-        if moving and name in compiled.used and name not in estimated:
+        if (
+            moving
+            and name not in specification.derived()
+            and name in compiled.used
+            and name not in estimated
+        ):
             remedy = (
                 f"define it in the model block, as  # {name} = ...;"
                 if name in specification.parameters

@@ -11,7 +11,7 @@ from bayesdsge.checks.data_fit import misfits
 from bayesdsge.checks.findings import SEVERITIES, Finding
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.filters.diffuse import UNIT_ROOT_ABOVE
-from bayesdsge.model.failures import explain
+from bayesdsge.model.failures import doubt_about_steady_state, explain
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model
 from bayesdsge.model.solution import Rules, find_rules
@@ -42,8 +42,14 @@ def check(model: Model, data: Any = None, graph: Any = None) -> list[Finding]:
 
 
 def _findings(model: Model, data: Any, graph: Any) -> Iterator[Finding]:
+    try:
+        model = model.at_estimation
+    except BayesDSGEError as error:
+        yield Finding("error", str(error))
+        return
     specification, likelihood = model.specification, None
-    if data is not None:
+    yield from (Finding("error", obstacle) for obstacle in specification.obstacles)
+    if data is not None and not specification.obstacles:
         try:
             likelihood = Likelihood(model, data)
         except BayesDSGEError as error:
@@ -100,6 +106,8 @@ def _solve_and_filter(
     calibrated = None
     if not np.isnan(calibration[needed]).any():
         status, calibrated = find_rules(model, calibration, 1)
+        if doubt := doubt_about_steady_state(compiled, calibration):
+            yield Finding("warning", doubt)
         if calibrated is None and solutions:
             text = "Some draws from the priors have a solution, but the calibration has none."
             yield Finding("warning", f"{text} {explain(status, compiled, calibration)}")

@@ -80,7 +80,7 @@ def gmm(
         With Hansen's `tests["J"]`, if the weights are efficient and there are more conditions
         than parameters. `details` has the `equations`, `instruments` and `lags` used.
     """
-    seed = either_seed(seed, random_seed, 0)
+    seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     require_choice("weighting", weighting, tuple(_TITLES))
     space = Space.of(model, estimate, params)
     moments = Moments(model, data, space, equations, instruments, lags, kernel, centre)

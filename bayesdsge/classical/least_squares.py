@@ -57,7 +57,7 @@ def nls(
     Result
         With the `statistics` "r_squared", "durbin_watson" and "residual_sd".
     """
-    seed = either_seed(seed, random_seed, 0)
+    seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     joined, space = Likelihood(model, data), Space.of(model, estimate, params)
     conditions = conditions_of(model, joined.observables, space, [equation])
     if (term := parse_term(dependent)) not in conditions.terms:

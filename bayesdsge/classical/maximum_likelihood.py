@@ -64,7 +64,7 @@ def fiml(
         With `statistics["log_likelihood"]`. If concentrated, `params` has the sd_* and corr_*
         that the residuals imply, and `tests["LM-CER"]` tests the cross-equation restrictions.
     """
-    seed = either_seed(seed, random_seed, 0)
+    seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     require_choice("likelihood", likelihood, ("exact", "conditional", "concentrated"))
     require_choice("errors", errors, ("hessian", "sandwich"))
     joined, space = Likelihood(model, data), Space.of(model, estimate, params)

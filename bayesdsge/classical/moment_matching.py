@@ -74,7 +74,7 @@ def match_moments(
         `statistics` has "J", and the number of moments "missed": outside the 95% interval about
         the sample's. `details["moments"]` compares the moments one by one.
     """
-    seed = either_seed(seed, random_seed, 0)
+    seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     matching = Matching.of(model, data, lags, weights, hac_lags)
     free = estimate if isinstance(estimate, str | Mapping) else list(estimate)
     if not free:

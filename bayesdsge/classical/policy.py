@@ -26,7 +26,7 @@ from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FINE, INDETERMINATE
 from bayesdsge.symbolic.derivatives import gradient
-from bayesdsge.symbolic.expression import Expr, leaves, steady, symbol
+from bayesdsge.symbolic.expression import Expr, leaves, symbol
 from bayesdsge.symbolic.program import compile_program, run_program
 
 _MODELS_OWN = np.zeros((0, 0))
@@ -255,12 +255,11 @@ def _compile(model: Model, policy: Policy, observables: tuple[str, ...]) -> Loss
     named = {leaf.name for leaf in leaves(entries.values()) if leaf.op == "symbol"}
     for name in named.intersection(policy.coefficients):
         raise ModelError(f"The policymaker cannot choose '{name}', which is a weight in its loss.")
-    point = [*map(symbol, model.parameters), *map(steady, derivatives.unknowns)]
     image = pack(
         [
             [-1 if leaf.shift else names.index(leaf.name) for leaf in place],
             [place[symbol(leaf.name, leaf.shift + 1)] if leaf.shift else -1 for leaf in place],
-            compile_program({leaf: i for i, leaf in enumerate(point)}, entries),
+            compile_program(compiled.point, entries),
         ]
     )
     result = Loss(policy, compiled, image, positions, frozenset(named - compiled.used))

@@ -82,7 +82,7 @@ def inverse_control(
         one, which is `details["unrestricted"]` for "fiml". `details["loss_slopes"]` has the slope
         of the loss's logarithm in each coefficient.
     """
-    seed = either_seed(seed, random_seed, 0)
+    seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     require_choice("method", method, (*_TITLES, "fiml"))
     space = Space.of(model, estimate, params)
     if method == "fiml":

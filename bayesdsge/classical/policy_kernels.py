@@ -127,8 +127,7 @@ def _pull_back(
     assign(solution.point.reshape(1, count), inputs)
     assign(on.flat.reshape(1, len(on.flat)), inputs[:, count:])
     run_program(section(adjoint_image, LINEARISE_ADJOINT), inputs[0], on_point)
-    if sizes.unknowns > 0:
-        steady_state_adjoint(image, adjoint_image, solution.point, on_point)
+    steady_state_adjoint(image, adjoint_image, solution.point, on_point)
     for i in range(len(out)):
         out[i] = on_point[i]
 

@@ -119,7 +119,7 @@ def stock_wright(
     cores, client
         As in `replicate`. The remaining arguments are those of `gmm`.
     """
-    seed = either_seed(seed, random_seed, 0)
+    seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     if not 0 < level < 1:
         raise ModelError(f"level must lie between 0 and 1, such as 0.9, not {level!r}.")
     space, (index, points), root = (

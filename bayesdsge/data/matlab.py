@@ -38,8 +38,9 @@ def _binary(content: bytes) -> Workspace:
     if 0 in content[:4]:  # which is how version 4 is told from later ones
         from scipy.io import loadmat
 
-        found = loadmat(io.BytesIO(content), squeeze_me=True)
-        return {name: value for name, value in found.items() if not name.startswith("__")}
+        found = loadmat(io.BytesIO(content))
+        found = {name: value for name, value in found.items() if not name.startswith("__")}
+        return {k: v.squeeze()[()] if v.dtype.kind == "U" else v for k, v in found.items()}
     variables = read_variables(content)
     structs = [value for value in variables.values() if isinstance(value, dict)]
     # A struct's fields stand for variables, unless it takes the struct's name to tell them apart.
@@ -77,7 +78,9 @@ def _octave_text(text: str) -> Workspace:
     for block in text.replace("\r", "").split("# name: ")[1:]:
         name, *lines = block.split("\n")
         rows = [line for line in lines if line.strip() and not line.startswith("#")]
-        if re.fullmatch(r"# type: (float )?matrix", lines[0]) and lines[1].startswith("# rows"):
+        if re.fullmatch(r"# type: (float )?scalar", lines[0]):
+            workspace[name] = np.array(rows[0].replace("NA", "NaN"), float, ndmin=2)
+        elif re.fullmatch(r"# type: (float )?matrix", lines[0]) and lines[1].startswith("# rows"):
             values = np.array([re.sub(r"\bNA\b", "NaN", row).split() for row in rows], float)
             if len(values) != int(lines[1].split()[-1]):
                 raise ValueError("rows are missing")

@@ -12,7 +12,6 @@ from bayesdsge.data.across import turned_columns
 from bayesdsge.data.cells import MAX_BYTES, Grid
 from bayesdsge.data.frames import frame_columns, notice_dropped_rows
 from bayesdsge.data.layout import find_columns
-from bayesdsge.data.matlab_script import read_script
 from bayesdsge.data.selection import Request, SelectedFile, match_series
 from bayesdsge.data.table import build_table
 from bayesdsge.data.text import decode, text_grid
@@ -138,6 +137,8 @@ def _read_file(
     elif stata.is_stata(content):
         return build_table(frame_columns(stata.stata_frame(content)), request)
     elif matlab.is_workspace(content) or suffix in (".mat", ".m"):
+        from bayesdsge.data.matlab_script import read_script  # which brings in scipy
+
         is_script = suffix == ".m"
         found = (
             read_script(decode(content, encoding)) if is_script else matlab.read_workspace(content)

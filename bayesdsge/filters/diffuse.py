@@ -14,7 +14,7 @@ import math
 import numpy as np
 from scipy import linalg
 
-from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR, kalman_filter
+from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR, kalman_filter, rounding_floors
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats, add_product, add_row, copy, largest, product, zeros
 from bayesdsge.solvers.stein import solve_stein
@@ -80,6 +80,7 @@ def diffuse_filter(
     mean, covariance, directions = zeros(1, len(loading)), copy(first_covariance), copy(directions)
     # Directions that go unfelt for as many periods as there are directions will never be felt.
     t = unfelt = 0
+    floors = rounding_floors(loading, first_covariance)
     while t < periods and unfelt < len(directions):
         unfelt = unfelt + 1 if largest(directions[:, :p]) <= UNREACHED else 0
         before, terms[t] = copy(covariance[:p]), 0.0
@@ -87,7 +88,7 @@ def diffuse_filter(
             if math.isnan(observed[t, i]):
                 continue
             diffuse = largest(directions[:, i : i + 1]) > UNREACHED
-            if not (diffuse or covariance[i, i] > SINGULAR * before[i, i]):
+            if not (diffuse or covariance[i, i] > max(SINGULAR * before[i, i], floors[i])):
                 return False
             terms[t] += _observe(i, observed[t, i], mean, covariance, directions)
         mean, directions = product(mean[:, p:], transposed), product(directions[:, p:], transposed)

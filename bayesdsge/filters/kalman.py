@@ -30,6 +30,8 @@ from bayesdsge.numerics.lanes import square_root
 LOG_TWO_PI = math.log(2 * math.pi)
 # A series is taken as determined by the others when they leave this share of its variance.
 SINGULAR = 1e-12
+# Or when less is left than this share of the variances from which its own was computed.
+ROUNDING = 1e-13
 # The gain is held fixed once no state's variance moves by this share in a period.
 SETTLED = 1e-11
 
@@ -79,6 +81,18 @@ def absorb(rows: Floats, observed: Floats, t: int, forecast: Floats, surprises: 
 
 
 @kernel
+def rounding_floors(loading: Floats, first_covariance: Floats) -> Floats:
+    """For each observable, the forecast variance that may be nothing but rounding. The states'
+    variances are differences, and no later ones are much larger than the first."""
+    p = len(loading) - loading.shape[1]
+    floors = np.zeros(p)
+    for i in range(p):
+        for k in range(loading.shape[1]):
+            floors[i] += ROUNDING * loading[i, k] ** 2 * first_covariance[p + k, p + k]
+    return floors
+
+
+@kernel
 def kalman_filter(
     loading: Floats,
     noise: Floats,
@@ -107,6 +121,7 @@ def kalman_filter(
     gain, state_half, state_forecast = rows[:, p:], half[:, p:], forecast[:, p:]
     observe, move, top_noise, state_noise = loading[:p], loading[p:], noise[:p], noise[p:, p:]
     step, settled, constant = -1, False, 0.0
+    floors = rounding_floors(loading, first_covariance)
     for t in range(periods):
         for i in range(p):
             settled &= math.isnan(observed[t, i]) == (rows[i, i] == 0.0)
@@ -121,6 +136,8 @@ def kalman_filter(
                 assign(state_noise, covariance)
                 add_product(1.0, move, state_half, covariance)
             constant = factor_rows(rows, observed, t)
+            for i in range(p):
+                constant = math.nan if 0.0 < rows[i, i] ** 2 <= floors[i] and t else constant
             if math.isnan(constant):
                 return False, record
             add_product(-1.0, gain.T, gain, covariance)

@@ -93,7 +93,7 @@ def _with_priors(model: Model) -> Specification:
             f"'{model.name}' has no estimated_params block. Add one, or give priors in PyMC "
             "(on the command line, with --priors FILE.py)."
         )
-    return model.specification
+    return model.at_estimation.specification
 
 
 def _code(value: Any) -> str:
@@ -107,6 +107,8 @@ def _translate(
 ) -> tuple[str, dict[str, Any]]:
     """The helper in `priors` for this line, and its arguments after the name."""
     least, most = _admissible(specification, entry.name)
+    if entry.truncation:
+        least, most = max(least, entry.truncation[0]), min(most, entry.truncation[1])
     lower = least if entry.lower is None else max(entry.lower, least)
     upper = most if entry.upper is None else min(entry.upper, most)
     if entry.shape is None and not math.isfinite(upper - lower):

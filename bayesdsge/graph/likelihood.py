@@ -15,6 +15,7 @@ from pytensor.graph.traversal import ancestors
 from bayesdsge.errors import PriorError, ReliabilityWarning
 from bayesdsge.graph.observations import RECENT_GRAPHS, ObservationsRV
 from bayesdsge.graph.reach import refuse_slips
+from bayesdsge.model.failures import doubt_about_steady_state, require_determined_targets
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model
 
@@ -53,6 +54,7 @@ def likelihood(
     graph = current_graph(None, "bayesdsge.likelihood")
     if not isinstance(model, Model):
         raise PriorError("likelihood(name, model, data) takes a Model, from Model or load_model.")
+    model = model.at_estimation
     method = Method.of(model, order, filter, particles, engine, pruning)
     bound = Likelihood(model, data)
     params = params or {}
@@ -67,8 +69,13 @@ def likelihood(
     ]
     vector = pt.stack(entries)
     refuse_slips(graph.root, vector, model, [*params, *(model.parameters[i] for i in symbolic)])
+    require_determined_targets(bound.compiled, fixed)
+    if doubt := doubt_about_steady_state(bound.compiled, fixed):
+        warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
     fixed[list(symbolic)] = 1.0
-    bound.require_feasible(bound.compiled.require_values(fixed), method)
+    bound.compiled.require_values(fixed)
+    fixed[list(symbolic)] = math.nan
+    bound.require_feasible(fixed, method)
 
     free = set(graph.root.free_RVs)
     varying = tuple(
@@ -145,7 +152,7 @@ def _meet(
 
 def _check_influence(bound: Likelihood, varying: tuple[str, ...], order: int) -> None:
     specification, used = bound.model.specification, bound.compiled.used
-    overwritten = {assignment.name for assignment in specification.steady_state_model}
+    overwritten = specification.derived()
     for name in varying:
         stale = [
             other
@@ -158,7 +165,7 @@ def _check_influence(bound: Likelihood, varying: tuple[str, ...], order: int) ->
             "pm.Deterministic."
         )
         if name not in used and name in overwritten:
-            raise PriorError(f"steady_state_model overwrites '{name}', so it cannot be estimated.")
+            raise PriorError(f"{overwritten[name]} overwrites '{name}', so it cannot be estimated.")
         if name not in used and name not in specification.parameters:
             raise PriorError(f"'{name}' has a prior, but belongs to a series that is not observed.")
         if stale:

@@ -1,31 +1,35 @@
 """Closes a draft: the checks that need the whole file, then the specification."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from difflib import get_close_matches
 
 from bayesdsge.errors import ModelError
 from bayesdsge.language import rewriting
 from bayesdsge.language.clashes import settle_name_clashes
-from bayesdsge.language.definitions import read_observable_definitions
+from bayesdsge.language.directives import read_directives
 from bayesdsge.language.draft import Calibration, Draft, Unknown, Value
-from bayesdsge.language.matlab import check_steady_state_file
+from bayesdsge.language.helpers import root_expressions
 from bayesdsge.language.shocks import shock_calibration
 from bayesdsge.language.source import Origin, Statement
 from bayesdsge.language.specification import Equation, EstimatedParameter, Specification
-from bayesdsge.symbolic.expression import leaves
+from bayesdsge.language.steady_state_file import read_steady_state_file
+from bayesdsge.symbolic.expression import Expr, leaves
 
 
-def assemble(draft: Draft, text: str, directives: list[Statement]) -> Specification:
+def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specification:
     block = draft.model_block
     if block is None:
         where = draft.path.name if draft.path else "The text"
         raise ModelError(
             f"{where} has no model block. Put the equations between 'model;' and 'end;'."
         )
-    check_steady_state_file(draft, block)
     calibration = draft.settled or draft.current
     equations, added = rewriting.plain_equations(draft, block)
     _check_counts(draft, block, equations, len(added))
+
+    steady_state_file = _take_steady_state_file(draft, calibration, block)
+    directives = read_directives(draft, comments)
 
     initial = _initial_values(draft, calibration)
     constants = {name: initial.pop(name, 0.0) for name in draft.names("deterministic shock")}
@@ -36,12 +40,12 @@ def assemble(draft: Draft, text: str, directives: list[Statement]) -> Specificat
     assignments = rewriting.steady_state_assignments(draft, added, exogenous, block.line)
 
     values = _calibrated_values(draft, calibration)
-    estimated = _estimated(draft, calibration, values)
+    estimated = _estimated(draft, values)
     numbers = _first_guesses(draft, estimated) | {n: value.number for n, value in values.items()}
     _notice_misspelt_parameters(draft, calibration, numbers)
     known = dict.fromkeys(draft.names("variable"), 0.0) | numbers | exogenous | initial
     specification = Specification(
-        text=text,
+        text=draft.folder.attach(text, draft.names("variable"), draft.names("shock")),
         variables=(*draft.names("variable"), *added),
         shocks=draft.names("shock"),
         parameters=draft.names("parameter"),
@@ -49,20 +53,69 @@ def assemble(draft: Draft, text: str, directives: list[Statement]) -> Specificat
         linear=draft.linear and not draft.in_logs,
         calibration=numbers,
         calibration_sources={n: value.sources for n, value in values.items() if value.sources},
+        fixed_covariances=_fixed_covariances(draft, calibration),
         steady_state_model=assignments,
+        steady_state_file=steady_state_file,
+        roots=tuple(draft.roots),
+        failures=tuple(draft.failures),
+        targets=directives.targets,
+        first_state=tuple(draft.first_state),
         initial_values=initial | rewriting.starting_values(added, known),
         observables=tuple(draft.observables),
         observation_trends=draft.observation_trends,
-        observable_definitions=read_observable_definitions(draft, directives),
+        observable_definitions=directives.observables,
         estimated=estimated,
         options=draft.options,
         tex_names=draft.tex_names,
         long_names=draft.long_names,
         notices=(*_skipped_notice(draft), *dict.fromkeys(draft.notices)),
         auxiliary_variables=tuple(added),
+        estimates_later=bool(
+            draft.simulated and draft.estimation and not draft.settles_at_estimation
+        ),
+        obstacles=tuple(dict.fromkeys(draft.obstacles)),
     )
+    _check_targets(specification)
     _check_needed_values(specification, calibration)
     return settle_name_clashes(draft, specification)
+
+
+def _take_steady_state_file(draft: Draft, calibration: Calibration, block: Statement) -> str:
+    """Its name, if there is one. As in Dynare, it prevails over a steady_state_model block."""
+    file = read_steady_state_file(draft, calibration)
+    if file is None:
+        return ""
+    covered = {assignment.name for assignment in file.assignments}
+    added = [
+        a
+        for a in draft.steady_state_model
+        if draft.kinds.get(a.name) == "variable" and a.name not in covered
+    ]
+    if len(added) < len(draft.steady_state_model):
+        draft.notice(block, f"as in Dynare, {file.name} prevails over steady_state_model.")
+    draft.steady_state_model = file.assignments + added
+    draft.roots, draft.failures = list(file.roots), list(file.failures)
+    if derived := [name for name in draft.names("parameter") if name in covered]:
+        draft.notice(block, f"{file.name} sets {', '.join(derived)} along with the steady state.")
+    return file.name
+
+
+def _check_targets(specification: Specification) -> None:
+    assigned = {assignment.name for assignment in specification.steady_state_model}
+    source = specification.steady_state_file or "steady_state_model"
+    in_roots = {leaf.name for leaf in leaves(_before_steady_state(specification))}
+    for name, target in specification.targets.items():
+        if name in assigned or name in in_roots:
+            does = "sets" if name in assigned else "has a solver or a test that depends on"
+            raise ModelError(
+                f"The target {target.name} cannot determine '{name}', since {source} {does} it. "
+                "Choose another parameter, or meet the target there."
+            )
+
+
+def _before_steady_state(specification: Specification) -> list[Expr]:
+    """The expressions that take the parameters as they are given."""
+    return [*root_expressions(specification.roots), *(f.residual for f in specification.failures)]
 
 
 def _check_counts(draft: Draft, block: Statement, equations: list[Equation], added: int) -> None:
@@ -103,24 +156,25 @@ def _calibrated_values(draft: Draft, calibration: Calibration) -> dict[str, Valu
     return shock_calibration(draft, calibration) | values
 
 
-def _estimated(
-    draft: Draft, calibration: Calibration, values: dict[str, Value]
-) -> tuple[EstimatedParameter, ...]:
-    for pair, comovement in calibration.comovements.items():
-        fixed = comovement.correlation is None and comovement.covariance.number != 0
-        if fixed and draft.correlation_name(pair) not in draft.estimated:
-            for name in pair:
-                if draft.deviation_name(name) in draft.estimated:
-                    raise comovement.statement.error(
-                        f"holding a covariance fixed while the stderr of '{name}' is estimated is "
-                        f"not supported. Fix the correlation:  corr {pair[0]}, {pair[1]} = VALUE;"
-                    )
+def _estimated(draft: Draft, values: dict[str, Value]) -> tuple[EstimatedParameter, ...]:
     return tuple(
         replace(entry, initial=values[entry.name].number)
         if draft.start_from_calibration and entry.initial is None and entry.name in values
         else entry
         for entry in draft.estimated.values()
     )
+
+
+def _fixed_covariances(draft: Draft, calibration: Calibration) -> dict[str, float]:
+    """As in Dynare, one given as such stays as it is while a standard deviation is estimated."""
+    return {
+        name: comovement.covariance.number
+        for pair, comovement in calibration.comovements.items()
+        if comovement.correlation is None
+        and comovement.covariance.number
+        and (name := draft.correlation_name(pair)) not in draft.estimated
+        and not draft.estimated.keys().isdisjoint(map(draft.deviation_name, pair))
+    }
 
 
 def _first_guesses(draft: Draft, estimated: tuple[EstimatedParameter, ...]) -> dict[str, float]:
@@ -154,7 +208,8 @@ def _notice_misspelt_parameters(
 
 def _check_needed_values(specification: Specification, calibration: Calibration) -> None:
     """A value that could not be computed matters only if something uses it."""
-    needed, assigned = [], set()
+    needed = [leaf.name for leaf in leaves(_before_steady_state(specification))]
+    assigned = set(specification.targets)
     for assignment in specification.steady_state_model:
         needed += [leaf.name for leaf in leaves([assignment.value]) if leaf.name not in assigned]
         assigned.add(assignment.name)

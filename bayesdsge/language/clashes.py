@@ -8,6 +8,7 @@ deviation becomes `sd_e_`.
 from dataclasses import replace
 
 from bayesdsge.language.draft import Draft
+from bayesdsge.language.helpers import root_expressions
 from bayesdsge.language.specification import Specification
 from bayesdsge.symbolic.expression import leaves
 
@@ -20,6 +21,7 @@ def settle_name_clashes(draft: Draft, specification: Specification) -> Specifica
     roots = [equation.residual for equation in specification.equations]
     roots += [assignment.value for assignment in specification.steady_state_model]
     roots += specification.observation_trends.values()
+    roots += root_expressions(specification.roots)
     own_role = {leaf.name for leaf in leaves(roots)} | {*draft.estimated, *specification.shocks}
     own_role |= {assignment.name for assignment in specification.steady_state_model}
     values, sources = dict(specification.calibration), dict(specification.calibration_sources)

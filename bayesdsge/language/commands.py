@@ -1,4 +1,4 @@
-"""`stoch_simul` and `estimation`: the options that change the numbers."""
+"""`stoch_simul`, `estimation`, `data` and `steady`: the options that change the numbers."""
 
 import os
 import re
@@ -6,10 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from bayesdsge.errors import suggestion
+from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.draft import Draft
-from bayesdsge.language.keywords import HARMLESS_OPTIONS, HARMLESS_PREFIXES, REFUSED_OPTIONS
+from bayesdsge.language.keywords import (
+    CHANGE_SOLUTION,
+    HARMLESS_OPTIONS,
+    HARMLESS_PREFIXES,
+    REFUSED_OPTIONS,
+)
 from bayesdsge.language.source import Statement
+from bayesdsge.language.specification import Date
 from bayesdsge.language.syntax import split_options
 from bayesdsge.language.values import required_value, right_side
 
@@ -18,6 +24,10 @@ _LEAST = {"first_obs": 1, "nobs": 1, "presample": 0, "lik_init": 1, "order": 1}
 _TEXTS = ("datafile", "xls_sheet", "xls_range")
 _FILTER_CHOICES = ("diffuse_filter", "kalman_algo")
 READ_OPTIONS = (*_SWITCHES, *_LEAST, *_TEXTS, *_FILTER_CHOICES, "prior_trunc")
+_DATES = {"first_obs": "first_date", "last_obs": "last_date"}
+_WINDOW = ("first_obs", "nobs", *_DATES.values())
+_DATE = re.compile(r"(\d{1,4})([YAQM])(\d{0,2})", re.IGNORECASE)
+_FREQUENCIES = {"Y": 1, "A": 1, "Q": 4, "M": 12}
 _DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")
 
 
@@ -39,21 +49,67 @@ def read_estimation(draft: Draft, statement: Statement) -> None:
     inherited = None if draft.options.order is None else 1
     changes = {"order": inherited, **_read_options(draft, statement)}
     if (changes["order"] or 1) > 2:
-        raise statement.error(
-            f"estimation at order={changes['order']} is not supported. Use order=1 or order=2."
-        )
+        text = f"estimation at order={changes['order']} is not supported. Use order=1 or order=2."
+        draft.refuse_estimation(statement.error(text))
+        changes["order"] = None
+    if draft.data_command:
+        if "datafile" in changes:
+            raise statement.error("the data command already names the data. Remove datafile.")
+        changes = {name: value for name, value in changes.items() if name not in _WINDOW}
     draft.options = replace(draft.options, **changes)
     draft.estimation = statement
     if draft.path and (file := draft.beside(f"{draft.path.stem}_prior_restrictions.m")):
-        raise statement.error(
+        text = (
             f"Dynare would restrict the prior with {file.name}, which is not supported. Move that "
             "file away, and state the restriction with pm.Potential in a priors file."
         )
+        draft.refuse_estimation(statement.error(text))
+
+
+def read_data_command(draft: Draft, statement: Statement) -> None:
+    """`data(...)`, whose sample then prevails over that of `estimation`."""
+    changes: dict[str, Any] = dict.fromkeys(("first_date", "last_date", "nobs"))
+    for name, option in split_options(statement)[0].items():
+        if name in _DATES:
+            changes[_DATES[name]] = _date(right_side(option))
+        elif name == "nobs":
+            changes[name] = _whole_number(draft, option, 1)
+        elif name == "file":
+            changes["datafile"] = _data_path(draft, right_side(option).text.strip("'\""))
+        elif name in ("xls_sheet", "xls_range"):
+            changes[name] = right_side(option).text.strip("'\"")
+        elif name == "series":
+            draft.notice(option, "a dseries is not read. Give the data as a file or a table.")
+        else:
+            known = [*_DATES, "nobs", "file", "xls_sheet", "xls_range", "series"]
+            raise option.error(f"unknown option '{option.word}' of data.{suggestion(name, known)}")
+    draft.options, draft.data_command = replace(draft.options, **changes), statement
+
+
+def read_set_time(draft: Draft, statement: Statement) -> None:
+    try:
+        draft.options = replace(draft.options, initial_date=_date(statement.after_word()))
+    except ModelError:  # as for weeks or days. A sample given by date would say what it lacks
+        draft.skip("set_time", statement)
+
+
+def read_steady(draft: Draft, statement: Statement) -> None:
+    if "nocheck" in split_options(statement)[0]:
+        draft.options = replace(draft.options, check_steady_state=False)
+    draft.skip("steady", statement)
+
+
+def _date(value: Statement) -> Date:
+    form = _DATE.fullmatch(value.text.strip("() "))
+    frequency = _FREQUENCIES[form[2].upper()] if form else 0
+    if not (form and 1 <= int(form[3] or frequency == 1) <= frequency):
+        raise value.error("a date is written as in 1990Q1, 1990M12 or 1990Y.")
+    return Date(int(form[1]), int(form[3] or 1), frequency)
 
 
 def read_unit_root_vars(draft: Draft, statement: Statement) -> None:
     """The old way to ask for the diffuse filter."""
-    draft.options = replace(draft.options, lik_init=3)
+    draft.options = replace(draft.options, lik_init=3, check_steady_state=False)
 
 
 def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
@@ -65,6 +121,14 @@ def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
     for name, option in (draft.matlab_options | options).items():
         if name in _SWITCHES:
             changes[name] = _is_on(draft, option)
+        elif name == "last_obs" or (name in _DATES and _DATE.fullmatch(right_side(option).text)):
+            changes[_DATES[name]] = _date(right_side(option))
+        elif name in _LEAST and re.search(r"\[\s*\d+[\s,:]+\d", option.text):
+            text = (
+                f"several values of {option.word} (recursive or rolling estimation) are not "
+                "supported. Give one."
+            )
+            draft.refuse_estimation(option.error(text))
         elif name in _LEAST:
             changes[name] = _whole_number(draft, option, _LEAST[name])
         elif name in _TEXTS:
@@ -75,14 +139,17 @@ def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
             diffuse = option if _whole_number(draft, option, 0) > 2 else diffuse
         else:
             _pass_over(draft, statement, option)
-        if name == "lik_init" and changes[name] > 3:
-            raise option.error(f"lik_init={changes[name]} is not supported. Use 1, 2 or 3.")
+        if name == "lik_init" and changes.get(name, 1) > 3:
+            text = f"lik_init={changes.pop(name)} is not supported. Use 1, 2 or 3."
+            draft.refuse_estimation(option.error(text))
     if not re.fullmatch(r"([A-Za-z]+\d+:[A-Za-z]+\d+)?", changes.get("xls_range", "")):
         raise options.get("xls_range", statement).error("xls_range is written as in B1:D200.")
     if diffuse and changes.get("lik_init") == 2:
         raise diffuse.error(f"{diffuse.word} contradicts lik_init=2. Remove one of them.")
     if diffuse:
         changes["lik_init"] = 3
+    if diffuse and diffuse.word.lower() == "diffuse_filter":
+        changes["check_steady_state"] = False  # as in Dynare, since a level may drift
     if "datafile" in changes:
         changes["datafile"] = _data_path(draft, changes["datafile"])
     draft.matlab_options.clear()
@@ -93,12 +160,18 @@ def _pass_over(draft: Draft, command: Statement, option: Statement) -> None:
     name = option.word.lower()
     if name == "prior_trunc":
         if required_value(draft, right_side(option)).number > 1e-6:
-            raise option.error(
+            text = (
                 "a prior_trunc that cuts off real probability is not supported. Put bounds in "
                 "estimated_params instead."
             )
+            draft.refuse_estimation(option.error(text))
     elif name in REFUSED_OPTIONS:
-        raise option.error(f"the option '{option.word}' is not supported: {REFUSED_OPTIONS[name]}.")
+        error = option.error(
+            f"the option '{option.word}' is not supported: {REFUSED_OPTIONS[name]}."
+        )
+        if name in CHANGE_SOLUTION:
+            raise error
+        draft.refuse_estimation(error)
     elif name not in HARMLESS_OPTIONS and not name.startswith(HARMLESS_PREFIXES):
         advice = suggestion(name, [*READ_OPTIONS, *HARMLESS_OPTIONS]) or " Remove it."
         raise option.error(f"unknown option '{option.word}' of {command.word}.{advice}")
@@ -112,14 +185,7 @@ def _is_on(draft: Draft, option: Statement) -> bool:
 def _whole_number(draft: Draft, option: Statement, least: int) -> int:
     value = right_side(option)
     if value.text.startswith("["):
-        if not re.fullmatch(r"\[\s*\d+\s*\]", value.text):
-            raise option.error(
-                f"several values of {option.word} (recursive or rolling estimation) are not "
-                "supported. Give one."
-            )
         value = value.part(1, -1)
-    if re.fullmatch(r"\d+[QMYAqmya]\d*", value.text):
-        raise value.error(f"a date for {option.word} is not supported. Give the row's number.")
     number = required_value(draft, value).number
     if not (number.is_integer() and least <= number < 2**31):
         raise value.error(f"{option.word} is a whole number, {least} or more, not {number:g}.")

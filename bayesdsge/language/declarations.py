@@ -1,11 +1,12 @@
 """The statements that introduce names, or list declared ones."""
 
 import re
+from dataclasses import replace
 
 from bayesdsge.language.draft import Draft, Kind, Trend
 from bayesdsge.language.equations import ModelScope
 from bayesdsge.language.source import Statement
-from bayesdsge.language.syntax import parse_parts, read_tags, split_names, split_options
+from bayesdsge.language.syntax import NAME, parse_parts, read_tags, split_names, split_options
 from bayesdsge.language.values import right_side
 
 KINDS: dict[str, Kind] = {
@@ -21,6 +22,12 @@ _OPTIONS = {
     "trend_var": ("growth_factor",),
     "log_trend_var": ("log_growth_factor",),
 }
+_IN_PLACE: dict[str, Kind] = {"e": "variable", "x": "shock", "p": "parameter"}
+_IN_PLACE |= {"endogenous": "variable", "exogenous": "shock", "parameter": "parameter"}
+_MARK = re.compile(
+    rf"""\b(endogenous|exogenous|parameter)\s*=\s*['"]({NAME})['"]|'[^'\n]*'|"[^"\n]*"|"""
+    rf"\b({NAME})[ \t]*\|[ \t]*([exp])\b"
+)
 # Among the names of a declaration, one of these means that the statement has run on.
 _RESERVED = {*KINDS, "model", "end", "varobs", "shocks", "initval", "predetermined_variables"}
 
@@ -73,6 +80,19 @@ def _declare(draft: Draft, place: Statement, kind: Kind) -> str:
         )
     draft.declarations.setdefault(name, place)
     return name
+
+
+def declare_in_place(draft: Draft, equation: Statement) -> Statement:
+    """Declare what is marked `x|e`, `x|x` or `x|p`, or by a tag. Returns it without the marks."""
+
+    def declare(mark: re.Match[str]) -> str:
+        if not mark.lastindex:
+            return mark[0]  # in quotes
+        name, kind = (2, 1) if mark[1] else (3, 4)
+        _declare(draft, equation.part(*mark.span(name)), _IN_PLACE[mark[kind]])
+        return mark[0] if mark[1] else mark[name].ljust(len(mark[0]))
+
+    return replace(equation, text=_MARK.sub(declare, equation.text))
 
 
 def read_predetermined(draft: Draft, statement: Statement) -> None:

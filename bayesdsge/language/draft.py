@@ -3,11 +3,13 @@
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-from bayesdsge.errors import suggestion
+from bayesdsge.errors import ModelError, suggestion
+from bayesdsge.language.folder import Folder
 from bayesdsge.language.source import Origin, Statement
 from bayesdsge.language.specification import Assignment, Equation, EstimatedParameter, Options
+from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import Expr
 
 Kind = Literal["variable", "shock", "parameter", "deterministic shock", "trend"]
@@ -18,6 +20,14 @@ class Value:
     """A number, and the parameters from which it was computed."""
 
     number: float
+    sources: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """Any other value of MATLAB's: a matrix, text, a cell, a struct or a function."""
+
+    value: Any
     sources: frozenset[str] = frozenset()
 
 
@@ -45,7 +55,7 @@ class Calibration:
 
     parameters: dict[str, Value | Unknown] = field(default_factory=dict)
     # MATLAB's own variables: helper constants, and copies of the parameters.
-    workspace: dict[str, Value | Unknown] = field(default_factory=dict)
+    workspace: dict[str, Value | Held | Unknown] = field(default_factory=dict)
     initial_values: dict[str, Value | Unknown] = field(default_factory=dict)
     deviations: dict[str, Value] = field(default_factory=dict)  # of shocks and measurement errors
     comovements: dict[tuple[str, str], Comovement] = field(default_factory=dict)
@@ -65,6 +75,7 @@ class Trend:
 @dataclass
 class Draft:
     path: Path | None
+    folder: Folder
     kinds: dict[str, Kind] = field(default_factory=dict)
     declarations: dict[str, Statement] = field(default_factory=dict)
     tex_names: dict[str, str] = field(default_factory=dict)
@@ -82,14 +93,28 @@ class Draft:
     dynamic_equations: list[int] = field(default_factory=list)  # places in `equations`
     auxiliaries: dict[str, Equation] = field(default_factory=dict)  # `residual` is what it equals
     steady_state_model: list[Assignment] = field(default_factory=list)
+    # Of the helper functions in that block: what they solve for, and where they raise an error.
+    roots: list[Root] = field(default_factory=list)
+    root_count: int = 0
+    failures: list[Equation] = field(default_factory=list)
+    set_by_steady_state: set[str] = field(default_factory=set)  # known once it is computed
 
     current: Calibration = field(default_factory=Calibration)
     # The values at the first stoch_simul or estimation. Later changes do not count.
     settled: Calibration | None = None
-    vectors: dict[str, list[Value]] = field(default_factory=dict)  # MATLAB's
-    fields: dict[str, list[str]] = field(default_factory=dict)  # of its structs, by full name
+    settles_at_estimation: bool = False  # whatever stoch_simul comes before it
+    simulated: bool = False  # whether one has
     solved_by: Statement | None = None  # the first command that computes the steady state
-    unseen_code: Statement | None = None  # the last MATLAB that may have set any variable
+
+    follows_matlab: bool = True  # until nothing that it does can matter any more
+    unseen_code: Unknown | None = None  # the last MATLAB that may have set any variable
+    global_names: set[str] = field(default_factory=set)
+    matlab_folders: list[str] = field(
+        default_factory=lambda: [""]
+    )  # the present one, then the path
+    matlab_saved: dict[str, dict[str, Any]] = field(default_factory=dict)  # what `save` would write
+    unseen_save: Statement | None = None  # the last MATLAB that may have rewritten any file
+    matlab_steps: int = 0
 
     observables: list[str] = field(default_factory=list)
     observation_trends: dict[str, Expr] = field(default_factory=dict)
@@ -98,6 +123,9 @@ class Draft:
     options: Options = Options()
     matlab_options: dict[str, Statement] = field(default_factory=dict)  # options_.NAME = VALUE
     estimation: Statement | None = None
+    data_command: Statement | None = None
+    first_state: list[Assignment] = field(default_factory=list)
+    obstacles: list[str] = field(default_factory=list)  # to estimation, and not to solving
 
     skipped: dict[str, list[Origin]] = field(default_factory=dict)  # what, and where
     notices: list[str] = field(default_factory=list)
@@ -107,6 +135,12 @@ class Draft:
 
     def notice(self, statement: Statement, text: str) -> None:
         self.notices.append(f"{statement.origin}: {text}")
+
+    def refuse_estimation(self, error: ModelError) -> None:
+        self.obstacles.append(str(error))
+        self.notices.append(
+            f"{str(error).splitlines()[0]} The model can be solved, but not estimated."
+        )
 
     def beside(self, name: str) -> Path | None:
         """The file of this name in the model's folder, if there is one."""

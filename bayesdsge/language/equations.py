@@ -7,11 +7,12 @@ from lark import Token
 from bayesdsge.errors import suggestion
 from bayesdsge.language.draft import Draft
 from bayesdsge.language.expressions import Arguments, Scope
-from bayesdsge.language.functions import CONSTANTS, FUNCTIONS
+from bayesdsge.language.helpers import call_helper, has_helper
 from bayesdsge.language.source import Statement
 from bayesdsge.language.specification import Equation
 from bayesdsge.language.syntax import parse_parts, read_tags, split_options
 from bayesdsge.symbolic.expression import ZERO, Expr, constant, steady, substitute, symbol
+from bayesdsge.symbolic.functions import CONSTANTS, FUNCTIONS
 
 _CONSTRAINT_TAGS = ("mcp", "bind", "relax")
 _UNSUPPORTED_OPERATORS = ("var_expectation", "pac_expectation", "pac_target_nonstationary", "adl")
@@ -62,6 +63,13 @@ class ModelScope(Scope):
             raise self.error(f"{name} is written as {name}{form}.", name)
         if operator in _UNSUPPORTED_OPERATORS:
             raise self.error(f"{name} is not supported. Write the terms out.", name)
+        if operator not in FUNCTIONS and len(arguments) == 1 and has_helper(draft, name):
+            (result,), roots, _ = call_helper(draft, self.statement, name, arguments[0], 1)
+            if roots:
+                raise self.error(
+                    f"{name} solves an equation. Put that equation in the model.", name
+                )
+            return result
         if operator not in FUNCTIONS and arguments[0][0].op == "constant":
             raise self.unknown(name, [*draft.kinds, *FUNCTIONS])
         return super().call(name, arguments)

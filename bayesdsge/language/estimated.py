@@ -23,6 +23,11 @@ def read_estimated(draft: Draft, opening: Statement, body: Iterable[Statement]) 
     if _has_option(opening, "overwrite"):
         draft.estimated.clear()
     for statement in body:
+        if statement.word.lower() == "dsge_prior_weight" and statement.word not in draft.kinds:
+            draft.refuse_estimation(
+                statement.error("dsge_prior_weight (a DSGE-VAR) is not supported.")
+            )
+            continue
         name, fields = _read_name(draft, statement)
         if name in draft.estimated:
             first = draft.estimated[name].line
@@ -37,7 +42,7 @@ def read_estimated(draft: Draft, opening: Statement, body: Iterable[Statement]) 
         shape = _SHAPES[fields[at].text.lower()] if has_prior else None
         entry = EstimatedParameter(name, statement.line, shape, mean, sd, third, fourth, initial)
         draft.estimated[name] = _bounded(entry, lower, upper, statement)
-        _notice_surprises(draft, entry, statement)
+        _notice_surprises(draft, draft.estimated[name], statement)
 
 
 def _notice_surprises(draft: Draft, entry: EstimatedParameter, statement: Statement) -> None:
@@ -47,8 +52,15 @@ def _notice_surprises(draft: Draft, entry: EstimatedParameter, statement: Statem
         text = f"the Weibull prior of '{name}' is shifted, as Dynare's manual says and 5.3 omits."
     elif shape.startswith("inv_gamma") and entry.third:
         text = f"as in Dynare 5, the mean given for '{name}' is the one before its shift."
+    elif entry.truncation:
+        text = (
+            f"the normal prior of '{name}' is truncated, as in Dynare 6. Dynare 5 does not do so."
+        )
     elif shape == "normal" and (entry.third, entry.fourth) != (None, None):
-        text = f"a third or fourth number does not truncate the normal of '{name}'. Bounds do."
+        text = (
+            f"the third and fourth numbers would exclude the start of '{name}'. As in Dynare 5, "
+            "they do not truncate its normal prior. Bounds do."
+        )
     elif shape not in ("beta", "uniform") and entry.fourth not in (None, math.inf):
         text = f"a fourth number has no effect on the prior of '{name}'. An upper bound has."
     else:
@@ -93,8 +105,6 @@ def _read_name(draft: Draft, statement: Statement) -> tuple[str, list[Statement]
     """What is estimated, by the name that the model gives it, and the fields that follow."""
     first, *fields = split_at_commas(statement)
     keyword = "" if first.text in draft.kinds else first.word.lower()
-    if keyword == "dsge_prior_weight":
-        raise statement.error("dsge_prior_weight (a DSGE-VAR) is not supported.")
     names = [first.after_word() if keyword in ("stderr", "corr") else first]
     if keyword == "corr":
         if not fields:

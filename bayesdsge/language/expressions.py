@@ -6,11 +6,11 @@ from typing import Any
 from lark import Token, Tree
 
 from bayesdsge.errors import ModelError, suggestion
-from bayesdsge.language.functions import FUNCTIONS, OPERATORS
 from bayesdsge.language.limits import MAX_SHIFT
 from bayesdsge.language.source import Statement
 from bayesdsge.language.syntax import parse_parts
 from bayesdsge.symbolic.expression import Expr, constant
+from bayesdsge.symbolic.functions import FUNCTIONS, OPERATORS
 
 Arguments = list[list[Expr]]  # one list for each pair of parentheses after a name
 
@@ -29,7 +29,9 @@ class Scope:
         """The meaning of a name followed by parentheses."""
         if name.lower() not in FUNCTIONS:
             advice = suggestion(name, FUNCTIONS)
-            message = f"unknown function '{name}': external functions are not supported.{advice}"
+            message = (
+                f"unknown function '{name}', and there is no {name}.m beside the model.{advice}"
+            )
             raise self.error(message, name)
         function, counts = FUNCTIONS[name.lower()]
         if len(arguments) > 1:

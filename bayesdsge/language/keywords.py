@@ -55,11 +55,13 @@ REFUSED_EXPERIMENTS = {
     "initval_file": "put the values in an initval block",
     "load_params_and_steady_state": "put the values in assignments and an initval block",
 }
-# Refused before the first `estimation`, since they change the likelihood or the prior.
+# Those of them that leave other values of the parameters behind, for an estimation that follows.
+RECALIBRATING = _words(
+    "osr method_of_moments homotopy_setup initval_file load_params_and_steady_state"
+)
+# These change the likelihood or the prior of the first `estimation`. The model can still be solved.
 REFUSED_IN_ESTIMATION = {
-    "data": "name the file with estimation's datafile option",
     "heteroskedastic_shocks": "variances are constant over the sample",
-    "filter_initial_state": "the filter starts from the steady state",
     "deterministic_trends": "use observation_trends",
     "irf_calibration": _RESTRICTION,
     "moment_calibration": _RESTRICTION,
@@ -79,7 +81,7 @@ REFUSED = {
     "heterogeneity_dimension": "heterogeneous agents are outside this package",
 }
 REFUSED_BLOCKS = _words("""
-    mshocks svar_identification homotopy_setup heteroskedastic_shocks filter_initial_state
+    mshocks svar_identification homotopy_setup heteroskedastic_shocks
     deterministic_trends irf_calibration moment_calibration
 """)
 
@@ -94,6 +96,8 @@ REFUSED_OPTIONS = {
     "harvey_scale_factor": "lik_init=2 starts from ten times the identity",
     "risky_steadystate": "the expansion is about the deterministic steady state",
 }
+# The others stand in the way of estimation alone.
+CHANGE_SOLUTION = ("partial_information", "risky_steadystate")
 HARMLESS_OPTIONS = _words("""
     ar drop hp_filter hp_ngrid one_sided_hp_filter bandpass_filter relative_irf nocorr
     nodecomposition nofunctions nomoments nomodelsummary nograph graph nodisplay graph_format

@@ -141,7 +141,7 @@ class Evaluator:
             names, body = self.functions[name]
             if len(names) != len(arguments):
                 raise MacroError(f"{name} takes {len(names)} argument(s), not {len(arguments)}.")
-            return self.evaluate(body, local | dict(zip(names, arguments, strict=True)))
+            return self.evaluate(body, dict(zip(names, arguments, strict=True)))
         if name not in values.FUNCTIONS:
             advice = suggestion(name, [*self.functions, *values.FUNCTIONS])
             raise MacroError(f"unknown macro function '{name}'.{advice}")

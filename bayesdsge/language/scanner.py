@@ -19,6 +19,8 @@ _DYNARE = re.compile(rf"""{_COMMENT}|'[^'\n]*'|"[^"\n]*"|\$[^$\n]*\$|;""")
 _MATLAB = re.compile(
     rf"""{_COMMENT}|(?<![\w)\]}}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|\.\.\.[^\n]*\n?|[][(){{}};,\n]"""
 )
+# A bracket that is never closed must not swallow the statements below it, which have an '='.
+_CLOSED_SOON = re.compile(r"(?:[^]}=%/]|%[^\n]*+|//[^\n]*+|/)*+[]}]")
 _END = re.compile(r"end\b", re.IGNORECASE)
 _DIRECTIVE = re.compile(r"(?://|%)\s*bayesdsge\s*:", re.IGNORECASE)
 
@@ -26,7 +28,7 @@ _DIRECTIVE = re.compile(r"(?://|%)\s*bayesdsge\s*:", re.IGNORECASE)
 class Scanner:
     def __init__(self, source: Source) -> None:
         self.source, self.text, self.position = source, source.text, 0
-        self.directives: list[Statement] = []  # what follows each `// bayesdsge:`
+        self.directives: dict[int, Statement] = {}  # what follows each `// bayesdsge:`, by offset
 
     def peek(self) -> str | None:
         """The next statement's first word, or "" if it has none; None at the end of the text."""
@@ -67,14 +69,22 @@ class Scanner:
         raise opening.error(f"the {opening.word} block that starts here has no 'end;'.")
 
     def matlab_statement(self) -> Statement:
-        """The text up to the end of the line, or to a comma or semicolon outside brackets."""
-        start, pieces, depth = self.position, [], 0
+        """The text up to a comma or semicolon outside brackets, or to the end of the line, unless
+        a matrix goes on in the next."""
+        start, pieces, depth, lists, closed_at = self.position, [], 0, 0, 0
         while match := _MATLAB.search(self.text, self.position):
             pieces.append(self.text[self.position : match.start()])
-            if match[0] == "\n" or (match[0] in ";," and depth <= 0):
+            if match[0] == "\n" and lists > 0 and match.end() > closed_at:
+                closing = _CLOSED_SOON.match(self.text, match.end())
+                closed_at = closing.end() if closing else 0
+            if (match[0] == "\n" and (lists <= 0 or match.end() > closed_at)) or (
+                match[0] in ";," and depth <= 0
+            ):
                 self.position = match.end()
                 break
-            pieces.append(self._take(match))
+            taken = self._take(match)
+            pieces.append(" " * len(taken) if match[0].startswith("...") else taken)
+            lists += (match[0] in "[{") - (match[0] in "]}")
             depth += (match[0] in "([{") - (match[0] in ")]}")
         else:
             pieces.append(self.text[self.position :])
@@ -97,5 +107,5 @@ class Scanner:
             return end + 2
         if directive := _DIRECTIVE.match(opening[0]):
             comment = Statement(self.source, opening.start(), opening[0])
-            self.directives.append(comment.part(directive.end()))
+            self.directives[opening.start()] = comment.part(directive.end())
         return opening.end()

@@ -1,8 +1,11 @@
 """What a model's text says, with nothing solved or rearranged."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
+from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import Expr
 
 
@@ -38,6 +41,30 @@ class EstimatedParameter:
     lower: float | None = None
     upper: float | None = None
 
+    @property
+    def truncation(self) -> tuple[float, float] | None:
+        """A normal's third and fourth numbers, unless the line can only be meant for Dynare 5,
+        which ignores them: as when they leave no room, or exclude the starting value."""
+        if self.shape != "normal" or (self.third, self.fourth) == (None, None):
+            return None
+        low = max(x for x in (self.third, self.lower, -math.inf) if x is not None)
+        high = min(x for x in (self.fourth, self.upper, math.inf) if x is not None)
+        start = self.mean if self.initial is None else self.initial
+        return (low, high) if low < high and start is not None and low <= start <= high else None
+
+
+class Date(NamedTuple):
+    year: int
+    period: int  # within the year, from one
+    frequency: int  # periods a year
+
+    def __str__(self) -> str:
+        letter = {1: "Y", 4: "Q", 12: "M"}[self.frequency]
+        return f"{self.year}{letter}{self.period if self.frequency > 1 else ''}"
+
+    def since(self, other: "Date") -> int:
+        return (self.year - other.year) * self.frequency + self.period - other.period
+
 
 @dataclass(frozen=True)
 class Options:
@@ -56,11 +83,16 @@ class Options:
     simulation_order: int | None = None  # of the first `stoch_simul`, which may ask for 3
     xls_sheet: str | None = None
     xls_range: str | None = None  # such as "B2:D200", names first
+    check_steady_state: bool = True  # a closed form, against the equations
+    # The sample by date, as `data` gives it, and what `set_time` calls an undated table's start.
+    first_date: Date | None = None
+    last_date: Date | None = None
+    initial_date: Date | None = None
 
 
 @dataclass(frozen=True)
 class Specification:
-    text: str  # after macro expansion: parsing it alone gives the same model
+    text: str  # with macros expanded and files attached: parsing it alone gives the same model
     variables: tuple[str, ...]
     shocks: tuple[str, ...]
     parameters: tuple[str, ...]
@@ -71,13 +103,23 @@ class Specification:
     calibration: dict[str, float] = field(default_factory=dict)
     # The parameters from which each calibrated value was computed, once, when the text was read.
     calibration_sources: dict[str, frozenset[str]] = field(default_factory=dict)
+    # Covariances that do not follow the standard deviations, by the name of their correlation.
+    fixed_covariances: dict[str, float] = field(default_factory=dict)
     # In order. Each sets a variable, a parameter or a temporary, and may use earlier ones.
     steady_state_model: tuple[Assignment, ...] = ()
+    steady_state_file: str = ""  # the name of the file that those come from, if they do
+    roots: tuple[Root, ...] = ()  # that they use, in terms of the parameters as given
+    # Where that file gives up: each residual is one there and zero elsewhere, and is named by why.
+    failures: tuple[Equation, ...] = ()
+    # For each parameter that is found with the steady state, the equation that it must meet.
+    targets: dict[str, Equation] = field(default_factory=dict)
     initial_values: dict[str, float] = field(default_factory=dict)  # of variables and shocks
     observables: tuple[str, ...] = ()
     observation_trends: dict[str, Expr] = field(default_factory=dict)
     # Observables declared as transformations of other series, which need not be in the model.
     observable_definitions: dict[str, Expr] = field(default_factory=dict)
+    # The value before the sample, of each state that `filter_initial_state` gives one.
+    first_state: tuple[Assignment, ...] = ()
     estimated: tuple[EstimatedParameter, ...] = ()
     options: Options = Options()
     tex_names: dict[str, str] = field(default_factory=dict)
@@ -87,6 +129,18 @@ class Specification:
     auxiliary_variables: tuple[str, ...] = ()
     # The sd_*, me_* and corr_* names that a declared parameter bears with another meaning.
     taken_names: frozenset[str] = frozenset()
+    # Whether `estimation` follows a `stoch_simul`, and so may have a calibration of its own.
+    estimates_later: bool = False
+    # Errors about what the file asks of its estimation. The model can be solved in spite of them.
+    obstacles: tuple[str, ...] = ()
+
+    def derived(self) -> dict[str, str]:
+        """The parameters that are set along with the steady state, and by what."""
+        source = self.steady_state_file or "steady_state_model"
+        declared = set(self.parameters)
+        return {a.name: source for a in self.steady_state_model if a.name in declared} | {
+            name: f"the target {equation.name}" for name, equation in self.targets.items()
+        }
 
     def implicit(self, name: str) -> str:
         """What the model calls the quantity sd_<shock>, me_<variable> or corr_<a>_<b>."""

@@ -1,18 +1,22 @@
 """A model compiled for one list of observables: the images that the kernels run."""
 
+from collections.abc import Mapping
 from functools import cached_property, reduce
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bayesdsge.errors import ModelError
 from bayesdsge.model.derivatives import Derivatives
 from bayesdsge.model.image import Sizes, pack
 from bayesdsge.model.parameters import Parameters
-from bayesdsge.model.steady_state import RESIDUAL, SIZE, SLOPES, find_steady_state
+from bayesdsge.model.steady_state import find_steady_state
 from bayesdsge.numerics.dense import Floats, Ints
-from bayesdsge.symbolic.derivatives import gradient, pullback
+from bayesdsge.solvers.newton import table_outputs
+from bayesdsge.solvers.root_finders import Root
+from bayesdsge.symbolic.derivatives import pullback
 from bayesdsge.symbolic.expression import ONE, ZERO, Expr, apply, leaves, steady, symbol
-from bayesdsge.symbolic.program import compile_program
+from bayesdsge.symbolic.program import compile_program, run_program
 
 
 class CompiledModel:
@@ -25,8 +29,15 @@ class CompiledModel:
     ) -> None:
         self.derivatives, self.parameters, self.observables = derivatives, parameters, observables
         specification, dynamics = derivatives.specification, derivatives.dynamics
-        point = [*map(symbol, parameters.names), *map(steady, derivatives.unknowns)]
-        self._point = {leaf: i for i, leaf in enumerate(point)}
+        roots = [leaf for root in specification.roots for leaf in root.unknowns]
+        point = [*map(symbol, parameters.names), *roots, *map(steady, derivatives.unknowns)]
+        #: Where the programs find each leaf.
+        self.point = {leaf: i for i, leaf in enumerate(point)}
+        #: The rows of the steady state's system, each with its residual and its terms' size.
+        self.static = [
+            *derivatives.static([*derivatives.checked, *specification.targets.values()]),
+            *((failure.residual, ZERO) for failure in specification.failures),
+        ]
         self.sizes = Sizes(
             len(dynamics.variables),
             len(specification.shocks),
@@ -34,14 +45,19 @@ class CompiledModel:
             len(dynamics.forwards),
             len(observables),
             len(derivatives.unknowns),
-            len(specification.equations),
+            len(self.static),
             specification.options.lik_init,
             specification.options.prefilter,
             most_stable,
+            len(derivatives.checked),
+            len(specification.roots),
+            len(point),
+            bool(specification.first_state),
         )
         self._linearisation = self._linearisation_outputs()
-        static = self._static_outputs()
-        used = leaves([*self._linearisation.values(), *static.values()])
+        static = table_outputs(self.static, [*map(steady, derivatives.unknowns)])
+        in_roots = [part for root in specification.roots for part in root.residuals + root.start]
+        used = leaves([*self._linearisation.values(), *static.values(), *in_roots])
         #: The parameters on which the solution or the likelihood depends.
         self.used = frozenset(leaf.name for leaf in used if leaf.op == "symbol")
         self._unset = [
@@ -65,15 +81,6 @@ class CompiledModel:
             )
         return vector
 
-    def _static_outputs(self) -> dict[int, Expr]:
-        unknowns = {steady(name): SLOPES + j for j, name in enumerate(self.derivatives.unknowns)}
-        width = SLOPES + len(unknowns)
-        outputs: dict[int, Expr] = {}
-        for row, (residual, size) in enumerate(self.derivatives.static):
-            cells = {RESIDUAL: residual, SIZE: size, **gradient(residual, unknowns)}
-            outputs |= {row * width + column: value for column, value in cells.items()}
-        return outputs
-
     def _linearisation_outputs(self) -> dict[int, Expr]:
         """In the order of `image.Linearisation`."""
         derivatives, n = self.derivatives, self.sizes.variables
@@ -89,18 +96,26 @@ class CompiledModel:
             *(specification.observation_trends.get(name, ZERO) for name in self.observables),
             reduce(lambda a, b: apply("min", a, b), sds, ONE),
         ]
-        return outputs | dict(enumerate(derivatives.at_steady_state(rest), start=n + n * width))
+        rest = derivatives.at_steady_state(rest) + derivatives.first_state()
+        return outputs | dict(enumerate(rest, start=n + n * width))
 
     def _main_image(self, static: dict[int, Expr]) -> Ints:
         dynamics, specification = self.derivatives.dynamics, self.derivatives.specification
         observed = [dynamics.variables.index(name) for name in self.observables]
-        programs = [compile_program(self._point, part) for part in (static, self._linearisation)]
+        programs = [compile_program(self.point, part) for part in (static, self._linearisation)]
+        roots: list[ArrayLike] = []
+        for root in specification.roots:
+            about = [root.method, self._end(root), len(root.residuals), len(root.unknowns)]
+            roots += [about, *root.programs(self.point)]
+        programs.append(pack(roots))
 
         def image(starts: list[Floats]) -> Ints:
             bits = np.array(starts).view(np.int64)
             return pack([self.sizes, dynamics.states, dynamics.forwards, observed, bits, *programs])
 
-        unknowns, guesses = self.derivatives.unknowns, specification.initial_values
+        unknowns, values = self.derivatives.unknowns, specification.calibration
+        targeted = {name: values[name] for name in specification.targets if name in values}
+        guesses = specification.initial_values | targeted
         # A variable without a guess starts at zero as in Dynare, and then at values fit for logs.
         starts = [
             np.array([guesses.get(name, fallback) for name in unknowns], dtype=float)
@@ -113,22 +128,44 @@ class CompiledModel:
                 starts.insert(0, point[-len(unknowns) :])
         return image(starts)
 
-    def _adjoint_program(self, outputs: dict[int, Expr], wanted: int) -> Ints:
-        """From the point and a weight on each output, to the gradient in the point's start."""
+    def _end(self, root: Root) -> int:
+        """Of the part of the point that the root depends on, with its own unknowns."""
+        return self.point[root.unknowns[-1]] + 1
+
+    def _adjoint_program(self, outputs: Mapping[int, Expr], end: int, unknowns: int) -> Ints:
+        """From the point up to `end` and a weight on each output, to the gradient in that part of
+        the point, without its last `unknowns` entries."""
         weights = {position: symbol("weight #", position) for position in outputs}
-        inputs = self._point | {leaf: len(self._point) + i for i, leaf in weights.items()}
+        inputs = self.point | {leaf: end + i for i, leaf in weights.items()}
         weighted = [(outputs[position], weight) for position, weight in weights.items()]
-        slopes = pullback(weighted, [*self._point][:wanted])
-        return compile_program(inputs, {self._point[leaf]: slope for leaf, slope in slopes.items()})
+        slopes = pullback(weighted, [*self.point][: end - unknowns])
+        return compile_program(inputs, {self.point[leaf]: slope for leaf, slope in slopes.items()})
 
     @cached_property
     def adjoint_image(self) -> Ints:
-        residuals = [residual for residual, _ in self.derivatives.static if self.sizes.unknowns]
-        linearise = self._adjoint_program(self._linearisation, len(self._point))
-        static = self._adjoint_program(dict(enumerate(residuals)), len(self.parameters.names))
-        return pack([linearise, static])
+        end, unknowns = len(self.point), self.sizes.unknowns
+        residuals = [residual for residual, _ in self.static if unknowns]
+        roots = [
+            self._adjoint_program(dict(enumerate(r.residuals)), self._end(r), len(r.unknowns))
+            for r in self.derivatives.specification.roots
+        ]
+        return pack(
+            [
+                self._adjoint_program(self._linearisation, end, 0),
+                self._adjoint_program(dict(enumerate(residuals)), end, unknowns),
+                pack(roots),
+            ]
+        )
+
+    def derived_values(self, point: Floats) -> dict[str, float]:
+        """Of the parameters that are set along with the steady state, at its point."""
+        names = list(self.derivatives.specification.derived())
+        levels = {i: self.derivatives.levels[name] for i, name in enumerate(names)}
+        values = np.zeros(len(names))
+        run_program(compile_program(self.point, levels), point, values)
+        return dict(zip(names, values.tolist(), strict=True))
 
     @cached_property
     def hessian_image(self) -> Ints:
         hessian = self.derivatives.hessian
-        return pack([[*hessian], compile_program(self._point, dict(enumerate(hessian.values())))])
+        return pack([[*hessian], compile_program(self.point, dict(enumerate(hessian.values())))])

@@ -3,23 +3,29 @@
 Steady-state values without a closed form stay in them as unknowns, which are "steady" leaves.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
+
 from bayesdsge.errors import ModelError
-from bayesdsge.language.specification import Specification
+from bayesdsge.language.specification import Equation, Specification
 from bayesdsge.model.dynamics import standard_form
-from bayesdsge.symbolic.derivatives import gradient
+from bayesdsge.solvers.newton import term_sizes
+from bayesdsge.symbolic.derivatives import gradient, pullback
 from bayesdsge.symbolic.expression import (
+    ONE,
     ZERO,
     Expr,
     apply,
     constant,
+    leaves,
     steady,
     substitute,
     symbol,
-    walk,
 )
+from bayesdsge.symbolic.logarithms import with_negative_logs
 
 
 class Derivatives:
@@ -27,16 +33,21 @@ class Derivatives:
         self.specification = specification
         self.dynamics = dynamics = standard_form(specification)
         assigned = {assignment.name for assignment in specification.steady_state_model}
-        self.unknowns = tuple(name for name in specification.variables if name not in assigned)
+        unsolved = [name for name in specification.variables if name not in assigned]
+        self.unknowns = (*unsolved, *specification.targets)
+        #: The model's equations, unless a closed form is to be taken on trust.
+        self.checked = (
+            specification.equations if unsolved or specification.options.check_steady_state else ()
+        )
         self._shock_means = {
             name: constant(specification.initial_values.get(name, 0.0))
             for name in specification.shocks
         }
-        self._levels = self._closed_forms()
-        self._values = {**self._levels, **dict.fromkeys(specification.shocks, ZERO)}
+        self.levels = self._closed_forms()
+        self._values = {**self.levels, **dict.fromkeys(specification.shocks, ZERO)}
         if specification.options.loglinear:
             for name in specification.variables:
-                self._values[name] = apply("log", self._levels[name])
+                self._values[name] = apply("log", self.levels[name])
         for name, definition in dynamics.definitions.items():
             (self._values[name],) = self.at_steady_state([definition])
         self.steady_state = [self._values[name] for name in dynamics.variables]
@@ -53,36 +64,66 @@ class Derivatives:
         """Each variable's level, and each parameter that `steady_state_model` sets."""
         specification = self.specification
         known = {name: steady(name) for name in self.unknowns} | self._shock_means
+        given = set(specification.parameters)
         for assignment in specification.steady_state_model:
 
             def earlier(leaf: Expr, line: int = assignment.line) -> Expr:
-                if leaf.name not in known and leaf.name not in specification.parameters:
+                if leaf.op == "symbol" and leaf.name not in given and leaf.name not in known:
                     raise ModelError(
                         f"Line {line}: steady_state_model uses '{leaf.name}' before setting it. "
                         "Move that assignment up."
                     )
                 return known.get(leaf.name, leaf)
 
-            (known[assignment.name],) = substitute([assignment.value], earlier)
+            (known[assignment.name],) = substitute([with_negative_logs(assignment.value)], earlier)
         return known
 
     def at_steady_state(self, expressions: Sequence[Expr]) -> list[Expr]:
         def value(leaf: Expr) -> Expr:
-            return (self._levels if leaf.op == "steady" else self._values).get(leaf.name, leaf)
+            return (self.levels if leaf.op == "steady" else self._values).get(leaf.name, leaf)
 
         return substitute(expressions, value)
 
-    @cached_property
-    def static(self) -> list[tuple[Expr, Expr]]:
-        """Each declared equation's residual at the steady state, and the size of its terms."""
-        residuals = [equation.residual for equation in self.specification.equations]
-        size: dict[Expr, Expr] = {}
-        for node in walk(residuals):
-            additive = node.op in ("add", "sub", "neg")
-            size[node] = sum((size[a] for a in node.args), ZERO) if additive else apply("abs", node)
-        both = [*residuals, *(size[residual] for residual in residuals)]
-        both = substitute(both, lambda leaf: self._levels.get(leaf.name, leaf))
+    def static(self, equations: Sequence[Equation]) -> list[tuple[Expr, Expr]]:
+        """Each equation's residual at the steady state, and the size of its terms."""
+        residuals = [with_negative_logs(equation.residual) for equation in equations]
+        both = [*residuals, *term_sizes(residuals)]
+        both = substitute(both, lambda leaf: self.levels.get(leaf.name, leaf))
         return list(zip(both[: len(residuals)], both[len(residuals) :], strict=True))
+
+    def first_state(self) -> list[Expr]:
+        """Each state's value before the sample, less its steady state."""
+        specification, dynamics = self.specification, self.dynamics
+        gaps = dict.fromkeys((dynamics.variables[i] for i in dynamics.states), ZERO)
+        for start in specification.first_state:
+            if start.name not in gaps:
+                raise ModelError(
+                    f"Line {start.line}: filter_initial_state takes only states, and "
+                    f"'{start.name}' is none. They are: {', '.join(gaps) or 'none'}."
+                )
+            value = apply("log", start.value) if specification.options.loglinear else start.value
+            (gaps[start.name],) = self.at_steady_state([value - symbol(start.name)])
+        return list(gaps.values())
+
+    def nonlinear_equations(self) -> list[int]:
+        """Those whose derivatives differ between two arbitrary points."""
+        specification = self.specification
+        dated = {*specification.variables, *specification.shocks}
+        rows = []
+        for row, equation in enumerate(specification.equations):
+            present = leaves([equation.residual])
+            moving = [leaf for leaf in present if leaf.op == "symbol" and leaf.name in dated]
+            slopes = [*pullback([(equation.residual, ONE)], moving).values()]
+            if set(moving).isdisjoint(leaves(slopes)):
+                continue
+            fixed = {leaf: specification.calibration.get(leaf.name, 0.43) for leaf in present}
+            one, other = (
+                _values(slopes, fixed | {x: size * math.cos(3 * i) for i, x in enumerate(moving)})
+                for size in (7.3, -5.9)
+            )
+            if not np.allclose(one, other, rtol=1e-9, atol=1e-12):
+                rows.append(row)
+        return rows
 
     @cached_property
     def _slopes(self) -> dict[tuple[int, int], Expr]:
@@ -106,3 +147,7 @@ class Derivatives:
                 if second >= first:
                     entries[row, first, second] = entries[row, second, first] = curvature
         return dict(zip(entries, self.at_steady_state([*entries.values()]), strict=True))
+
+
+def _values(expressions: list[Expr], numbers: dict[Expr, float]) -> list[float]:
+    return [found.value for found in substitute(expressions, lambda leaf: constant(numbers[leaf]))]

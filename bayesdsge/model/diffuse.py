@@ -3,6 +3,7 @@
 import numpy as np
 
 from bayesdsge.filters.diffuse import diffuse_filter, diffuse_start
+from bayesdsge.filters.first_state import remove_first_state
 from bayesdsge.model import kernels
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats, Ints
@@ -16,6 +17,7 @@ def _system(image: Ints, parameters: Floats, data: Floats) -> tuple[int, Floats,
         return solution.status, data, data, data
     system = kernels.state_space(image, solution)
     observed = kernels.deviations(image, solution.linearisation, data)
+    remove_first_state(system.loading, solution.linearisation.first_state, observed)
     return system.status, system.loading, system.noise, observed
 
 

@@ -3,13 +3,23 @@
 import numpy as np
 from scipy import linalg
 
+from bayesdsge.errors import ModelError, SolutionError
 from bayesdsge.language.specification import Specification
 from bayesdsge.model import kernels
 from bayesdsge.model.compiled import CompiledModel
-from bayesdsge.model.steady_state import NUMERICAL_TOLERANCE, RESIDUAL, SIZE, static_table
+from bayesdsge.model.derivatives import Derivatives
+from bayesdsge.model.steady_state import (
+    CLOSED_FORM_TOLERANCE,
+    ROUNDING,
+    find_steady_state,
+    relative_floors,
+    static_system,
+)
 from bayesdsge.numerics import status as statuses
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.solvers.newton import RESIDUAL, SIZE, SLOPES, TOLERANCE, table_at, table_outputs
 from bayesdsge.solvers.qz import STABLE_BELOW, pencil
+from bayesdsge.symbolic.program import compile_program, run_program
 
 _LISTED = 8
 
@@ -24,7 +34,9 @@ def explain(status: int, compiled: CompiledModel, parameters: Floats) -> str:
         return _singular(compiled, solution)
     if status == statuses.NOT_DIFFERENTIABLE:
         rows = np.flatnonzero(~np.isfinite(solution.linearisation.jacobian).all(axis=1))
-        where = ", ".join(_label(compiled.derivatives.specification, i) for i in rows[:_LISTED])
+        where = ", ".join(
+            equation_label(compiled.derivatives.specification, i) for i in rows[:_LISTED]
+        )
         return (
             f"The derivatives of {where or 'some equation'} are not finite at the steady state. "
             "Look for a power, root or logarithm of something that is zero there."
@@ -44,7 +56,7 @@ _OTHERS = {
 }
 
 
-def _label(specification: Specification, row: int) -> str:
+def equation_label(specification: Specification, row: int) -> str:
     if row >= len(specification.equations):
         return "an equation with a long lead or lag"
     equation = specification.equations[row]
@@ -52,27 +64,110 @@ def _label(specification: Specification, row: int) -> str:
     return f"equation {row + 1}{name} (line {equation.line})"
 
 
+def require_linear(derivatives: Derivatives) -> None:
+    if rows := derivatives.nonlinear_equations():
+        labels = ", ".join(equation_label(derivatives.specification, i) for i in rows[:_LISTED])
+        raise ModelError(
+            f"The model is declared linear, but {labels} {'are' if rows[1:] else 'is'} not linear "
+            "in the variables. Look for a slip such as '*' for '+', or write 'model;' without "
+            "'(linear)'."
+        )
+
+
 def _steady_state(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
-    derivatives = compiled.derivatives
-    specification, table = derivatives.specification, static_table(compiled.image, solution.point)
-    with np.errstate(invalid="ignore"):
-        misses = np.abs(table[:, RESIDUAL]) / np.maximum(1, table[:, SIZE])
-    misses[np.isnan(misses)] = np.inf
-    worst = [i for i in np.argsort(-misses, kind="stable") if misses[i] > NUMERICAL_TOLERANCE]
-    lines = [f"  {_label(specification, i)} misses by {table[i, RESIDUAL]:.3g}" for i in worst]
+    derivatives, point = compiled.derivatives, solution.point
+    specification, table = derivatives.specification, table_at(static_system(compiled.image), point)
+    labels = [equation_label(specification, i) for i in range(len(derivatives.checked))]
+    labels += [f"the target {target.name}" for target in specification.targets.values()]
+    gave_up = zip(specification.failures, table[len(labels) :, RESIDUAL], strict=True)
+    reasons = [failure.name for failure, happens in gave_up if happens]
+    lost = [r.label for r in specification.roots if np.isnan(point[compiled.point[r.unknowns[0]]])]
     values = zip(specification.variables, solution.linearisation.steady_state[0], strict=False)
     undefined = [name for name, value in values if not np.isfinite(value)]
-    lines = lines[:_LISTED]
+    if reasons or (lost and undefined):
+        cause = reasons[0] if reasons else f"{lost[0]} finds no root"
+        return f"No steady state was found: {cause}. Check the parameter values."
+    residuals, sizes = table[: len(labels), RESIDUAL], table[: len(labels), SIZE]
+    floors = relative_floors(compiled.image, point, 0.0)[: len(labels)]
+    with np.errstate(invalid="ignore"):
+        misses = np.abs(residuals) / np.maximum(floors, sizes)
+    misses[np.isnan(misses)] = np.inf
+    worst = [i for i in np.argsort(-misses, kind="stable") if misses[i] > TOLERANCE][:_LISTED]
+    lines = [f"  {labels[i]} {_shortfall(residuals[i], sizes[i])}" for i in worst]
     if undefined:
         in_logs = ", in logs as loglinear asks," if specification.options.loglinear else ""
         lines.insert(0, f"  {', '.join(undefined)}{in_logs} cannot be computed")
     if derivatives.unknowns:
         head = "No steady state was found. At the closest point:"
         remedy = "Give better guesses in initval, or a closed form in steady_state_model."
+    elif specification.steady_state_file:
+        head = f"The values from {specification.steady_state_file} are not a steady state:"
+        remedy = "Correct that file."
     else:
         head = "The values in steady_state_model are not a steady state:"
         remedy = "Correct them, or leave variables out of the block to have them found numerically."
     return "\n".join([head, *lines, f"{remedy} Check the parameter values too."])
+
+
+def require_determined_targets(compiled: CompiledModel, parameters: Floats) -> None:
+    """A target that holds at any value of its parameter would leave that at its starting value."""
+    unknowns, targets = compiled.derivatives.unknowns, compiled.derivatives.specification.targets
+    found, point = find_steady_state(compiled.image, parameters) if targets else (False, parameters)
+    if not found:
+        return
+    table = table_at(static_system(compiled.image), point)
+    rows = np.maximum(table[:, SIZE], relative_floors(compiled.image, point, 1.0))
+    levels = np.abs(point[-len(unknowns) :])
+    elasticities = table[:, SLOPES:] / rows[:, None] * np.where(levels > ROUNDING, levels, 1.0)
+    if not np.isfinite(elasticities).all():
+        return
+    _, strengths, directions = np.linalg.svd(elasticities)
+    free = np.abs(directions[strengths < 1e-10]).max(axis=0, initial=0.0) > 1e-6
+    if names := [repr(name) for name in targets if free[unknowns.index(name)]]:
+        raise SolutionError(
+            f"The targets do not determine {', '.join(names)}: other values meet them just as "
+            "well. Give each parameter a target that it moves, and that the others do not imply."
+        )
+
+
+def doubt_about_steady_state(compiled: CompiledModel, parameters: Floats) -> str:
+    """A warning or nothing, about a closed form that the file asks to be taken on trust. Misses
+    that a steady drift of some levels accounts for are what that request is for."""
+    derivatives, n = compiled.derivatives, compiled.sizes.variables
+    if derivatives.checked:
+        return ""
+    solution, dynamics = kernels.first_order(compiled.image, parameters), derivatives.dynamics
+    if solution.status != statuses.FINE:
+        return ""
+    rows = derivatives.static(derivatives.specification.equations)
+    table = np.zeros((n, SLOPES))
+    program = compile_program(compiled.point, table_outputs(rows, []))
+    run_program(program, solution.point, table.reshape(-1))
+    jacobian, leads = solution.linearisation.jacobian, n + len(dynamics.forwards)
+    net_lead = np.zeros((n, n))
+    net_lead[:, dynamics.forwards] += jacobian[:, n:leads]
+    in_level = jacobian[:, :n] + net_lead
+    in_level[:, dynamics.states] += jacobian[:, leads : leads + len(dynamics.states)]
+    net_lead[:, dynamics.states] -= jacobian[:, leads : leads + len(dynamics.states)]
+    drifts, misses = net_lead @ linalg.null_space(in_level, 1e-9), table[:, RESIDUAL]
+    if drifts.size and np.isfinite(misses).all():
+        misses = misses - drifts @ np.linalg.lstsq(drifts, misses)[0]
+    failing = np.flatnonzero(
+        ~(np.abs(misses) <= CLOSED_FORM_TOLERANCE * np.fmax(1, table[:, SIZE]))
+    )
+    labels = ", ".join(equation_label(derivatives.specification, i) for i in failing[:_LISTED])
+    return labels and (
+        f"The steady state is taken on trust, as nocheck or diffuse_filter asks, but it does not "
+        f"satisfy {labels}, and no steady drift explains that. Correct it, unless the model is "
+        "meant to be expanded about such a point."
+    )
+
+
+def _shortfall(residual: float, size: float) -> str:
+    if np.isnan(residual):
+        return "has no value: look for a logarithm or a power of a negative number, or for 0/0"
+    tiny = f", which is {abs(residual) / size:.1%} of its terms" if 0 < size < 1e-3 else ""
+    return f"misses by {residual:.3g}{tiny}"
 
 
 def root_moduli(compiled: CompiledModel, solution: kernels.FirstOrder) -> Floats:
@@ -117,6 +212,6 @@ def _singular(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
     if singular_values[-1] < 1e-9 * singular_values[0]:
         rows = np.flatnonzero(np.abs(left[:, -1]) > 1e-6)[:_LISTED]
         free = [dynamics.variables[i] for i in np.flatnonzero(np.abs(right[-1]) > 1e-6)[:_LISTED]]
-        equations = ", ".join(_label(derivatives.specification, i) for i in rows)
+        equations = ", ".join(equation_label(derivatives.specification, i) for i in rows)
         text += f" Dependent: {equations}. Left free: {', '.join(free)}."
     return f"{text} Replace the equation that repeats others, and check for zero coefficients."

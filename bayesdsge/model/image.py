@@ -13,9 +13,9 @@ from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints
 
 # Sections of the main image.
-SIZES, STATES, FORWARDS, OBSERVED, STARTS, STATIC, LINEARISE = range(7)
+SIZES, STATES, FORWARDS, OBSERVED, STARTS, STATIC, LINEARISE, ROOTS = range(8)
 # Sections of the images that only gradients, and only the second order, need.
-LINEARISE_ADJOINT, STATIC_ADJOINT = range(2)
+LINEARISE_ADJOINT, STATIC_ADJOINT, ROOTS_ADJOINT = range(3)
 HESSIAN_ENTRIES, HESSIAN = range(2)
 
 
@@ -26,10 +26,14 @@ class Sizes(NamedTuple):
     forwards: int
     observed: int
     unknowns: int  # steady-state values without a closed form
-    equations: int  # as declared
+    equations: int  # that the steady state must satisfy
     lik_init: int
     prefilter: int
     most_stable: int
+    checked: int  # how many of `equations`, the first ones, are the model's own
+    roots: int  # calls of MATLAB's solvers
+    point: int  # parameters, roots' unknowns and `unknowns` together
+    first_state: int  # whether the text gives one
 
 
 class Linearisation(NamedTuple):
@@ -42,6 +46,7 @@ class Linearisation(NamedTuple):
     error_covariance: Floats
     trends: Floats  # a row, for the observables
     lowest_sd: Floats  # one by one
+    first_state: Floats  # a row: the states' mean before the sample, less their steady state
 
 
 def pack(sections: Sequence[ArrayLike]) -> Ints:
@@ -58,7 +63,9 @@ def section(image: Ints, index: int) -> Ints:
 @lean_kernel
 def sizes_of(image: Ints) -> Sizes:
     s = image[image[SIZES] :]
-    return Sizes(s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9])
+    return Sizes(
+        s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11], s[12], s[13]
+    )
 
 
 @kernel
@@ -68,7 +75,7 @@ def empty_linearisation(sizes: Sizes) -> Linearisation:
     shocks = n + n * columns
     errors = shocks + ne * ne
     trends = errors + p * p
-    flat = np.zeros(trends + p + 1)
+    flat = np.zeros(trends + p + 1 + sizes.states)
     return Linearisation(
         flat,
         flat[:n].reshape(1, n),
@@ -76,5 +83,6 @@ def empty_linearisation(sizes: Sizes) -> Linearisation:
         flat[shocks:errors].reshape(ne, ne),
         flat[errors:trends].reshape(p, p),
         flat[trends : trends + p].reshape(1, p),
-        flat[trends + p :].reshape(1, 1),
+        flat[trends + p : trends + p + 1].reshape(1, 1),
+        flat[trends + p + 1 :].reshape(1, sizes.states),
     )

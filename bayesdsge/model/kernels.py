@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.filters.first_state import first_state_adjoint, remove_first_state
 from bayesdsge.filters.kalman import Record, kalman_filter
 from bayesdsge.filters.kalman_adjoint import kalman_adjoint
 from bayesdsge.filters.quadratic import QuadraticSystem
@@ -151,6 +152,7 @@ def _filter(
     observed = deviations(
         image, solution.linearisation, data[: len(data) * (system.status == FINE)]
     )
+    remove_first_state(system.loading, solution.linearisation.first_state, observed)
     regular, record = kalman_filter(
         system.loading, system.noise, system.first_covariance, observed, terms, keep
     )
@@ -189,6 +191,9 @@ def kalman_gradient(
     p, ns = sizes.observed, sizes.states
     on = empty_linearisation(sizes)
     on_loading, on_noise, on_first, on_observed = kalman_adjoint(loading, record, weights)
+    if sizes.first_state:
+        start = linearisation.first_state
+        first_state_adjoint(loading, start, on_observed, on_loading, on.first_state)
     for i in range(p):
         for t in range(len(data)):
             on.trends[0, i] -= on_observed[t, i] * data[t, -1]
@@ -220,8 +225,7 @@ def kalman_gradient(
     assign(solution.point.reshape(1, count), inputs)
     assign(on.flat.reshape(1, len(on.flat)), inputs[:, count:])
     run_program(section(adjoint_image, LINEARISE_ADJOINT), inputs[0], on_point)
-    if sizes.unknowns > 0:
-        steady_state_adjoint(image, adjoint_image, solution.point, on_point)
+    steady_state_adjoint(image, adjoint_image, solution.point, on_point)
     for i in range(len(gradient)):
         gradient[i] = on_point[i]
     return FINE

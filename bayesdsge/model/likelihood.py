@@ -22,10 +22,12 @@ from bayesdsge.filters.quadratic import QuadraticSystem, pruned
 from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.filters.swarm import FilterRun, empty_run
 from bayesdsge.model import kernels
+from bayesdsge.model.failures import explain
 from bayesdsge.model.observations import observed_sample
+from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.normals import random_state
-from bayesdsge.numerics.status import FILTER_LOST, FINE
+from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST
 
 if TYPE_CHECKING:
     from bayesdsge.model.model import Model
@@ -101,6 +103,8 @@ class Method:
 class Likelihood:
     def __init__(self, model: Model, data: Any) -> None:
         self.model = model
+        if obstacles := model.specification.obstacles:
+            raise ModelError(obstacles[0])
         #: The observables as given, and as the model's options cut and transform them.
         self.source, self.sample = observed_sample(model.specification, data)
         self.observables = tuple(self.sample.columns)
@@ -262,6 +266,11 @@ class Likelihood:
                 "The second-order filters start from the stationary distribution. Remove "
                 "lik_init and diffuse_filter, and write the model in stationary variables."
             )
+        if method.order == 2 and specification.first_state:
+            raise ModelError(
+                "The second-order filters start from the stationary distribution. Remove "
+                "filter_initial_state, or estimate at first order."
+            )
         exact = np.array(
             [
                 parameters[index(specification.implicit(f"me_{name}"))] == 0
@@ -287,3 +296,21 @@ class Likelihood:
                 "so the likelihood is singular. Observe fewer series, set each sd_<shock>, or add "
                 f"a measurement error such as me_{without[0]}."
             )
+        if without and self._always_singular(parameters, method.order, without):
+            raise DataError(explain(SINGULAR_FORECAST, self.compiled, parameters))
+
+    def _always_singular(self, parameters: Floats, order: int, exact: list[str]) -> bool:
+        """Whether the forecast covariance is singular at unremarkable points near this one."""
+        calibration = self.compiled.parameters.calibration
+        typical = np.where(np.nan_to_num(calibration) == 0, 0.37, calibration)
+        centre = np.where(np.isnan(parameters), typical, parameters)
+        # Downwards, so that a unit root or a correlation of one stays admissible.
+        steps = 1 - 0.01 * np.sin(np.outer([1, 2, 3], np.arange(1, len(centre) + 1))) ** 2
+        if any(self.kalman(centre * step)[0] != SINGULAR_FORECAST for step in steps):
+            return False
+        if order == 1 or (rules := find_rules(self.model, centre * steps[0], order)[1]) is None:
+            return order == 1
+        # Shocks may yet move every series through the quadratic terms, away from the steady state.
+        slopes = rules.linear + rules.curvature @ np.cos(np.arange(rules.linear.shape[1]))
+        impact = slopes[[*map(self.model.variables.index, exact)], len(self.model.states) :]
+        return bool(np.linalg.matrix_rank(impact) < len(exact))

@@ -10,6 +10,7 @@ from bayesdsge.data import read_data
 from bayesdsge.errors import DataError, ModelError, suggestion
 from bayesdsge.language import read_model_file
 from bayesdsge.model.model import Model
+from bayesdsge.model.observations import dated
 
 
 def bundled_models() -> dict[str, Path]:
@@ -53,6 +54,6 @@ def load_observables(source: str | Path, model: Model, data: str | Path | None) 
     if own and Path(file).suffix.lower().startswith(".xls"):
         cells = options.xls_range
         sheet = f"{options.xls_sheet or ''}!{cells}" if cells else options.xls_sheet
-    table = read_data(file, columns=model.observables or None, sheet=sheet)
+    table = dated(read_data(file, columns=model.observables or None, sheet=sheet), options)
     table.attrs["source"] = f"From {Path(file).name}."
     return table

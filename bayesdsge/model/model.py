@@ -5,18 +5,24 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesdsge.errors import ModelError, ReliabilityWarning, SolutionError
-from bayesdsge.language import Specification, parse
+from bayesdsge.language import Specification, at_estimation, parse
+from bayesdsge.language.directives import target_directives
 from bayesdsge.model.compiled import CompiledModel
 from bayesdsge.model.derivatives import Derivatives
-from bayesdsge.model.failures import explain
+from bayesdsge.model.failures import (
+    doubt_about_steady_state,
+    explain,
+    require_determined_targets,
+    require_linear,
+)
 from bayesdsge.model.likelihood import (
     PARTICLE_FILTERS,
     Likelihood,
@@ -67,6 +73,8 @@ class Model:
         The declared ones, then sd_<shock>, corr_<shock>_<shock> and me_<variable>.
     """
 
+    _checks_linearity = True
+
     def __init__(
         self, text: str | Specification, *, name: str = "model", indeterminacy: str = "reject"
     ) -> None:
@@ -76,12 +84,67 @@ class Model:
         self.specification = specification = parse(text) if isinstance(text, str) else text
         self.name, self.indeterminacy = name, indeterminacy
         self._derivatives, self._parameters = Derivatives(specification), Parameters(specification)
+        if specification.linear and self._checks_linearity:
+            require_linear(self._derivatives)
         dynamics = self._derivatives.dynamics
         self.variables, self.shocks = specification.variables, specification.shocks
         self.states = tuple(dynamics.variables[i] for i in dynamics.states)
         self.observables, self.parameters = specification.observables, self._parameters.names
         self._compiled: dict[tuple[str, ...], CompiledModel] = {}
         self._latest: tuple[Snapshot, Likelihood] | None = None
+
+    @cached_property
+    def at_estimation(self) -> Model:
+        """The model with the values and shocks in force at its `estimation` command.
+
+        Likelihoods and estimators take this one. It is the model itself, unless the text changes
+        its calibration between a `stoch_simul` and the `estimation`.
+
+        >>> Model("var y; varexo e; parameters a; a = 0.9; model; y = a*y(-1) + e; end;"
+        ...       "stoch_simul; a = 0.2; estimation;").at_estimation.calibration["a"].item()
+        0.2
+        """
+        own = self.specification
+        if own.estimates_later:
+            later = at_estimation(own)
+            # Whatever the values enter: equations by varexo_det, the steady state by initval.
+            parts = (
+                "calibration",
+                "fixed_covariances",
+                "initial_values",
+                "equations",
+                "steady_state_model",
+                "obstacles",
+            )
+            if any(getattr(later, part) != getattr(own, part) for part in parts):
+                return _Restored(later, name=self.name, indeterminacy=self.indeterminacy)
+        return self
+
+    def with_targets(self, targets: Mapping[str, str]) -> Model:
+        """The model with some parameters set so that its steady state meets targets.
+
+        Parameters
+        ----------
+        targets
+            For each parameter, an equation in the parameters and the variables' steady states.
+            They are solved together with the steady state, at every value of the other parameters.
+            A calibrated value is where the search starts.
+
+        Returns
+        -------
+        Model
+            A new one. `solve().derived` has the values found.
+
+        Examples
+        --------
+        >>> model = Model("var y; varexo e; parameters c; model; y = c + 0.5*y(-1) + e; end;")
+        >>> round(model.with_targets({"c": "y = 3"}).solve().derived["c"].item(), 9)
+        1.5
+        """
+        own, text = self.specification, target_directives(targets)
+        # The text has lost its folder, and with it the data file's place.
+        longer = replace(parse(f"{own.text}\n{text}"), options=own.options, obstacles=own.obstacles)
+        return Model(longer, name=self.name, indeterminacy=self.indeterminacy)
 
     @property
     def calibration(self) -> pd.Series:
@@ -97,7 +160,10 @@ class Model:
         `pruning` applies to whatever is simulated from a second-order solution.
         """
         method = Method.of(self, order, pruning=pruning)
-        return Solution.at(self, self._parameters.vector(params), order, method.pruning)
+        solution = Solution.at(self, self._parameters.vector(params), order, method.pruning)
+        if doubt := doubt_about_steady_state(self.compiled(), solution.vector):
+            warnings.warn(doubt, ReliabilityWarning, stacklevel=2)
+        return solution
 
     def log_likelihood(
         self,
@@ -205,8 +271,19 @@ class Model:
         # Checking a table takes far longer than filtering it, and loops pass the same one.
         latest = self._latest
         if latest is None or not latest[0].matches(data):
-            latest = self._latest = Snapshot(data), Likelihood(self, data)
-        return latest[1], latest[1].compiled.require_values(self._parameters.vector(params))
+            likelihood = Likelihood(self.at_estimation, data)
+            self._check_steady_state(likelihood, params)
+            latest = self._latest = Snapshot(data), likelihood
+        compiled = latest[1].compiled
+        return latest[1], compiled.require_values(compiled.parameters.vector(params))
+
+    @staticmethod
+    def _check_steady_state(likelihood: Likelihood, params: Params) -> None:
+        compiled = likelihood.compiled
+        vector = compiled.parameters.vector(params)
+        require_determined_targets(compiled, vector)
+        if doubt := doubt_about_steady_state(compiled, vector):
+            warnings.warn(doubt, ReliabilityWarning, stacklevel=4)
 
     def _run_filter(self, data: Any, params: Params, method: Method, seed: Seed) -> FilterResult:
         likelihood, vector = self._prepare(data, params)
@@ -241,9 +318,15 @@ class Model:
         )
 
 
+class _Restored(Model):
+    """A fit is opened with the model that it was given, even if that is no longer accepted."""
+
+    _checks_linearity = False
+
+
 @lru_cache(maxsize=16)
 def restore_model(text: str, name: str, indeterminacy: str) -> Model:
     """A model from its stored form. A worker that is sent one many times compiles it once."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the user saw the text's notices when first loading it
-        return Model(text, name=name, indeterminacy=indeterminacy)
+        return _Restored(text, name=name, indeterminacy=indeterminacy)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesdsge.data import read_data
 from bayesdsge.errors import DataError, suggestion
-from bayesdsge.language.specification import Specification
+from bayesdsge.language.specification import Date, Options, Specification
 
 
 def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -17,6 +17,8 @@ def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFra
     if source.columns.has_duplicates:
         raise DataError("Two columns of the data stand for the same variable. Keep one.")
     options = specification.options
+    if options.first_date or options.last_date:
+        source = _between_dates(dated(source, options), options)
     stop = len(source) if options.nobs is None else options.first_obs - 1 + options.nobs
     if not options.first_obs - 1 + options.presample < stop <= len(source):
         raise DataError(
@@ -36,6 +38,39 @@ def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFra
         if column.isna().all():
             raise DataError(f"The series '{name}' has no values in the sample. Do not observe it.")
     return source, np.log(sample) if take_logs else sample
+
+
+def dated(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    """A table without dates starts when `set_time` says, if it says."""
+    if options.initial_date is None or isinstance(table.index, pd.PeriodIndex | pd.DatetimeIndex):
+        return table
+    dates = pd.period_range(_period(options.initial_date), periods=len(table), name="date")
+    return table.set_axis(dates)
+
+
+def _period(date: Date) -> pd.Period:
+    month = date.period * 12 // date.frequency
+    return pd.Period(year=date.year, month=month, freq={1: "Y", 4: "Q", 12: "M"}[date.frequency])
+
+
+def _between_dates(table: pd.DataFrame, options: Options) -> pd.DataFrame:
+    rows: list[int | None] = []
+    for name, date in (("first_obs", options.first_date), ("last_obs", options.last_date)):
+        if date is None:
+            rows.append(None)
+        elif not isinstance(table.index, pd.PeriodIndex):
+            raise DataError(
+                f"The model's {name} is the date {date}, but the data have no years, quarters or "
+                "months. Add a column of dates, or give the first one with set_time(...)."
+            )
+        elif _period(date) not in table.index:
+            raise DataError(
+                f"The model's {name} is {date}, but the data run from {table.index[0]} to "
+                f"{table.index[-1]}. Correct that date, or give other data."
+            )
+        else:
+            rows.append(table.index.get_loc(_period(date)) + (name == "last_obs"))
+    return table.iloc[slice(*rows)]
 
 
 def with_sample(specification: Specification, source: pd.DataFrame, values: Any) -> pd.DataFrame:

@@ -9,12 +9,13 @@ import numpy as np
 from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.specification import Specification
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.symbolic.expression import ZERO, Expr, symbol
+from bayesdsge.symbolic.expression import ZERO, Expr, constant, symbol
 
 
 class Parameters:
     def __init__(self, specification: Specification) -> None:
         calibration, self._named = specification.calibration, specification.implicit
+        self._fixed_covariances = specification.fixed_covariances
         mentioned = {*calibration, *(entry.name for entry in specification.estimated)}
         pairs = list(combinations(specification.shocks, 2))
         if any(name.startswith("corr_") for name in mentioned):
@@ -64,6 +65,8 @@ class Parameters:
             if a == b:
                 return scale
             position = self.position.get(self._named(f"corr_{a}_{b}"))
+            if position is not None and self.names[position] in self._fixed_covariances:
+                return constant(self._fixed_covariances[self.names[position]])
             return ZERO if position is None else symbol(self.names[position]) * scale
 
         return [[entry(a, b) for b in names] for a in names]

@@ -10,7 +10,8 @@ import pandas as pd
 
 from bayesdsge.errors import SolutionError
 from bayesdsge.model import kernels
-from bayesdsge.model.failures import explain
+from bayesdsge.model.failures import explain, require_determined_targets
+from bayesdsge.model.steady_state import find_steady_state
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE
 
@@ -75,11 +76,19 @@ class Solution:
         status, rules = find_rules(model, model.compiled().require_values(vector), order)
         if rules is None:
             raise SolutionError(explain(status, model.compiled(), vector))
+        require_determined_targets(model.compiled(), vector)
         return cls(model, order, pruning, vector, rules)
 
     @property
     def params(self) -> pd.Series:
         return pd.Series(self.vector, index=list(self.model.parameters))
+
+    @property
+    def derived(self) -> pd.Series:
+        """The parameters that are set along with the steady state, at the values found for them."""
+        compiled = self.model.compiled()
+        point = find_steady_state(compiled.image, self.vector)[1]
+        return pd.Series(compiled.derived_values(point), dtype=float)
 
     @property
     def steady_state(self) -> pd.Series:

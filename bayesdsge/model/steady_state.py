@@ -1,124 +1,191 @@
 """The steady state: a check of the closed form, and Newton's method for whatever it leaves out.
 
-Programs take a `point`: the parameters, followed by the steady state's unknowns. The STATIC
-program gives a table with a row for each equation: its residual, the size of its terms, and its
-derivatives in the unknowns.
+Programs take a `point`: the parameters, then the roots that a steady-state file asks of MATLAB's
+solvers, then the steady state's own unknowns.
+
+Each equation must hold twice over. First as in Dynare, with its miss measured against one, or its
+terms if they are larger. Then against its terms alone, or an economy that has shrunk to nothing
+would pass. Where the terms are themselves rounding, as in a law of motion about zero, the measure
+is how far the equation's variables would have to move.
 """
 
 import math
 
 import numpy as np
 
-from bayesdsge.model.image import STARTS, STATIC, STATIC_ADJOINT, section, sizes_of
-from bayesdsge.numerics.compiler import kernel, lean_kernel
-from bayesdsge.numerics.dense import Floats, Ints, assign, copy, least_squares, zeros
+from bayesdsge.model.image import (
+    FORWARDS,
+    LINEARISE,
+    ROOTS,
+    ROOTS_ADJOINT,
+    STARTS,
+    STATES,
+    STATIC,
+    STATIC_ADJOINT,
+    empty_linearisation,
+    section,
+    sizes_of,
+)
+from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.dense import Floats, Ints, largest
+from bayesdsge.solvers.newton import (
+    RESIDUAL,
+    SIZE,
+    SLOPES,
+    TOLERANCE,
+    System,
+    descend,
+    implicit_adjoint,
+    miss,
+    table_at,
+)
+from bayesdsge.solvers.root_finders import find_root
 from bayesdsge.symbolic.program import run_program
 
-RESIDUAL, SIZE, SLOPES = range(3)
-# Misses are relative to an equation's terms where these exceed one. Dynare accepts a closed
-# form that misses by this much, and files with rounded constants rely on it.
-CLOSED_FORM_TOLERANCE = 1e-5
-NUMERICAL_TOLERANCE = 1e-9
-MAX_STEPS = 200
+# Dynare accepts a closed form that misses by this much, and files with rounded constants rely on
+# it. Against the terms alone, that rounding can be a hundred times as large.
+CLOSED_FORM_TOLERANCE, RELATIVE_TOLERANCE = 1e-5, 1e-3
+SENSITIVITY = 0.01  # the share of its variables' size by which they count in a row's floor
+ROUNDING = 1e-8  # an unknown below this may be a zero that Newton's method has not quite reached
 
 
 @kernel
-def static_table(image: Ints, point: Floats) -> Floats:
+def static_system(image: Ints) -> System:
     sizes = sizes_of(image)
-    table = zeros(sizes.equations, SLOPES + sizes.unknowns)
-    run_program(section(image, STATIC), point, table.reshape(table.size))
-    return table
+    return System(section(image, STATIC), sizes.equations, sizes.unknowns)
 
 
-@lean_kernel
-def _miss(table: Floats, reference: Floats) -> float:
-    total = 0.0
+@kernel
+def _root(image: Ints, index: int) -> tuple[int, int, Ints, System]:
+    """Its method, where its unknowns end in the point, its start, and its system."""
+    roots = section(image, ROOTS)
+    about = section(roots, 3 * index)
+    system = System(section(roots, 3 * index + 2), about[2], about[3])
+    return about[0], about[1], section(roots, 3 * index + 1), system
+
+
+@kernel
+def relative_floors(image: Ints, point: Floats, for_zero: float) -> Floats:
+    """For each equation, how far it moves when its variables do: each in proportion to its value,
+    or to `for_zero` where that is zero. Rows that are not the model's keep a floor of one."""
+    sizes = sizes_of(image)
+    about, floors = empty_linearisation(sizes), np.ones(sizes.equations)
+    run_program(section(image, LINEARISE), point, about.flat)
+    n, leads = sizes.variables, sizes.variables + sizes.forwards
+    for i in range(sizes.checked):
+        total = 0.0
+        for j in range(leads + sizes.states):
+            variable = j
+            if j >= n:
+                variable = section(image, FORWARDS if j < leads else STATES)[
+                    j - (n if j < leads else leads)
+                ]
+            level = abs(about.steady_state[0, variable])
+            total += abs(about.jacobian[i, j]) * (level if level else for_zero)
+        # Without finite derivatives there is no solution anyway, and that has its own message.
+        floors[i] = min(1.0, SENSITIVITY * total) if 0.0 < total < math.inf else 1.0
+    return floors
+
+
+@kernel
+def _holds(image: Ints, point: Floats, table: Floats, tolerance: float, for_zero: float) -> bool:
+    """Whether the equations hold against their own terms. Most need no floor for that."""
+    if miss(table, table, np.zeros(len(table))) <= tolerance:
+        return True
+    return miss(table, table, relative_floors(image, point, for_zero)) <= tolerance
+
+
+@kernel
+def _with_exact_zeros(image: Ints, point: Floats) -> Floats:
+    """The point with zeros for the tiny unknowns of the equations that do not hold."""
+    system, zeroed = static_system(image), point.copy()
+    first, changed = len(point) - system.unknowns, True
+    while changed:
+        table, floors, changed = (
+            table_at(system, zeroed),
+            relative_floors(image, zeroed, 0.0),
+            False,
+        )
+        for i in range(len(table)):
+            if abs(table[i, RESIDUAL]) > 0.01 * TOLERANCE * max(floors[i], table[i, SIZE]):
+                for j in range(system.unknowns):
+                    if table[i, SLOPES + j] != 0.0 and 0.0 < abs(zeroed[first + j]) < ROUNDING:
+                        zeroed[first + j], changed = 0.0, True
+    return zeroed
+
+
+@kernel
+def _holds_with_zeros(image: Ints, point: Floats, table: Floats) -> bool:
+    """A zero excuses rounding in its equation, but not an unknown that is running away, as h does
+    in exp(h) = 0."""
+    floors, strict = relative_floors(image, point, 1.0), relative_floors(image, point, 0.0)
+    unknowns = point[len(point) - (table.shape[1] - SLOPES) :]
     for i in range(len(table)):
-        miss = table[i, RESIDUAL] / max(1.0, reference[i, SIZE])
-        total += miss * miss
-    return math.sqrt(total) if total < math.inf else math.inf
+        for j in range(len(unknowns)):
+            if unknowns[j] != 0.0 and table[i, SLOPES + j] != 0.0:
+                floors[i] = strict[i]
+    return miss(table, table, floors) <= TOLERANCE
 
 
 @kernel
-def _direction(table: Floats, damping: float) -> Floats:
-    """Newton's step, less its sign; Levenberg and Marquardt's if `damping` is positive."""
-    rows, unknowns = len(table), table.shape[1] - SLOPES
-    system = zeros(rows + (unknowns if damping > 0.0 else 0), table.shape[1])
-    for i in range(rows):
-        for j in range(table.shape[1]):
-            if not math.isfinite(table[i, j]):
-                return zeros(unknowns, 1)
-            system[i, j] = table[i, j] / max(1.0, table[i, SIZE])
-    for j in range(len(system) - rows):
-        system[rows + j, SLOPES + j] = damping
-    return least_squares(copy(system[:, SLOPES:]), copy(system[:, :1]))
-
-
-@kernel
-def _descend(image: Ints, point: Floats, unknowns: int, damped: bool) -> float:
-    """Move the point's unknowns towards a root, and return the miss that remains."""
-    first, trial = len(point) - unknowns, point.copy()
-    table, damping = static_table(image, point), 1.0 if damped else 0.0
-    for _ in range(MAX_STEPS):
-        miss = _miss(table, table)
-        if not 1e-15 < miss < math.inf:
-            break
-        direction, length, improved = _direction(table, damping * miss), 1.0, False
-        for _ in range(30 if miss > 1e-12 else 1):
-            for j in range(unknowns):
-                trial[first + j] = point[first + j] - length * direction[j, 0]
-            candidate = static_table(image, trial)
-            improved = _miss(candidate, table) < (1.0 - 1e-4 * length) * miss
-            if improved:
-                table = candidate
-                break
-            length *= 0.5
-        if not improved:
-            break
-        damping *= 0.5 if length == 1.0 else 2.0
-        for j in range(first, len(point)):
-            point[j] = trial[j]
-    return _miss(table, table)
+def _refine(image: Ints, point: Floats) -> bool:
+    """Whether a point at which the misses are small is a steady state, or can be made one."""
+    system = static_system(image)
+    # One variable at exactly zero must not excuse others that have all but vanished.
+    if _holds(image, point, table_at(system, point), TOLERANCE, 0.0):
+        return True
+    for attempt in range(2):
+        zeroed = _with_exact_zeros(image, point)
+        table = table_at(system, zeroed)
+        # An economy that has collapsed has powers of zero in it, which have no slope.
+        if largest(table) < math.inf and _holds_with_zeros(image, zeroed, table):
+            for j in range(len(point)):
+                point[j] = zeroed[j]
+            return True
+        if attempt == 0:
+            descend(system, point, relative_floors(image, point, 1.0), bool(attempt))  # undamped
+    return False
 
 
 @kernel
 def find_steady_state(image: Ints, parameters: Floats) -> tuple[bool, Floats]:
     """Whether there is a steady state, and its point, or else the point that came closest."""
-    unknowns, first = sizes_of(image).unknowns, len(parameters)
-    point = np.zeros(first + unknowns)
-    for j in range(first):
+    sizes, system = sizes_of(image), static_system(image)
+    point, ones = np.zeros(sizes.point), np.ones(sizes.equations)
+    for j in range(len(parameters)):
         point[j] = parameters[j]
-    if unknowns == 0:
-        table = static_table(image, point)
-        return _miss(table, table) <= CLOSED_FORM_TOLERANCE, point
-    starts = section(image, STARTS).view(np.float64)
-    count = len(starts) // unknowns
+    for index in range(sizes.roots):
+        method, end, start, equations = _root(image, index)
+        find_root(method, start, equations, point[:end])
+    if sizes.unknowns == 0:
+        table = table_at(system, point)
+        left = miss(table, table, ones)
+        return left <= CLOSED_FORM_TOLERANCE and _holds(
+            image, point, table, RELATIVE_TOLERANCE, 1.0
+        ), point
+    starts, first = section(image, STARTS).view(np.float64), sizes.point - sizes.unknowns
     best, least = point, math.inf
-    for attempt in range(2 * count):
+    for attempt in range(2 * len(starts) // sizes.unknowns):
         trial = point.copy()
-        for j in range(unknowns):
-            trial[first + j] = starts[attempt // 2 * unknowns + j]
-        miss = _descend(image, trial, unknowns, attempt % 2 == 1)
-        if miss <= NUMERICAL_TOLERANCE:
+        for j in range(sizes.unknowns):
+            trial[first + j] = starts[attempt // 2 * sizes.unknowns + j]
+        left = descend(system, trial, ones, attempt % 2 == 1)
+        if left <= TOLERANCE and _refine(image, trial):
             return True, trial
-        if miss < least or attempt == 0:
-            best, least = trial, miss
+        if left < least or attempt == 0:
+            best, least = trial, left
     return False, best
 
 
 @kernel
 def steady_state_adjoint(image: Ints, adjoint_image: Ints, point: Floats, weights: Floats) -> None:
-    """Move the weights on the point's unknowns onto its parameters, by the implicit function
-    theorem."""
+    """Move the weights on the point's unknowns and roots onto its parameters."""
     sizes = sizes_of(image)
-    first = len(point) - sizes.unknowns
-    on_unknowns = zeros(sizes.unknowns, 1)
-    for j in range(sizes.unknowns):
-        on_unknowns[j, 0] = weights[first + j]
-    multipliers = least_squares(copy(static_table(image, point)[:, SLOPES:].T), on_unknowns)
-    inputs, change = zeros(1, len(point) + sizes.equations), np.zeros(first)
-    assign(point.reshape(1, len(point)), inputs)
-    assign(multipliers.T, inputs[:, len(point) :])
-    run_program(section(adjoint_image, STATIC_ADJOINT), inputs[0], change)
-    for j in range(first):
-        weights[j] -= change[j]
+    if sizes.unknowns > 0:
+        pullback = section(adjoint_image, STATIC_ADJOINT)
+        implicit_adjoint(static_system(image), pullback, point, weights)
+    for index in range(sizes.roots - 1, -1, -1):
+        _, end, _, system = _root(image, index)
+        if not math.isnan(point[end - 1]):  # as it is in a branch that is not taken
+            pullback = section(section(adjoint_image, ROOTS_ADJOINT), index)
+            implicit_adjoint(system, pullback, point[:end], weights)

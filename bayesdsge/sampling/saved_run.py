@@ -21,6 +21,10 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, is_fit, make_fit, read_fit
 from bayesdsge.graph.records import current_groups, record_of
 from bayesdsge.graph.target import Target
+from bayesdsge.language.directives import AT_ESTIMATION
+from bayesdsge.language.folder import ATTACHED
+from bayesdsge.model.model import Model, restore_model
+from bayesdsge.model.solution import find_rules
 from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
 from bayesdsge.sampling.executor import root_seed
 
@@ -120,6 +124,20 @@ def _begin(folder: Path, target: Target, settings: dict[str, Any], seed: int) ->
     return seed
 
 
+def _is_read_further(text: str, stored: str) -> bool:
+    """Whether the text is the stored one, with only what the reader now appends to it."""
+    added = text.removeprefix(f"{stored}\n").split("\n")
+    return all(line.startswith((ATTACHED, AT_ESTIMATION)) for line in added)
+
+
+def _same_steady_state(stored: Model, model: Model) -> bool:
+    if stored.specification.derived().keys() != model.specification.derived().keys():
+        return False
+    vector = model.calibration.to_numpy(copy=True)
+    old, new = (find_rules(each, vector, 1)[1] for each in (stored, model))
+    return bool(old and new and np.allclose(old.steady_state, new.steady_state, 1e-6))
+
+
 def _require_same_run(
     folder: Path, target: Target, settings: dict[str, Any], seed: int | None
 ) -> int:
@@ -130,6 +148,20 @@ def _require_same_run(
     if manifest["format"] > FORMAT:
         raise SamplingError(f"{folder} was written by a later release. Upgrade bayesdsge.")
     identity, priors = _identity(target), manifest["priors"]
+    for old, new, op in zip(manifest["model"], identity["model"], target.ops, strict=False):
+        if old[1] == new[1] and _is_read_further(new[0], old[0]):
+            if not _same_steady_state(restore_model(old[0], "stored", old[1]), op.likelihood.model):
+                raise SamplingError(
+                    f"{folder} holds a run from a release that passed over this model's MATLAB "
+                    "files, and so had another steady state. To finish it as it was, make the "
+                    f"model from the text in its {MANIFEST}. {remedy}"
+                )
+            if new[0].endswith(AT_ESTIMATION):
+                remedy += (
+                    " It is from a release that took the calibration at stoch_simul: to finish it "
+                    "as it was, give those values in params."
+                )
+            new[0] = old[0]
     for key, difference in (
         ("model", "another model"),
         ("data", "other data"),

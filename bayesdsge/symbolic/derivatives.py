@@ -35,8 +35,11 @@ _PARTIALS: dict[str, Callable[..., tuple[Expr, ...]]] = {
     "min": lambda y, a, b: (apply("lt", a, b), apply("le", b, a)),
     "max": lambda y, a, b: (apply("lt", b, a), apply("le", a, b)),
     "where": lambda y, c, a, b: (ZERO, apply("where", c, 1, 0), apply("where", c, 0, 1)),
+    "norminv": lambda y, a: (math.sqrt(2 * math.pi) * apply("exp", y * y / 2),),
+    "lgamma": lambda y, a: (apply("polygamma", 0, a),),
+    "polygamma": lambda y, order, a: (ZERO, apply("polygamma", order + 1, a)),
 }
-_FLAT = ("sign", "lt", "le", "eq")
+_FLAT = ("sign", "lt", "le", "eq", "floor")
 
 
 def pullback(weighted: Sequence[tuple[Expr, Expr]], inputs: Iterable[Expr]) -> dict[Expr, Expr]:

@@ -46,6 +46,10 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "le": np.less_equal,
     "eq": np.equal,
     "where": lambda condition, a, b: a if condition else b,
+    "floor": np.floor,
+    "norminv": special.ndtri,
+    "lgamma": lambda x: special.gammaln(x) if x > 0 else math.nan,
+    "polygamma": lambda order, x: special.polygamma(order, x) if x > 0 else math.nan,
 }
 
 _interned: WeakValueDictionary[tuple[Any, ...], Expr] = WeakValueDictionary()
@@ -163,7 +167,7 @@ def _shortcut(op: str, args: tuple[Expr, ...]) -> Expr | None:
         return a if b is ONE else ONE
     if op == "neg" and a.op == "neg":
         return a.args[0]
-    if op == "where" and a.op == "constant":
+    if op == "where" and (a.op == "constant" or args[1] is b):
         return args[1] if a.value else b
     return None
 

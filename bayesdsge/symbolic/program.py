@@ -16,11 +16,13 @@ import numpy as np
 
 from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.special import normal_quantile, polygamma
 from bayesdsge.symbolic.expression import OPERATIONS, ZERO, Expr, walk
 
 _CODES = {name: code for code, name in enumerate(OPERATIONS)}
 (ADD, SUB, MUL, DIV, NEG, SCALE, POW, EXP, LOG, SQRT, LOG1P, EXPM1, SIN, COS, TAN) = range(15)
 (ASIN, ACOS, ATAN, TANH, ERF, ERFC, ABS, SIGN, MIN, MAX, LT, LE, EQ, WHERE) = range(15, 29)
+(FLOOR, NORMINV, LGAMMA, POLYGAMMA) = range(29, 33)
 
 
 def compile_program(inputs: Mapping[Expr, int], outputs: Mapping[int, Expr]) -> Ints:
@@ -134,4 +136,12 @@ def _function(code: int, a: float, b: float) -> float:
         return 1.0 if a < b else 0.0
     if code == LE:
         return 1.0 if a <= b else 0.0
-    return 1.0 if a == b else 0.0
+    if code == EQ:
+        return 1.0 if a == b else 0.0
+    if code == FLOOR:
+        return np.floor(a)
+    if code == NORMINV:
+        return normal_quantile(a)
+    if code == LGAMMA:
+        return math.lgamma(a) if a > 0.0 else math.nan
+    return polygamma(a, b)

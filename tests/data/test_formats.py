@@ -130,6 +130,8 @@ def test_mat_problems(read):
         "pie = [1.25; 0.75; NaN; 2.5; 1.1];\ny = [-0.5, .125 0.3 ... it's long\n -1.75 1234.5]';",
         "% it's data\nclear all\ndata = [1.25 -0.5\n0.75 0.125 % note\nNaN 0.3\n2.5 -1.75\n"
         "1.1 1.2345e3\n];\n%{\nold = 1 + 1\n%}\npie = data(:,1); y = data(:, 2)",
+        "d = reshape([125 -50 75 12.5 NaN 30 250 -175 110 123450], 2, [])'/100;\n"
+        "pie = d(:, 1); y = d(1:end, end)'; disp(y)",
     ],
 )
 def test_m_files(read, clean, script):
@@ -141,12 +143,13 @@ def test_m_files(read, clean, script):
 @pytest.mark.parametrize(
     ("script", "message"),
     [
-        ("x = [1 2];\nx = 100*x;", "line 2.*not a plain assignment"),
-        ("x = [1 2] / 4;", "line 1.*not a plain assignment"),
-        ("x = [1 2];\ndisp(x)", "line 2.*is not run"),
-        ("x = [1 ...\n 2 - 3];", "line 2 holds '-'"),
-        ("x = [1 2\n3];", "line 2 has 1 values"),
-        ("d = [1 2; 3 4];\nx = d(:, 3);", "line 2 uses"),
+        ("x = [1 2];\nx = hpfilter(x);", "line 2.*'hpfilter'.*is not run"),
+        ("x = [1 2];\nsystem('ls')", "line 2.*is not run"),
+        ("x = [1 2];\nload other", "line 2.*is not run"),
+        ("x = [1 ...\n 2 n/a];", "line 2.*'n' has no value"),
+        ("x = [1 2\n3];", "line 2.*has 1 values"),
+        ("d = [1 2; 3 4];\nx = d(:, 3);", "line 2.*beyond the size"),
+        ("x = reshape(1:5, 2, 2);", "5 values do not fill"),
     ],
 )
 def test_m_files_are_never_run(read, script, message):

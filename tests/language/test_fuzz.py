@@ -3,6 +3,7 @@
 import os
 import random
 import re
+import shutil
 from pathlib import Path
 
 from hypothesis import given
@@ -35,7 +36,9 @@ def outcome(text, path=None):
     try:
         specification = parse(text, path)
     except ModelError as error:
-        assert re.match(r"(\S+, )?line \d+: |.* has no model block", str(error)), str(error)
+        assert re.match(r"(\S+, )?line \d+: |.* has no model block|\S+\.m: ", str(error)), str(
+            error
+        )
         return "refused"
     assert len(specification.equations) == len(specification.variables)
     assert parse(specification.text).calibration == specification.calibration
@@ -50,6 +53,21 @@ def test_damaged_files():
     for _ in range(int(os.environ.get("BAYESDSGE_FUZZ", "500"))):
         path = rng.choice(FILES)
         outcomes.add(outcome(damaged(tokens[path], vocabulary, rng), path))
+    assert outcomes == {"read", "refused"}
+
+
+def test_damaged_steady_state_files(tmp_path):
+    rng, outcomes = random.Random(0), set()
+    models = [path for path in FILES if path.with_name(f"{path.stem}_steadystate.m").exists()]
+    files = [file for path in models for file in sorted(path.parent.glob(f"{path.stem}_*.m*"))]
+    for file in files:
+        shutil.copy(file, tmp_path)
+    for _ in range(int(os.environ.get("BAYESDSGE_FUZZ", "500")) // 5):
+        path = rng.choice(models)
+        name = f"{path.stem}_steadystate.m"
+        tokens = re.findall(r"\w+|\s+|.", read_text(path.with_name(name)))
+        (tmp_path / name).write_text(damaged(tokens, tokens, rng), encoding="utf-8")
+        outcomes.add(outcome(read_text(path), tmp_path / path.name))
     assert outcomes == {"read", "refused"}
 
 

@@ -1,7 +1,9 @@
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from bayesdsge import Model
 from bayesdsge.errors import ModelError
 from bayesdsge.language import parse, read_model_file
 from bayesdsge.language.specification import EstimatedParameter, Options
@@ -123,20 +125,9 @@ def test_mistakes_are_located(old, new, line, complaint):
         ("shocks(surprise); end;", "surprise"),
         ("occbin_constraints; name 'zlb'; bind y < 0; end;", "occbin_constraints"),
         ("load_params_and_steady_state('saved.txt');", "load_params_and_steady_state"),
-        ("stoch_simul; heteroskedastic_shocks; end; estimation;", "heteroskedastic_shocks"),
         ("stoch_simul(partial_information);", "partial_information"),
-        ("estimation(dsge_var=0.8);", "dsge_var"),
-        ("estimation(endogenous_prior);", "endogenous_prior"),
-        ("estimation(lik_init=4);", "lik_init=4"),
-        ("estimation(order=3);", "order=3"),
-        ("estimation(nobs=[80:90]);", "nobs"),
-        ("estimation(first_obs=1990Q1);", "first_obs"),
-        ("estimation(prior_trunc=0.05);", "prior_trunc"),
         ("rho.prior(shape=beta, mean=0.5, stdev=0.1);", "prior"),
         ("std(e).prior(shape=gamma, mean=0.5, stdev=0.1);", "prior"),
-        ("steady_state_model; [y, rho] = helper(1); end;", "helper"),
-        ("varexo u; shocks; var e = 1; var u = 1; var e, u = 0.1; end;"
-         "estimated_params; stderr e, 1; end;", "covariance"),
     ],
 )  # fmt: skip
 def test_what_would_change_the_answer_is_refused_by_name_and_line(refusal, text, name):
@@ -144,6 +135,27 @@ def test_what_would_change_the_answer_is_refused_by_name_and_line(refusal, text,
     assert first_line.startswith("line 6: ")
     assert name in first_line
     assert "not supported" in first_line
+
+
+@pytest.mark.parametrize(
+    ("text", "name"),
+    [
+        ("stoch_simul; heteroskedastic_shocks; end; estimation;", "heteroskedastic_shocks"),
+        ("estimation(dsge_var=0.8);", "dsge_var"),
+        ("estimation(endogenous_prior);", "endogenous_prior"),
+        ("estimation(lik_init=4);", "lik_init=4"),
+        ("estimation(order=3);", "order=3"),
+        ("estimation(nobs=[80:90]);", "nobs"),
+        ("estimation(prior_trunc=0.05);", "prior_trunc"),
+        ("options_.noconstant = 1; estimation;", "noconstant"),
+    ],
+)
+def test_what_would_change_the_likelihood_is_refused_when_that_is_wanted(with_ar1, text, name):
+    model = Model(with_ar1(f"{text} shocks; var e = 1; end;"))
+    assert model.solve().ghx.iloc[0, 0] == 0.5
+    assert "solved, but not estimated" in model.specification.notices[-1]
+    with pytest.raises(ModelError, match=f"line 6: .*{name}.*not supported"):
+        model.log_likelihood(pd.DataFrame({"y": [0.1, 0.2, 0.4]}))
 
 
 def test_options(with_ar1, tmp_path):

@@ -1,4 +1,5 @@
-"""Dynare's operators and functions, as compositions of the operations that `Expr` has."""
+"""Dynare's operators and functions, and the distributions that models borrow from MATLAB,
+as compositions of the operations that `Expr` has."""
 
 import math
 from collections.abc import Callable
@@ -32,6 +33,18 @@ def _normpdf(x: Expr, mean: Expr = ZERO, sd: Expr = ONE) -> Expr:
     return apply("exp", -z * z / 2) / (sd * math.sqrt(2 * math.pi))
 
 
+def _norminv(probability: Expr, mean: Expr = ZERO, sd: Expr = ONE) -> Expr:
+    return mean + sd * apply("norminv", probability)
+
+
+def _logncdf(x: Expr, mean: Expr = ZERO, sd: Expr = ONE) -> Expr:
+    return apply("where", apply("le", x, 0), 0, _normcdf(apply("log", x), mean, sd))
+
+
+def _lognpdf(x: Expr, mean: Expr = ZERO, sd: Expr = ONE) -> Expr:
+    return apply("where", apply("le", x, 0), 0, _normpdf(apply("log", x), mean, sd) / x)
+
+
 _PLAIN = ("exp", "log", "sqrt", "abs", "sign", "erf", "erfc", "log1p", "expm1")
 _CIRCULAR = ("sin", "cos", "tan", "asin", "acos", "atan", "tanh")
 
@@ -50,4 +63,11 @@ FUNCTIONS: dict[str, tuple[Callable[..., Expr], tuple[int, ...]]] = {
     "max": (partial(apply, "max"), (2,)),
     "normcdf": (_normcdf, (1, 3)),
     "normpdf": (_normpdf, (1, 3)),
+    "norminv": (_norminv, (1, 3)),
+    "logncdf": (_logncdf, (1, 3)),
+    "lognpdf": (_lognpdf, (1, 3)),
+    "logninv": (lambda *arguments: apply("exp", _norminv(*arguments)), (1, 3)),
+    "erfinv": (lambda x: _norminv((1 + x) / 2) / math.sqrt(2), (1,)),
+    "erfcinv": (lambda x: -_norminv(x / 2) / math.sqrt(2), (1,)),
+    "gammaln": (partial(apply, "lgamma"), (1,)),
 }
