@@ -139,10 +139,10 @@ def _read_file(
     elif matlab.is_workspace(content) or suffix in (".mat", ".m"):
         from bayesdsge.data.matlab_script import read_script  # which brings in scipy
 
-        is_script = suffix == ".m"
-        found = (
-            read_script(decode(content, encoding)) if is_script else matlab.read_workspace(content)
-        )
+        if suffix == ".m":
+            found = read_script(decode(content, encoding), path.expanduser().parent, _content)
+        else:
+            found = matlab.read_workspace(content)
         return build_table(matlab.workspace_columns(found, wanted, origin), request)
     else:
         grid = text_grid(decode(content, encoding), request.decimal)

@@ -36,6 +36,7 @@ class _Block:
     state: State = "uncertain"
     done: bool = False  # whether the remaining branches, or passes, are sure to be passed over
     subject: Any = None  # of a switch
+    unfollowed: int = 0  # the draft's count, when it opened
     counter: str = ""  # of a for, with the values that remain for it, the next one last
     values: list[Value | Held | Unknown] = field(default_factory=list)
 
@@ -90,7 +91,7 @@ class ControlFlow:
             )
             self._blocks.append(block)
             return
-        block.before = draft.current.copy()
+        block.before, block.unfollowed = draft.current.copy(), draft.unfollowed
         if word in ("if", "while"):
             block.state = self._test(statement.after_word())
             block.done = block.state == ("runs" if word == "if" else "passed over")
@@ -145,6 +146,7 @@ class ControlFlow:
                     self._scanner.position = block.body
                     return
                 block.state = "uncertain"
+        self._allow_for_errors(block)
         if self._blocks.pop().state in ("first pass", "uncertain"):
             self._doubt(block)
 
@@ -171,6 +173,7 @@ class ControlFlow:
         return "uncertain"
 
     def _turn(self, block: _Block, statement: Statement) -> None:
+        self._allow_for_errors(block)
         if block.state == "uncertain":
             self._doubt(block)
         elif block.done:
@@ -179,6 +182,12 @@ class ControlFlow:
             is_last = statement.word in ("else", "otherwise")
             block.state = "runs" if is_last else self._test(statement.after_word(), block.subject)
             block.done = block.state == "runs"
+
+    def _allow_for_errors(self, block: _Block) -> None:
+        """What could not be followed may be an error, at which MATLAB leaves a `try`."""
+        may_fail = self._draft.unfollowed > block.unfollowed
+        if block.opening.word == "try" and block.state == "runs" and may_fail:
+            block.state = "uncertain"
 
     def _doubt(self, block: _Block) -> None:
         """What has changed since the block opened is no longer known."""

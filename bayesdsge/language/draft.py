@@ -115,6 +115,7 @@ class Draft:
     matlab_saved: dict[str, dict[str, Any]] = field(default_factory=dict)  # what `save` would write
     unseen_save: Statement | None = None  # the last MATLAB that may have rewritten any file
     matlab_steps: int = 0
+    unfollowed: int = 0  # how many statements of MATLAB have failed, or given an unknown value
 
     observables: list[str] = field(default_factory=list)
     observation_trends: dict[str, Expr] = field(default_factory=dict)

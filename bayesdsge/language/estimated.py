@@ -53,9 +53,7 @@ def _notice_surprises(draft: Draft, entry: EstimatedParameter, statement: Statem
     elif shape.startswith("inv_gamma") and entry.third:
         text = f"as in Dynare 5, the mean given for '{name}' is the one before its shift."
     elif entry.truncation:
-        text = (
-            f"the normal prior of '{name}' is truncated, as in Dynare 6. Dynare 5 does not do so."
-        )
+        text = f"the normal prior of '{name}' is truncated, as the manual now says and 5.3 omits."
     elif shape == "normal" and (entry.third, entry.fourth) != (None, None):
         text = (
             f"the third and fourth numbers would exclude the start of '{name}'. As in Dynare 5, "

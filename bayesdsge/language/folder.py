@@ -63,7 +63,7 @@ class Folder:
         return self._read.get(name)
 
     def saved(self, name: str) -> dict[str, Value] | None:
-        from bayesdsge.language.saved_values import saved_values  # which brings in pandas
+        from bayesdsge.data.saved_values import saved_values  # which brings in pandas
 
         try:
             if name in self._read:

@@ -10,7 +10,7 @@ from bayesdsge.language.specification import Assignment, Equation
 from bayesdsge.language.workspace import View, model_struct
 from bayesdsge.matlab.execution import Stopped
 from bayesdsge.matlab.interpreter import Interpreter
-from bayesdsge.matlab.source import Code, Place, Unfollowed
+from bayesdsge.matlab.source import Code, Place, Unfollowed, file_of
 from bayesdsge.matlab.values import AND_OTHERS, matrix, scalar
 from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import Expr, leaves, symbol
@@ -29,7 +29,7 @@ def interpreter_for(draft: Draft, calibration: Calibration) -> Interpreter:
 
 def has_helper(draft: Draft, name: str) -> bool:
     try:
-        return any(draft.folder.code(f"{f}{name}.m") is not None for f in draft.matlab_folders)
+        return any(draft.folder.code(f + file_of(name)) is not None for f in draft.matlab_folders)
     except Unfollowed:
         return True  # and `call_helper` says what is wrong with it
 
@@ -57,7 +57,7 @@ def call_helper(
         require_followed(interpreter, needed, roots)
     except Unfollowed as error:
         raise located(
-            error, f"{name}.m", f"or give a formula in its place ({statement.origin})"
+            error, file_of(name), f"or give a formula in its place ({statement.origin})"
         ) from None
     draft.root_count = interpreter.unknowns
     return results, roots, failures

@@ -20,6 +20,7 @@ from bayesdsge.language.source import Statement
 from bayesdsge.language.syntax import NAME, split_at_commas
 from bayesdsge.language.values import set_parameter
 from bayesdsge.language.workspace import Trial, workspace_key
+from bayesdsge.matlab.interpreter import REACHES_CALLER
 from bayesdsge.matlab.source import Unfollowed
 from bayesdsge.matlab.values import expressions, matrix
 
@@ -68,6 +69,7 @@ def follow(draft: Draft, statement: Statement) -> bool:
         _assign_parameter(draft, statement, target[2])
     results = [draft.current.workspace.get(name) for name in trial.changes()]
     all_known = not any(isinstance(value, Unknown) for value in results)
+    draft.unfollowed += not all_known
     return bool(results or model) and all_known and draft.settled is None
 
 
@@ -128,37 +130,47 @@ def _assign_parameter(draft: Draft, statement: Statement, name: str) -> None:
         )
 
 
-def _script(draft: Draft, statement: Statement) -> str:
-    """Without comments, the text of the file that the statement calls, if there is one."""
+def _script(draft: Draft, name: str) -> str:
+    """Without comments, the text of the script or function of this name, if there is one."""
     with suppress(Unfollowed):
-        return re.sub(r"%[^\n]*", "", draft.folder.code(f"{statement.word}.m") or "")
+        return re.sub(r"%[^\n]*", "", draft.folder.code(f"{name}.m") or "")
     return ""
 
 
 def _code(draft: Draft, statement: Statement) -> str:
-    return f"{statement.text}\n{_script(draft, statement)}"
+    return f"{statement.text}\n{_script(draft, statement.word)}"
 
 
 def _pass_over(draft: Draft, obstacle: Unknown, statement: Statement) -> None:
     """Forget whatever a statement that cannot be followed may have set."""
-    script, workspace = _script(draft, statement), draft.current.workspace
+    script, workspace = _script(draft, statement.word), draft.current.workspace
     if draft.settled is None and _CHANGES_MODEL.search(code := _code(draft, statement)):
         raise _refusal(statement, code, obstacle.reason)
     if re.search(r"\bsave\b", f"{statement.text}\n{script}"):
         draft.unseen_save = statement
-    if targets := _TARGETS.match(statement.text):
-        for name in re.findall(NAME, targets[1] or targets[2] or ""):
-            workspace[workspace_key(draft, name)] = obstacle
-        _assign_parameter(draft, statement, targets[2] or "")
-    elif statement.word in _SETS_ANYTHING or (script and not re.match(r"\s*function\b", script)):
+    draft.unfollowed += 1
+    targets = _TARGETS.match(statement.text)
+    is_script = script and not re.match(r"\s*function\b", script)
+    reaches = _reaches_workspace(draft, statement)
+    if reaches or (not targets and (statement.word in _SETS_ANYTHING or is_script)):
         draft.unseen_code = Unknown(statement, obstacle.reason)
         reason = (
             f"'{statement.word}' may change the values used to compute it, and {obstacle.reason}"
         )
         named = set(re.findall(NAME, script))
-        anything = not script or not named.isdisjoint(_SETS_ANYTHING)
+        anything = reaches or not script or not named.isdisjoint(_SETS_ANYTHING)
         for name in [name for name in workspace if anything or name.split()[-1] in named]:
             workspace[name] = Unknown(statement, reason)
+    if targets:
+        for name in re.findall(NAME, targets[1] or targets[2] or ""):
+            workspace[workspace_key(draft, name)] = obstacle
+        _assign_parameter(draft, statement, targets[2] or "")
+
+
+def _reaches_workspace(draft: Draft, statement: Statement) -> bool:
+    """Whether it calls a function that can set variables other than its outputs."""
+    names = dict.fromkeys(re.findall(NAME, statement.text))
+    return "evalc" in names or any(REACHES_CALLER.search(_script(draft, name)) for name in names)
 
 
 def _refusal(statement: Statement, code: str, cause: str = "") -> ModelError:

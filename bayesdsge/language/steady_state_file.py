@@ -22,9 +22,9 @@ from bayesdsge.language.workspace import model_struct
 from bayesdsge.matlab.execution import State
 from bayesdsge.matlab.source import Place, Unfollowed
 from bayesdsge.matlab.statements import File
-from bayesdsge.matlab.values import AND_OTHERS, both, expressions, is_nonzero, known, matrix, truth
+from bayesdsge.matlab.values import AND_OTHERS, EMPTY, both, expressions, is_nonzero, known, matrix
 from bayesdsge.solvers.root_finders import Root
-from bayesdsge.symbolic.expression import ONE, ZERO, Expr, apply, constant, symbol
+from bayesdsge.symbolic.expression import ONE, ZERO, Expr, apply, constant, symbol, walk
 
 _MAX_SWITCHES = 50
 
@@ -127,6 +127,7 @@ def _read(
             gives_up, found = _outputs(state, function.outputs, len(variables), len(parameters))
         except Unfollowed as error:
             raise error.at(place) from None
+        _require_same_shocks(state, file)
         if (condition := both(state.reached, gives_up)) is not ZERO:
             failures.append(Equation(condition, place.line, f"{place} gives up"))
         if found:
@@ -153,9 +154,9 @@ def _outputs(
     Before Dynare 4.6 the outputs were `ys` and `check`, and parameters went through global `M_`.
     """
     held = [state.variables.get(name) for name in names]
-    gives_up = ZERO
-    if len(names) > 1 and (check := held[min(len(names), 3) - 1]) is not None:
-        gives_up = truth(matrix(expressions(check)[:1]))
+    check = held[min(len(names), 3) - 1] if len(names) > 1 else None
+    flag = next(iter(expressions(EMPTY if check is None else check)), ZERO)
+    gives_up = is_nonzero(flag)
     if gives_up is ONE:
         return ONE, []
     model = known(state.globals["M_"])
@@ -170,4 +171,35 @@ def _outputs(
             f"it returns {len(levels)} values for {variables} variables, and {len(given)} for "
             f"{parameters} parameters"
         )
-    return gives_up, levels[:variables] + given
+    return gives_up, _where_zero(flag, levels[:variables] + given)
+
+
+def _where_zero(flag: Expr, results: list[Expr]) -> list[Expr]:
+    """The results without the branches that set `check`, in which they may be anything."""
+    taken: dict[Expr, Expr] = {}
+    while flag.op == "where":
+        condition, one, other = flag.args
+        if one.op == "constant" and one is not ZERO:
+            taken[condition], flag = ZERO, other
+        elif other.op == "constant" and other is not ZERO:
+            taken[condition], flag = ONE, one
+        else:
+            break
+    new: dict[Expr, Expr] = {}
+    for node in walk(results if taken else []):
+        arguments = [new[argument] for argument in node.args]
+        if node.op == "where":
+            arguments[0] = taken.get(node.args[0], arguments[0])
+        new[node] = apply(node.op, *arguments) if arguments else node
+    return [new.get(result, result) for result in results]
+
+
+def _require_same_shocks(state: State, file: File) -> None:
+    """Through the global `M_`, a file can make the shocks depend on the parameters."""
+    after = state.globals["M_"]
+    for field in ("Sigma_e", "H", "Correlation_matrix", "Correlation_matrix_ME"):
+        if isinstance(after, dict) and field in after:
+            raise Unfollowed(
+                f"a change to M_.{field} is not followed. Scale the shock in its equation",
+                Place(file.code, max(file.code.text.find(f"M_.{field}"), 0)),
+            )

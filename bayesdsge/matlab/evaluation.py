@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdsge.matlab import indexing, operators
-from bayesdsge.matlab.source import Code, Place, Unfollowed
+from bayesdsge.matlab.source import Code, Place, Unfollowed, UnknownEffects
 from bayesdsge.matlab.statements import File
 from bayesdsge.matlab.syntax import Node
 from bayesdsge.matlab.values import (
@@ -98,6 +98,8 @@ class Evaluator:
         for node in nodes:
             try:
                 found += self.values(node, 1)
+            except UnknownEffects:
+                raise
             except Unfollowed as error:
                 found.append(Opaque(error))
         return found
@@ -146,12 +148,10 @@ class Evaluator:
     def _signed(self, signs: list[str], operand: Node) -> Value:
         value = self.value(operand)
         for sign in reversed(signs):
-            if sign != "+":
-                value = (
-                    operators.elementwise("neg", value)
-                    if sign == "-"
-                    else operators.negation(value)
-                )
+            if sign in ("+", "-"):
+                value = operators.BINARY[sign](matrix(0), value)
+            else:
+                value = operators.negation(value)
         return value
 
     def _chain(self, first: Node, steps: list[tuple[str, Node | None]]) -> Value:

@@ -13,7 +13,7 @@ import numpy as np
 from bayesdsge.matlab import indexing
 from bayesdsge.matlab.evaluation import Evaluator, Frame, Variables, weight
 from bayesdsge.matlab.operators import BINARY
-from bayesdsge.matlab.source import Place, Unfollowed
+from bayesdsge.matlab.source import Place, Unfollowed, UnknownEffects
 from bayesdsge.matlab.syntax import Node
 from bayesdsge.matlab.values import (
     Cell,
@@ -56,7 +56,7 @@ class Executor(Evaluator):
         super().__init__(frame, shared)
         #: Whether a value that cannot be worked out is an error at once, even if nothing uses it.
         self.strict = strict
-        self.reached = ONE
+        self.reached, self._tries = ONE, 0
         self.failures: list[Failure] = []
         #: Leaves that stand in a matrix for entries that could not be worked out, and why not.
         self.placeholders: dict[Expr, Unfollowed] = {}
@@ -120,10 +120,14 @@ class Executor(Evaluator):
             value = Opaque(error.at(self.place(target)))
         except (LookupError, TypeError, ValueError):
             value = Opaque(Unfollowed("this cannot be worked out", self.place(target)))
-        if self.strict:
+        if self._needs_every_value():
             known(value)
         if name != "~":
             self.home(name)[name] = value
+
+    def _needs_every_value(self) -> bool:
+        """Within a `try`, what cannot be worked out may be an error, and lead to the `catch`."""
+        return self.strict or self._tries > 0
 
     def placeholder(self, value: Value) -> Value:
         if not isinstance(value, Opaque):
@@ -151,7 +155,7 @@ class Executor(Evaluator):
         try:
             found = self.values(source, len(targets))
         except Unfollowed as error:
-            if self.strict:
+            if self._needs_every_value() or isinstance(error, UnknownEffects):
                 raise
             found = [Opaque(error)] * len(targets)
         absent = Opaque(Unfollowed("so many outputs are not followed", self.place(source)))
@@ -233,7 +237,11 @@ class Executor(Evaluator):
         self.resume(self.gathering("break", repeat))
 
     def _try(self, node: Node, body: list[Node], handler: list[Node]) -> None:
-        *caught, passed = self.gathering("error", lambda: self.run(body))
+        self._tries += 1
+        try:
+            *caught, passed = self.gathering("error", lambda: self.run(body))
+        finally:
+            self._tries -= 1
         if caught:
             self.resume(caught)
             self.run(handler)

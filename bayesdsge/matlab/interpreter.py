@@ -1,5 +1,6 @@
 """Calls: of functions beside a model, of MATLAB's own, and of those that do nothing."""
 
+import re
 import warnings
 from collections.abc import Callable
 from typing import Protocol
@@ -8,7 +9,7 @@ from bayesdsge.matlab import intrinsics
 from bayesdsge.matlab.evaluation import Call, Frame, Variables
 from bayesdsge.matlab.execution import Executor, State, Stopped
 from bayesdsge.matlab.numeric_functions import NUMERIC
-from bayesdsge.matlab.source import Code, Place, Unfollowed, UnknownName
+from bayesdsge.matlab.source import Code, Place, Unfollowed, UnknownEffects, UnknownName, file_of
 from bayesdsge.matlab.statements import File, Function, parse_file
 from bayesdsge.matlab.text_functions import TEXTUAL
 from bayesdsge.matlab.values import Opaque, Value, cell_of, matrix
@@ -16,6 +17,7 @@ from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import ZERO
 
 MAX_CALL_DEPTH = 20
+REACHES_CALLER = re.compile(r"\b(?:assignin|evalin)\b")
 
 # These show, store or tune things, and change no variable. What they return is unknown.
 _INERT = (
@@ -74,8 +76,8 @@ class Interpreter(Executor):
 
     def find(self, name: str) -> File | None:
         for folder in self.folders if self.files else ():
-            if (text := self.files.code(f"{folder}{name}.m")) is not None:  # type: ignore[union-attr]
-                return parse_file(Code(f"{folder}{name}.m", text))
+            if (text := self.files.code(path := folder + file_of(name))) is not None:  # type: ignore[union-attr]
+                return parse_file(Code(path, text))
         return None
 
     def call(self, name: str, arguments: list[Value], outputs: int, place: Place) -> list[Value]:
@@ -135,6 +137,8 @@ class Interpreter(Executor):
             self.resume([before])
             self.globals.update(dict.fromkeys(self.globals if changes else (), Opaque(error)))
             del self.failures[failures:]
+            if REACHES_CALLER.search(file.code.text):
+                raise UnknownEffects(error.reason, error.place) from None
             raise
         if not states:
             raise Stopped

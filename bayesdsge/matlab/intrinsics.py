@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 from bayesdsge.matlab import indexing
 from bayesdsge.matlab.evaluation import Call
 from bayesdsge.matlab.solvers import handle_of, solve
-from bayesdsge.matlab.source import Code, Unfollowed
+from bayesdsge.matlab.source import Code, Unfollowed, UnknownEffects
 from bayesdsge.matlab.statements import parse_expression, parse_file
 from bayesdsge.matlab.text_functions import TEXTUAL
 from bayesdsge.matlab.values import (
     EMPTY,
+    Opaque,
     Value,
     known,
     matrix,
@@ -41,6 +42,14 @@ def _eval(interpreter: Interpreter, call: Call) -> list[Value]:
         return interpreter.values(parse_expression(code), call.outputs)
     finally:
         frame.code = outer
+
+
+def _eval_silently(interpreter: Interpreter, call: Call) -> list[Value]:
+    try:
+        _eval(interpreter, call._replace(outputs=0))
+    except Unfollowed as error:
+        raise UnknownEffects(error.reason, error.place) from None
+    return [Opaque(Unfollowed("what 'evalc' prints is not followed", call.place))]
 
 
 def _relative(interpreter: Interpreter, name: Value) -> str:
@@ -175,6 +184,7 @@ def _size(interpreter: Interpreter, call: Call) -> list[Value]:
 
 INTRINSICS: dict[str, Callable[[Interpreter, Call], list[Value]]] = {
     "eval": _eval,
+    "evalc": _eval_silently,
     "feval": lambda it, call: handle_of(it, call.arguments[0]).call(
         call.arguments[1:], call.outputs
     ),

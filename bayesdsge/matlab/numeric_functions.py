@@ -47,14 +47,23 @@ def _fix(x: Expr) -> Expr:
     return apply("sign", x) * _floor(apply("abs", x))
 
 
+def _remainder(rounded: Callable[[Expr], Expr], x: Expr, y: Expr) -> Expr:
+    """A quotient within rounding of a whole number leaves none, so mod(0.3, 0.1) is zero."""
+    nearest = _floor(x / y + 0.5)
+    close = apply(
+        "lt", apply("abs", x / y - nearest), sys.float_info.epsilon * apply("abs", nearest)
+    )
+    return apply("where", close, 0, x - y * rounded(x / y))
+
+
 _ENTRYWISE: dict[str, Callable[..., Expr]] = {
     **{name: function for name, (function, _) in FUNCTIONS.items() if name != "ln"},
     "floor": _floor,
     "ceil": lambda x: -_floor(-x),
     "fix": _fix,
     "round": lambda x: apply("sign", x) * _floor(apply("abs", x) + 0.5),
-    "mod": lambda x, y: apply("where", y, x - y * _floor(x / y), x),
-    "rem": lambda x, y: x - y * _fix(x / y),
+    "mod": lambda x, y: apply("where", y, _remainder(_floor, x, y), x),
+    "rem": partial(_remainder, _fix),
     "log2": lambda x: apply("log", x) / math.log(2),
     "gamma": _gamma,
     "beta": _beta,
@@ -204,6 +213,36 @@ def _along(function: Callable[..., Any], value: Value, **options: Any) -> Matrix
     return matrix(function(array, axis=_axis(array, None), **options))
 
 
+def _evenly_spaced(first: Value, last: Value, count: Value) -> Matrix:
+    points = dimensions(count, matrix(1))[0]
+    start = last if points == 1 else first
+    return np.linspace(floats(start).item(), floats(last).item(), points)[None]
+
+
+def _detrended(value: Value, kind: Value = "linear") -> Matrix:
+    """Each column less its least-squares line, or with 0 or 'constant' its mean."""
+    array = floats(value)
+    if len(array) == 1:
+        return _detrended(array.T, kind).T if array.size > 1 else 0 * array
+    degree = {"constant": 0, "linear": 1}[kind] if isinstance(kind, str) else (0, 1)[whole(kind)]
+    trends = np.vander(np.linspace(-1, 1, len(array)), degree + 1)
+    return array - trends @ (np.linalg.pinv(trends) @ array)  # type: ignore[no-any-return]
+
+
+def _kronecker(left: Value, right: Value) -> Matrix:
+    a, b = numeric(left), numeric(right)
+    require_size(a.size, b.size)
+    spread = a.repeat(len(b), 0).repeat(b.shape[1], 1)
+    return elementwise("mul", spread, np.tile(b, a.shape))
+
+
+def _dot(left: Value, right: Value) -> Matrix:
+    a, b = (x.T if len(x) == 1 else x for x in (numeric(left), numeric(right)))
+    if a.shape != b.shape:
+        raise Unfollowed("dot takes two vectors of one length")
+    return _reduced("add", elementwise("mul", a, b), matrix(1))
+
+
 NUMERIC: dict[str, Callable[..., Value]] = {
     **{name: partial(matrix, number) for name, number in _CONSTANTS.items()},
     **{name: partial(_filled, entry) for name, entry in _FILLED.items()},
@@ -217,6 +256,7 @@ NUMERIC: dict[str, Callable[..., Value]] = {
     "not": negation,
     "and": BINARY["&"],
     "or": BINARY["|"],
+    "xor": lambda a, b: BINARY["~="](negation(a), negation(b)),
     "isnan": _is_nan,
     "isinf": lambda x: BINARY["=="](elementwise("abs", x), matrix(math.inf)),
     "isfinite": lambda x: BINARY["<"](elementwise("abs", x), matrix(math.inf)),
@@ -227,6 +267,13 @@ NUMERIC: dict[str, Callable[..., Value]] = {
     "prod": partial(_reduced, "mul"),
     "mean": _mean,
     "nanmean": partial(_along, np.nanmean, keepdims=True),
+    "median": partial(_along, np.median, keepdims=True),
+    "detrend": _detrended,
+    "nnz": lambda x: matrix(np.count_nonzero(floats(x))),
+    "dot": _dot,
+    "kron": _kronecker,
+    "tril": lambda x: matrix(np.tril(numeric(x))),
+    "triu": lambda x: matrix(np.triu(numeric(x))),
     "std": partial(_along, np.std, ddof=1, keepdims=True),
     "var": partial(_along, np.var, ddof=1, keepdims=True),
     "cumsum": partial(_along, np.cumsum),
@@ -234,9 +281,7 @@ NUMERIC: dict[str, Callable[..., Value]] = {
     "norm": _norm,
     "find": _find,
     "eye": lambda *sizes: np.eye(*dimensions(*sizes)),
-    "linspace": lambda a, b, n: np.linspace(
-        floats(a).item(), floats(b).item(), dimensions(n, matrix(1))[0]
-    )[None],
+    "linspace": _evenly_spaced,
     "reshape": _reshape,
     "repmat": _repeat,
     "transpose": transpose,

@@ -9,6 +9,12 @@ class Code(NamedTuple):
     called_at: "Place | None" = None  # for a text given to `eval`
 
 
+def file_of(function: str) -> str:
+    """Where MATLAB keeps it: a function of a namespace, a.b, is in +a/b.m."""
+    *namespaces, name = function.split(".")
+    return "".join(f"+{namespace}/" for namespace in namespaces) + f"{name}.m"
+
+
 class Place(NamedTuple):
     code: Code
     offset: int
@@ -38,6 +44,11 @@ class Unfollowed(Exception):
     def at(self, place: Place) -> "Unfollowed":
         self.place = self.place or place
         return self
+
+
+class UnknownEffects(Unfollowed):
+    """Such code may also have changed the caller's variables, so it matters even if its own
+    value is never used."""
 
 
 class UnknownName(Unfollowed):

@@ -50,6 +50,12 @@ class _Parser(ExpressionParser):
             functions.setdefault(function.name, function)
             if self.accept(*CLOSERS):
                 script += self._body()
+        if len(functions) > 1 and self.sees(*CLOSERS):
+            raise Unfollowed(
+                "a function within another is not followed. Move it below this 'end', and pass "
+                "it the variables that it needs",
+                Place(self.code, self.token.offset),
+            )
         if not self.sees(""):
             raise self.unexpected()
         return File(self.code, script, functions)

@@ -20,6 +20,7 @@ from bayesdsge.matlab.values import (
     floats,
     known,
     matrix,
+    numeric,
     require_size,
     shape_of,
     text,
@@ -88,6 +89,28 @@ def _matches(name: Value, names: Value, exact: Value = None) -> Matrix:
     return matrix(np.flatnonzero(fits) + 1).T
 
 
+def _is_member(value: Value, members: Value) -> Matrix:
+    if isinstance(known(value), Cell) or isinstance(known(members), Cell):
+        names = {text(x) for x in _items(members)}
+        shape = shape_of(value) if isinstance(value, Cell) else (1, 1)
+        return np.reshape([text(x) in names for x in _items(value)], shape, order="F").astype(bool)
+    return np.isin(floats(value), floats(members))
+
+
+def _entries(value: Value) -> Cell:
+    array = numeric(value)
+    require_size(array.size, symbolic=True)
+    return cell_of([matrix(x) for x in array.ravel("F")], array.shape)
+
+
+def _named(values: Value, names: Value, dimension: Value = None) -> dict[str, Value]:
+    """cell2struct, where it gives one struct."""
+    along = 0 if dimension is None else (0, 1)[whole(dimension) - 1]
+    if not isinstance(known(values), Cell) or values.items.shape[1 - along] != 1:
+        raise Unfollowed("this use of cell2struct is not followed")
+    return dict(zip((text(x).rstrip() for x in _items(names)), _items(values), strict=True))
+
+
 def _characters(*values: Value) -> Value:
     rows = [text(item) for value in values for item in _items(value)]
     return joined(rows, 0) if rows else ""
@@ -134,6 +157,7 @@ TEXTUAL: dict[str, Callable[..., Value]] = {
     "strcmp": partial(_same_text, str),
     "strcmpi": partial(_same_text, str.lower),
     "strmatch": _matches,
+    "ismember": _is_member,
     "char": _characters,
     "strvcat": _characters,
     "cellstr": lambda x: _column([text(item).rstrip() for item in _items(x)]),
@@ -142,6 +166,8 @@ TEXTUAL: dict[str, Callable[..., Value]] = {
     "filesep": lambda: "/",
     "dates": text,
     "struct": _struct,
+    "num2cell": _entries,
+    "cell2struct": _named,
     "fieldnames": lambda x: _column(list(_fields(x))),
     "isfield": _has_field,
     "isequal": _equal,
@@ -149,6 +175,7 @@ TEXTUAL: dict[str, Callable[..., Value]] = {
     "ischar": lambda x: matrix(isinstance(known(x), str)),
     "iscell": lambda x: matrix(isinstance(known(x), Cell)),
     "isstruct": lambda x: matrix(isinstance(known(x), dict)),
+    "isscalar": lambda x: matrix(shape_of(x) == (1, 1)),
     "length": lambda x: matrix(max(shape_of(x)) * (0 not in shape_of(x))),
     "numel": lambda x: matrix(math.prod(shape_of(x))),
     "rows": lambda x: matrix(shape_of(x)[0]),

@@ -24,8 +24,11 @@ from bayesdsge.symbolic.expression import (
     steady,
     substitute,
     symbol,
+    walk,
 )
 from bayesdsge.symbolic.logarithms import with_negative_logs
+
+_STEPS = ("sign", "lt", "le", "eq", "floor")  # whose derivatives are zero, and so tell nothing
 
 
 class Derivatives:
@@ -106,13 +109,17 @@ class Derivatives:
         return list(gaps.values())
 
     def nonlinear_equations(self) -> list[int]:
-        """Those whose derivatives differ between two arbitrary points."""
+        """Those with a step in a variable, or whose derivatives differ between two points."""
         specification = self.specification
         dated = {*specification.variables, *specification.shocks}
         rows = []
         for row, equation in enumerate(specification.equations):
             present = leaves([equation.residual])
             moving = [leaf for leaf in present if leaf.op == "symbol" and leaf.name in dated]
+            steps = (node for node in walk([equation.residual]) if node.op in _STEPS)
+            if not set(moving).isdisjoint(leaves(steps)):
+                rows.append(row)
+                continue
             slopes = [*pullback([(equation.residual, ONE)], moving).values()]
             if set(moving).isdisjoint(leaves(slopes)):
                 continue

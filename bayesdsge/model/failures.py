@@ -8,11 +8,13 @@ from bayesdsge.language.specification import Specification
 from bayesdsge.model import kernels
 from bayesdsge.model.compiled import CompiledModel
 from bayesdsge.model.derivatives import Derivatives
+from bayesdsge.model.image import STARTS, section
 from bayesdsge.model.steady_state import (
     CLOSED_FORM_TOLERANCE,
     ROUNDING,
     find_steady_state,
     relative_floors,
+    runaway_unknown,
     static_system,
 )
 from bayesdsge.numerics import status as statuses
@@ -94,6 +96,11 @@ def _steady_state(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
     misses[np.isnan(misses)] = np.inf
     worst = [i for i in np.argsort(-misses, kind="stable") if misses[i] > TOLERANCE][:_LISTED]
     lines = [f"  {labels[i]} {_shortfall(residuals[i], sizes[i])}" for i in worst]
+    if derivatives.unknowns and not lines:
+        starts = section(compiled.image, STARTS).view(np.float64)
+        if (at := runaway_unknown(compiled.image, point, starts)) >= 0:
+            name, reached = derivatives.unknowns[at], point[at - len(derivatives.unknowns)]
+            lines = [f"  the equations hold only as {name} runs away; it has reached {reached:.3g}"]
     if undefined:
         in_logs = ", in logs as loglinear asks," if specification.options.loglinear else ""
         lines.insert(0, f"  {', '.join(undefined)}{in_logs} cannot be computed")

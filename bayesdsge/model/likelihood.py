@@ -304,8 +304,10 @@ class Likelihood:
         calibration = self.compiled.parameters.calibration
         typical = np.where(np.nan_to_num(calibration) == 0, 0.37, calibration)
         centre = np.where(np.isnan(parameters), typical, parameters)
-        # Downwards, so that a unit root or a correlation of one stays admissible.
+        # Downwards, so that a unit root stays admissible. Zeros and perfect correlations stay.
         steps = 1 - 0.01 * np.sin(np.outer([1, 2, 3], np.arange(1, len(centre) + 1))) ** 2
+        is_correlation = np.char.startswith(self.model.parameters, "corr_")
+        steps[:, is_correlation & (np.abs(parameters) == 1)] = 1
         if any(self.kalman(centre * step)[0] != SINGULAR_FORECAST for step in steps):
             return False
         if order == 1 or (rules := find_rules(self.model, centre * steps[0], order)[1]) is None:

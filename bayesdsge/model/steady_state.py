@@ -6,7 +6,8 @@ solvers, then the steady state's own unknowns.
 Each equation must hold twice over. First as in Dynare, with its miss measured against one, or its
 terms if they are larger. Then against its terms alone, or an economy that has shrunk to nothing
 would pass. Where the terms are themselves rounding, as in a law of motion about zero, the measure
-is how far the equation's variables would have to move.
+is how far the equation's variables would have to move. Last, no unknown may have run away until its
+terms are lost among the others.
 """
 
 import math
@@ -148,6 +149,29 @@ def _refine(image: Ints, point: Floats) -> bool:
 
 
 @kernel
+def runaway_unknown(image: Ints, point: Floats, start: Floats) -> int:
+    """The first unknown that is on its way to infinity, as h is in y + exp(h) = y, or else -1.
+    The equations then hold with it twice as far from its start, but not with it at its start."""
+    system = static_system(image)
+    first, table, ones = (
+        len(point) - system.unknowns,
+        table_at(system, point),
+        np.ones(system.equations),
+    )
+    for j in range(system.unknowns):
+        moved, felt = point[first + j] - start[j], abs(point[first + j]) <= abs(start[j])
+        for i in range(len(table)):
+            felt |= abs(table[i, SLOPES + j] * moved) > TOLERANCE * table[i, SIZE]
+        if not felt:
+            back, further = point.copy(), point.copy()
+            back[first + j], further[first + j] = start[j], start[j] + 2 * moved
+            at_start, beyond = table_at(system, back), table_at(system, further)
+            if miss(beyond, beyond, ones) <= TOLERANCE < miss(at_start, at_start, ones):
+                return j
+    return -1
+
+
+@kernel
 def find_steady_state(image: Ints, parameters: Floats) -> tuple[bool, Floats]:
     """Whether there is a steady state, and its point, or else the point that came closest."""
     sizes, system = sizes_of(image), static_system(image)
@@ -166,11 +190,11 @@ def find_steady_state(image: Ints, parameters: Floats) -> tuple[bool, Floats]:
     starts, first = section(image, STARTS).view(np.float64), sizes.point - sizes.unknowns
     best, least = point, math.inf
     for attempt in range(2 * len(starts) // sizes.unknowns):
-        trial = point.copy()
+        trial, start = point.copy(), starts[attempt // 2 * sizes.unknowns :]
         for j in range(sizes.unknowns):
-            trial[first + j] = starts[attempt // 2 * sizes.unknowns + j]
+            trial[first + j] = start[j]
         left = descend(system, trial, ones, attempt % 2 == 1)
-        if left <= TOLERANCE and _refine(image, trial):
+        if left <= TOLERANCE and _refine(image, trial) and runaway_unknown(image, trial, start) < 0:
             return True, trial
         if left < least or attempt == 0:
             best, least = trial, left

@@ -157,6 +157,19 @@ def test_m_files_are_never_run(read, script, message):
         read(script, name="data.m")
 
 
+def test_an_m_file_reads_the_files_beside_it(tmp_path):
+    (tmp_path / "raw.dat").write_text("1 10\n2 20\n4 40\n")
+    (tmp_path / "columns.m").write_text("load raw.dat;\ny = raw(:, 1); c = raw(:, 2);")
+    (tmp_path / "data.m").write_text("columns;\nc = c/10 - y;")
+    found = read_data(tmp_path / "data.m", ["y", "c"])
+    assert found.to_dict("list") == {"y": [1, 2, 4], "c": [0, 0, 0]}
+    (tmp_path / "raw.dat").write_text("1 10\n2\n")
+    with pytest.raises(
+        DataError, match=r"columns\.m, line 1, 'load raw\.dat;': raw\.dat cannot be"
+    ):
+        read_data(tmp_path / "data.m")
+
+
 def test_frames_in_many_shapes(clean):
     calendar = {"year": clean.index.year, "quarter": clean.index.quarter}
     for frame in [

@@ -67,6 +67,44 @@ def test_not_linear():
         load("not_linear")
 
 
+@pytest.mark.parametrize("term", ["sign(x(-1))", "(x(-1) > 0)", "abs(x(-1))", "x(-1)*e"])
+def test_other_terms_that_are_not_linear(term):
+    text = "var x; varexo e; parameters a; a = 1; model(linear); x = 0.5*{} + e; end;"
+    with pytest.raises(bd.ModelError, match="declared linear, but equation 1"):
+        bd.Model(text.format(term))
+    assert bd.Model(text.format("(a > 0)*x(-1)")).solve().ghx.iloc[0, 0] == 0.5
+
+
+def test_an_unknown_that_runs_away_among_larger_terms():
+    model = bd.Model(
+        "var h y; varexo e; parameters c; c = 0;"
+        "model; y = 1 + 0.5*y(-1) + e; y + exp(h) = 2 + c + 0.5*exp(h(-1)); end;"
+    )
+    with pytest.raises(bd.SolutionError, match="only as h runs away"):
+        model.solve()
+    assert model.solve({"c": 1e-4}).steady_state["h"] == pytest.approx(np.log(2e-4))
+
+
+@pytest.mark.parametrize(
+    ("equation", "name", "level"),
+    [("x^2 - 10*x(-1) + 25 = e", "x", 5), ("x = x(-1)*y/2 + e", "y", 2)],
+)
+def test_a_double_root_or_a_free_level_has_not_run_away(equation, name, level):
+    text = f"var x y; varexo e; model; y = 1 + 0.5*y(-1); {equation}; end; initval; x = 1; end;"
+    assert bd.Model(text).solve().steady_state[name] == pytest.approx(level, rel=1e-6)
+
+
+def test_perfectly_correlated_shocks_leave_no_forecast_error():
+    model = bd.Model(
+        "var x y; varexo e u; model; x = 0.5*x(-1) + e; y = u; end;"
+        "shocks; var e = 1; var u = 4; corr e, u = -1; end;"
+    )
+    data = pd.DataFrame({"x": np.sin(np.arange(9.0)), "y": np.cos(np.arange(9.0))})
+    with pytest.raises(bd.DataError, match="no forecast error"):
+        model.log_likelihood(data)
+    assert np.isfinite(model.log_likelihood(data, {"corr_e_u": -0.99}))
+
+
 @pytest.mark.parametrize("share", [-0.3, -0.1, -0.8])
 def test_collapsed_economy(share):
     model = load("collapsed_economy")

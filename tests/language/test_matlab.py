@@ -115,3 +115,18 @@ def test_a_helper_function_leaves_its_variable_to_be_found(with_ar1, refusal):
     specification = with_ar1("steady_state_model; y = solver(rho); end;")
     assert specification.steady_state_model == ()
     assert "y will be found numerically" in specification.notices[0]
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "try\nload absent\ncatch\nrho = 0.9;\nend",
+        "try\na = mystery(1);\nrho = 0.9;\nend",
+        "a = 0.1;\nprinted = evalc('a = 0.2; mystery');\nrho = a;",
+        "a = 0.1;\nset_values(1);\nrho = a;",
+        "a = 0.1;\nb = 1 + set_values(1);\nrho = a;",
+    ],
+)
+def test_a_value_that_unfollowed_code_may_have_changed_is_not_used(refusal, tmp_path, code):
+    (tmp_path / "set_values.m").write_text("function b = set_values(x)\nassignin('base', 'a', x);")
+    assert "'rho' gets no value" in refusal(code, tmp_path / "m.mod")

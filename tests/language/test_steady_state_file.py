@@ -118,6 +118,10 @@ def test_a_parameter_that_counts_is_held(beside):
         ("ys = [];", 3, "0 values for 1 variables"),
         ("ys = m_steadystate(ys, exo, M_, options_);", 3, "nested deeper"),
         ("system('touch pwned');", 3, "'system'"),
+        ("ys = 2;\ntry, a = mystery(1); catch, ys = 0; end", 4, "'mystery'"),
+        ("ys = 2;\na = evalc('ys = 0; mystery');", 4, "'mystery'"),
+        ("ys = 2; a = f(1);\nfunction a = f(x)\nassignin('caller', 'ys', 0);", 5, "'assignin'"),
+        ("ys = f(2);\nfunction y = f(x), y = c*x; end\nend", 5, "a function within another"),
     ],
 )
 def test_what_cannot_be_followed_is_refused_by_line(beside, code, line, complaint):
@@ -125,6 +129,42 @@ def test_what_cannot_be_followed_is_refused_by_line(beside, code, line, complain
         beside(code)
     assert str(caught.value).startswith(f"m_steadystate.m, line {line}: ")
     assert complaint in str(caught.value)
+
+
+def test_shocks_that_the_file_sets_are_refused(beside):
+    code = "function ys = m_steadystate(ys)\nglobal M_\nys = 2;\nM_.Sigma_e(1, 1) = M_.params(1);"
+    with pytest.raises(bd.ModelError, match=r"line 4: a change to M_\.Sigma_e"):
+        beside(code, head="")
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "if y <= 0, ys(1) = sum(y(find(y <= 0))); check = -1; else, ys = y; end",
+        "if y > 0, ys = y; else, ys = mystery(y)*ones(1); check = 1; return; end",
+        "if y > 0, ys = y; else, ys = 0; ys(1) = mystery(y); check = 1; end",
+    ],
+)
+def test_a_branch_that_gives_up_need_not_be_followed(beside, code):
+    model = beside(f"y = c/(1 - rho); {code}")
+    assert model.solve({"c": 1.5}).steady_state["y"] == 3
+    with pytest.raises(bd.SolutionError, match="gives up"):
+        model.solve({"c": -1})
+
+
+def test_a_branch_that_goes_on_must_be_followed(beside):
+    with pytest.raises(bd.ModelError, match="'mystery'"):
+        beside("ys = c/(1 - rho); if rho > 0.9, check = 1; elseif rho < 0, ys(1) = mystery(c); end")
+
+
+def test_a_function_in_a_namespace(tmp_path):
+    (tmp_path / "+tools" / "+mean").mkdir(parents=True)
+    (tmp_path / "+tools/+mean/level.m").write_text("function y = level(c, rho)\ny = c/(1 - rho);")
+    (tmp_path / "m.mod").write_text(
+        f"{MODEL}steady_state_model; y = tools.mean.level(c, rho); end;"
+    )
+    model = pickle.loads(pickle.dumps(bd.load_model(tmp_path / "m.mod")))
+    assert model.solve({"c": 3}).steady_state["y"] == 6
 
 
 def test_what_nothing_uses_is_no_obstacle(beside):
