@@ -21,10 +21,7 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, is_fit, make_fit, read_fit
 from bayesdsge.graph.records import current_groups, record_of
 from bayesdsge.graph.target import Target
-from bayesdsge.language.directives import AT_ESTIMATION
-from bayesdsge.language.folder import ATTACHED
-from bayesdsge.model.model import Model, restore_model
-from bayesdsge.model.solution import find_rules
+from bayesdsge.sampling import reinterpreted
 from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
 from bayesdsge.sampling.executor import root_seed
 
@@ -124,20 +121,6 @@ def _begin(folder: Path, target: Target, settings: dict[str, Any], seed: int) ->
     return seed
 
 
-def _is_read_further(text: str, stored: str) -> bool:
-    """Whether the text is the stored one, with only what the reader now appends to it."""
-    added = text.removeprefix(f"{stored}\n").split("\n")
-    return all(line.startswith((ATTACHED, AT_ESTIMATION)) for line in added)
-
-
-def _same_steady_state(stored: Model, model: Model) -> bool:
-    if stored.specification.derived().keys() != model.specification.derived().keys():
-        return False
-    vector = model.calibration.to_numpy(copy=True)
-    old, new = (find_rules(each, vector, 1)[1] for each in (stored, model))
-    return bool(old and new and np.allclose(old.steady_state, new.steady_state, 1e-6))
-
-
 def _require_same_run(
     folder: Path, target: Target, settings: dict[str, Any], seed: int | None
 ) -> int:
@@ -147,36 +130,36 @@ def _require_same_run(
         raise SamplingError(f"{folder} holds results, but no readable {MANIFEST}. {remedy}")
     if manifest["format"] > FORMAT:
         raise SamplingError(f"{folder} was written by a later release. Upgrade bayesdsge.")
-    identity, priors = _identity(target), manifest["priors"]
+    identity, priors, advice = _identity(target), manifest["priors"], ""
+    is_earlier = manifest["format"] <= reinterpreted.LAST_FORMAT
     for old, new, op in zip(manifest["model"], identity["model"], target.ops, strict=False):
-        if old[1] == new[1] and _is_read_further(new[0], old[0]):
-            if not _same_steady_state(restore_model(old[0], "stored", old[1]), op.likelihood.model):
+        model = op.likelihood.model
+        if is_earlier and reinterpreted.is_same_file(model, old[0]):
+            if new[0] != old[0] and not reinterpreted.has_same_steady_state(model, old[0]):
                 raise SamplingError(
-                    f"{folder} holds a run from a release that passed over this model's MATLAB "
-                    "files, and so had another steady state. To finish it as it was, make the "
+                    f"{folder} holds a run from a release that gave this model another steady "
+                    "state, as it passed over MATLAB files. To finish it as it was, make the "
                     f"model from the text in its {MANIFEST}. {remedy}"
                 )
-            if new[0].endswith(AT_ESTIMATION):
-                remedy += (
-                    " It is from a release that took the calibration at stoch_simul: to finish it "
-                    "as it was, give those values in params."
-                )
+            advice += reinterpreted.advice_on_priors(model, old[0])
             new[0] = old[0]
     for key, difference in (
-        ("model", "another model"),
-        ("data", "other data"),
-        ("filter", "another order or filter"),
-        ("variables", "other priors"),
+        ("model", "another model."),
+        ("data", "other data."),
+        ("filter", "another order or filter."),
+        ("variables", f"other priors.{advice}"),
     ):
         if manifest[key] != identity[key]:
-            raise SamplingError(f"{folder} holds a run with {difference}. {remedy}")
+            raise SamplingError(f"{folder} holds a run with {difference} {remedy}")
     now, then = _probes(target, priors["centre"]), np.array(priors["values"])
     # PyMC 5 works out some of a prior's constants in single precision.
     if not (
         np.allclose(now[:, 0], then[:, 0], 1e-6, 1e-4)
         and np.allclose(now[:, 1:], then[:, 1:], 1e-9, 0)
     ):
-        raise SamplingError(f"{folder} holds a run with other priors or fixed values. {remedy}")
+        raise SamplingError(
+            f"{folder} holds a run with other priors or fixed values.{advice} {remedy}"
+        )
     asked = settings | {"seed": manifest["seed"] if seed is None else seed}
     for key, value in (manifest["settings"] | {"seed": manifest["seed"]}).items():
         # Format 1 stored the defaults of its day as numbers.
