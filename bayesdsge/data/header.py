@@ -17,7 +17,7 @@ _PROPERTY_ROWS = re.compile(
     r"(pre)?units?( multiplier)?|einheit|dimension|frequency|periodicity|(series|data) type"
     r"|source.*|quelle.*|transform(ation)?s?|factors|scale|title|description"
     r"|decimals|dezimalstellen|category|kategorie|stand vom|last update|(next )?release( date)?"
-    r"|(important )?notes|collection|period.unit"
+    r"|(important )?notes|collection|period.unit|time format.*"
 )
 
 

@@ -190,11 +190,11 @@ def find_steady_state(image: Ints, parameters: Floats) -> tuple[bool, Floats]:
     starts, first = section(image, STARTS).view(np.float64), sizes.point - sizes.unknowns
     best, least = point, math.inf
     for attempt in range(2 * len(starts) // sizes.unknowns):
-        trial, start = point.copy(), starts[attempt // 2 * sizes.unknowns :]
+        trial, guess = point.copy(), starts[attempt // 2 * sizes.unknowns :]
         for j in range(sizes.unknowns):
-            trial[first + j] = start[j]
+            trial[first + j] = guess[j]
         left = descend(system, trial, ones, attempt % 2 == 1)
-        if left <= TOLERANCE and _refine(image, trial) and runaway_unknown(image, trial, start) < 0:
+        if left <= TOLERANCE and _refine(image, trial) and runaway_unknown(image, trial, guess) < 0:
             return True, trial
         if left < least or attempt == 0:
             best, least = trial, left

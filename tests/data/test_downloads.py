@@ -222,3 +222,8 @@ def test_packed_downloads(read, monkeypatch):
     monkeypatch.setattr(reading, "MAX_BYTES", 500)
     with pytest.raises(DataError, match="larger than"):
         read(packed)
+
+
+def test_an_empty_row_among_the_metadata_does_not_hide_the_names(read):
+    text = '"",A.M,A.M_FLAGS\n\nTime format code,P1M,\nunit,%,\n2011-01,1.5,\n2011-02,2.5,\n'
+    assert read(text).to_dict("list") == {"A.M": [1.5, 2.5]}
