@@ -26,7 +26,7 @@ def normal_quantile(probability: float) -> float:
 @lean_kernel
 def polygamma(order: float, x: float) -> float:
     """The derivative of log Γ of order `order` + 1, at x > 0, by its asymptotic series."""
-    if not x > 0.0:
+    if not (x > 0.0 and order >= 0.0 and order % 1.0 == 0.0):
         return math.nan
     factorial, total = math.gamma(order + 1.0), 0.0
     while x < 20.0:

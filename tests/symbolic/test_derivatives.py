@@ -73,6 +73,14 @@ def test_the_kernel_means_what_the_table_means(op, point):
     assert found == pytest.approx(expected, rel=1e-14, nan_ok=True)
 
 
+@pytest.mark.parametrize("order", range(4))
+def test_polygamma_against_sympy(order):
+    function = ProgramFunction([X], [apply("polygamma", order, X)])
+    for at in (0.01, 0.7, 19.5, 300.0):
+        expected = float(sympy.polygamma(order, at))
+        assert function(np.array([at]))[0] == pytest.approx(expected, rel=1e-13)
+
+
 def test_a_branch_not_taken_leaves_no_nan():
     guarded = apply("where", apply("lt", 0, X), apply("sqrt", X), 2 * X)
     assert ProgramFunction([X], [guarded]).pullback(np.array([-1.0]), np.ones(1)) == [2.0]
