@@ -192,12 +192,14 @@ def solve_all(
     stacks = [np.zeros((len(parameters), *shape)) for shape in shapes]
     statuses = np.zeros(len(parameters), np.int64)
     for draw, vector in enumerate(parameters):
-        first = kernels.first_order(compiled.image, np.array(vector, dtype=float))
+        first = kernels.first_order(compiled.bytecode, np.array(vector, dtype=float))
         status, about = first.status, first.linearisation
         parts = [about.steady_state, first.rule, about.shock_covariance, about.error_covariance]
         parts += [about.trends, about.first_state]
         if status == FINE and order == 2:
-            status, *second = kernels.second_order(compiled.image, compiled.hessian_image, first)
+            status, *second = kernels.second_order(
+                compiled.bytecode, compiled.hessian_bytecode, first
+            )
             parts += second
         statuses[draw] = status
         if status == FINE:

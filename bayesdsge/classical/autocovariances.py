@@ -12,7 +12,7 @@ import pandas as pd
 from bayesdsge.classical.hac import long_run_covariance
 from bayesdsge.errors import DataError
 from bayesdsge.model import kernels
-from bayesdsge.model.image import OBSERVED, STATES, section
+from bayesdsge.model.bytecode import OBSERVED, STATES, section
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
@@ -75,13 +75,13 @@ class SampleMoments:
 
 
 @kernel
-def model_moments(image: Ints, parameters: Floats, moments: Ints, values: Floats) -> int:
+def model_moments(bytecode: Ints, parameters: Floats, moments: Ints, values: Floats) -> int:
     """Fill `values` with the first-order solution's moments, if the status returned is FINE."""
-    solution = kernels.first_order(image, parameters)
+    solution = kernels.first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status
-    observed = take_rows(solution.rule, section(image, OBSERVED))
-    states = take_rows(solution.rule, section(image, STATES))
+    observed = take_rows(solution.rule, section(bytecode, OBSERVED))
+    states = take_rows(solution.rule, section(bytecode, STATES))
     p, ns, shocks = len(observed), len(states), solution.linearisation.shock_covariance
     transition = copy(states[:, :ns])
     noise = product(product(states[:, ns:], shocks), copy(states[:, ns:].T))

@@ -17,7 +17,7 @@ from bayesdsge.classical.result import Test
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import DataError, ModelError
 from bayesdsge.model import kernels
-from bayesdsge.model.image import OBSERVED, STATES, section, sizes_of
+from bayesdsge.model.bytecode import OBSERVED, STATES, section, sizes_of
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
@@ -38,16 +38,18 @@ _EXACT = "Use likelihood='exact'."
 
 
 @kernel
-def implied_var(image: Ints, parameters: Floats, shocks: Ints, lags: int) -> tuple[float, Floats]:
+def implied_var(
+    bytecode: Ints, parameters: Floats, shocks: Ints, lags: int
+) -> tuple[float, Floats]:
     """The size of what `lags` lags leave out, which is infinite if there is no such form, and
     side by side: each lag's coefficients, the constant, and the innovations' covariance."""
-    solution, sizes = kernels.first_order(image, parameters), sizes_of(image)
-    p, ns, observed = sizes.observed, sizes.states, section(image, OBSERVED)
+    solution, sizes = kernels.first_order(bytecode, parameters), sizes_of(bytecode)
+    p, ns, observed = sizes.observed, sizes.states, section(bytecode, OBSERVED)
     form = zeros(p, p * lags + 1 + p)
     if solution.status != FINE:
         return math.inf, form
     seen = take_rows(solution.rule, observed)
-    states = take_rows(solution.rule, section(image, STATES))
+    states = take_rows(solution.rule, section(bytecode, STATES))
     on_seen, on_states = copy(seen[:, ns:].T), copy(states[:, ns:].T)
     regular, gain = solve(take_rows(on_seen, shocks), take_rows(on_states, shocks))
     gain, loading, motion = copy(gain.T), copy(seen[:, :ns]), copy(states[:, :ns])
@@ -75,7 +77,7 @@ class ConditionalLikelihood:
 
     def __init__(self, likelihood: Likelihood, space: Space, concentrated: bool) -> None:
         self.space, self.concentrated = space, concentrated
-        self.model, self.image = likelihood.model, likelihood.compiled.image
+        self.model, self.bytecode = likelihood.model, likelihood.compiled.bytecode
         self.observables, values = likelihood.observables, likelihood.data[:, :-1]
         self.shocks = self._active_shocks()
         if np.isnan(values).any():
@@ -120,7 +122,7 @@ class ConditionalLikelihood:
         for point in self.space.typical_points():
             for lags in range(len(self.model.states) + 1):
                 left_out, form = implied_var(
-                    self.image, self.space.vector(point), self.shocks, lags
+                    self.bytecode, self.space.vector(point), self.shocks, lags
                 )
                 if left_out == math.inf:
                     break
@@ -135,7 +137,9 @@ class ConditionalLikelihood:
         raise ModelError(f"Some shock does not move the observables on impact. {_EXACT}")
 
     def form(self, point: Floats) -> Floats | None:
-        left_out, form = implied_var(self.image, self.space.vector(point), self.shocks, self.lags)
+        left_out, form = implied_var(
+            self.bytecode, self.space.vector(point), self.shocks, self.lags
+        )
         return form if left_out < math.inf else None
 
     def _parts(self, form: Floats) -> tuple[Floats, Floats, Floats]:
@@ -197,8 +201,8 @@ class ConditionalLikelihood:
 
     def shock_covariance(self, point: Floats) -> Floats:
         """The covariance of the shocks that the residuals imply."""
-        rule = kernels.first_order(self.image, self.space.vector(point)).rule
-        impact = rule[section(self.image, OBSERVED)][:, len(self.model.states) + self.shocks]
+        rule = kernels.first_order(self.bytecode, self.space.vector(point)).rule
+        impact = rule[section(self.bytecode, OBSERVED)][:, len(self.model.states) + self.shocks]
         shocks = np.linalg.solve(impact, self.residuals(point).T)
         return shocks @ shocks.T / self.periods
 

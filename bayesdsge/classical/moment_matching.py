@@ -224,8 +224,8 @@ class Matching:
 
     def implied(self, vector: Floats) -> Floats | None:
         """The model's moments, or None if it has no stationary solution."""
-        values, image = np.empty(len(self.moments)), self.joined.compiled.image
-        return values if model_moments(image, vector, self.moments, values) == FINE else None
+        values, bytecode = np.empty(len(self.moments)), self.joined.compiled.bytecode
+        return values if model_moments(bytecode, vector, self.moments, values) == FINE else None
 
     def slopes(self, space: Space, point: Floats) -> Floats:
         return jacobian(lambda moved: self.implied(space.vector(moved)), point, space)
@@ -261,7 +261,7 @@ class Matching:
         implied, sample = self.implied(vector), self.sample
         if implied is None:
             compiled = self.joined.compiled
-            status = model_moments(compiled.image, vector, self.moments, sample.values.copy())
+            status = model_moments(compiled.bytecode, vector, self.moments, sample.values.copy())
             raise SolutionError(explain(status, compiled, vector))
         t = (implied - sample.values) / sample.standard_errors
         columns = {"data": sample.values, "std_error": sample.standard_errors, "model": implied}

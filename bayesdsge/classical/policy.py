@@ -18,8 +18,8 @@ from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.source import Origin, Source, Statement
 from bayesdsge.model import kernels
+from bayesdsge.model.bytecode import OBSERVED, pack, section
 from bayesdsge.model.compiled import CompiledModel
-from bayesdsge.model.image import OBSERVED, pack, section
 from bayesdsge.model.likelihood import require_choice
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.model.solution import find_rules
@@ -74,7 +74,7 @@ class Loss:
 
     policy: Policy
     compiled: CompiledModel
-    image: Ints
+    bytecode: Ints
     positions: Ints  # of the rule's coefficients among the parameters
     weights: frozenset[str]  # the parameters that matter to the loss alone
 
@@ -83,9 +83,9 @@ class Loss:
         none. `errors` is the forecast errors' covariance, if not the model's own."""
         slopes, compiled, policy = np.empty(len(vector)), self.compiled, self.policy
         status, value = expected_loss(
-            compiled.image,
-            compiled.adjoint_image,
-            self.image,
+            compiled.bytecode,
+            compiled.adjoint_bytecode,
+            self.bytecode,
             vector,
             _MODELS_OWN if errors is None else errors,
             float(policy.discount),
@@ -158,12 +158,12 @@ class Loss:
         return replace(test, p_value=1.0) if spare == 0 and statistic < 1e-3 else test
 
     def require_convex(self, vector: Floats) -> None:
-        size = len(section(self.image, VARIABLE))
+        size = len(section(self.bytecode, VARIABLE))
         weights, point = (
             np.zeros(size * size),
-            kernels.first_order(self.compiled.image, vector).point,
+            kernels.first_order(self.compiled.bytecode, vector).point,
         )
-        run_program(section(self.image, WEIGHTS), point, weights)
+        run_program(section(self.bytecode, WEIGHTS), point, weights)
         if not np.isfinite(weights).all():
             raise ModelError("A weight in the loss has no finite value. Give it one in params.")
         roots = np.linalg.eigvalsh(weights.reshape(size, size))
@@ -203,8 +203,8 @@ class Loss:
         return result
 
     def _impact(self, vector: Floats) -> tuple[Floats, Floats]:
-        solution = kernels.first_order(self.compiled.image, vector)
-        rows, first = section(self.compiled.image, OBSERVED), self.compiled.sizes.states
+        solution = kernels.first_order(self.compiled.bytecode, vector)
+        rows, first = section(self.compiled.bytecode, OBSERVED), self.compiled.sizes.states
         return solution.rule[rows, first:], solution.linearisation.shock_covariance
 
 
@@ -255,14 +255,14 @@ def _compile(model: Model, policy: Policy, observables: tuple[str, ...]) -> Loss
     named = {leaf.name for leaf in leaves(entries.values()) if leaf.op == "symbol"}
     for name in named.intersection(policy.coefficients):
         raise ModelError(f"The policymaker cannot choose '{name}', which is a weight in its loss.")
-    image = pack(
+    bytecode = pack(
         [
             [-1 if leaf.shift else names.index(leaf.name) for leaf in place],
             [place[symbol(leaf.name, leaf.shift + 1)] if leaf.shift else -1 for leaf in place],
             compile_program(compiled.point, entries),
         ]
     )
-    result = Loss(policy, compiled, image, positions, frozenset(named - compiled.used))
+    result = Loss(policy, compiled, bytecode, positions, frozenset(named - compiled.used))
     if policy.hold != "shocks":
         result.require_square()
         for name in {leaf.name.split("(")[0] for leaf in place}.difference(observables):

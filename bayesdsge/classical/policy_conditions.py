@@ -75,7 +75,7 @@ class PolicyConditions:
 
     def errors(self, vector: Floats) -> Floats | None:
         """The forecast errors, a row for each observable; None if they cannot be recovered."""
-        status, errors = forecast_errors(self.loss.compiled.image, vector, self._data)
+        status, errors = forecast_errors(self.loss.compiled.bytecode, vector, self._data)
         return errors[:, self._first :] if status == FINE else None
 
     def error_covariance(self, vector: Floats) -> Floats:

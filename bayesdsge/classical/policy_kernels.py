@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from bayesdsge.model import kernels
-from bayesdsge.model.image import (
+from bayesdsge.model.bytecode import (
     FORWARDS,
     LINEARISE_ADJOINT,
     OBSERVED,
@@ -44,16 +44,16 @@ from bayesdsge.solvers.first_order import first_order_adjoint
 from bayesdsge.solvers.stein import solve_stein
 from bayesdsge.symbolic.program import run_program
 
-# Sections of a loss's image. For each entry of X: the variable that it is, or else -1, and then
+# Sections of a loss's bytecode. For each entry of X: the variable that it is, or else -1, and then
 # the entry whose lag it is. WEIGHTS is the program for W.
 VARIABLE, LAG_OF, WEIGHTS = range(3)
 
 
 @kernel
 def expected_loss(
-    image: Ints,
-    adjoint_image: Ints,
-    loss_image: Ints,
+    bytecode: Ints,
+    adjoint_bytecode: Ints,
+    loss_bytecode: Ints,
     parameters: Floats,
     error_covariance: Floats,
     discount: float,
@@ -66,24 +66,24 @@ def expected_loss(
     that gives the observables' forecast errors that covariance. With `hold_impact` the slopes
     leave out the change in H.
     """
-    solution = kernels.first_order(image, parameters)
+    solution = kernels.first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status, math.inf
     rule, ns, shocks = (
         solution.rule,
-        sizes_of(image).states,
+        sizes_of(bytecode).states,
         solution.linearisation.shock_covariance,
     )
     if len(error_covariance):
-        on_observed = take_rows(rule, section(image, OBSERVED))[:, ns:]
+        on_observed = take_rows(rule, section(bytecode, OBSERVED))[:, ns:]
         regular, half = solve(on_observed, error_covariance)
         shocks = solve(on_observed, half.T)[1]
         if not regular:
             return SINGULAR_FORECAST, math.inf
-    variable, lag_of = section(loss_image, VARIABLE), section(loss_image, LAG_OF)
+    variable, lag_of = section(loss_bytecode, VARIABLE), section(loss_bytecode, LAG_OF)
     size = len(variable)
     weights, transition, impact = zeros(size, size), zeros(size, size), zeros(size, len(shocks))
-    run_program(section(loss_image, WEIGHTS), solution.point, weights.reshape(size * size))
+    run_program(section(loss_bytecode, WEIGHTS), solution.point, weights.reshape(size * size))
     if largest(weights) == math.inf:
         return NOT_DIFFERENTIABLE, math.inf
     root = math.sqrt(discount)  # folded into the transition
@@ -108,17 +108,21 @@ def expected_loss(
         if variable[i] >= 0:
             add_row(2.0 * root, on_transition, i, on_rule[:, :ns], variable[i])
             add_row(0.0 if hold_impact else 2.0, on_impact, i, on_rule[:, ns:], variable[i])
-    _pull_back(image, adjoint_image, solution, on_rule, gradient)
+    _pull_back(bytecode, adjoint_bytecode, solution, on_rule, gradient)
     return FINE, loss
 
 
 @kernel
 def _pull_back(
-    image: Ints, adjoint_image: Ints, solution: kernels.FirstOrder, on_rule: Floats, out: Floats
+    bytecode: Ints,
+    adjoint_bytecode: Ints,
+    solution: kernels.FirstOrder,
+    on_rule: Floats,
+    out: Floats,
 ) -> None:
     """From a gradient in the decision rule to one in the parameters."""
-    sizes, jacobian = sizes_of(image), solution.linearisation.jacobian
-    states, forwards = section(image, STATES), section(image, FORWARDS)
+    sizes, jacobian = sizes_of(bytecode), solution.linearisation.jacobian
+    states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
     on_scaled = first_order_adjoint(jacobian, states, forwards, solution.rule, on_rule)
     on, count = empty_linearisation(sizes), len(solution.point)
     for i in range(sizes.variables):
@@ -126,32 +130,32 @@ def _pull_back(
     inputs, on_point = zeros(1, count + len(on.flat)), np.zeros(count)
     assign(solution.point.reshape(1, count), inputs)
     assign(on.flat.reshape(1, len(on.flat)), inputs[:, count:])
-    run_program(section(adjoint_image, LINEARISE_ADJOINT), inputs[0], on_point)
-    steady_state_adjoint(image, adjoint_image, solution.point, on_point)
+    run_program(section(adjoint_bytecode, LINEARISE_ADJOINT), inputs[0], on_point)
+    steady_state_adjoint(bytecode, adjoint_bytecode, solution.point, on_point)
     for i in range(len(out)):
         out[i] = on_point[i]
 
 
 @kernel
-def forecast_errors(image: Ints, parameters: Floats, data: Floats) -> tuple[int, Floats]:
+def forecast_errors(bytecode: Ints, parameters: Floats, data: Floats) -> tuple[int, Floats]:
     """The status, and the observables' forecast errors, with time along the rows.
 
     The model has as many shocks as observables, so each period's errors reveal its shocks, and
     they the next states: s(t) = A s(t-1) + K x(t), from the steady state. The status is
     SINGULAR_FORECAST if K does not exist, or if A does not forget that start.
     """
-    solution = kernels.first_order(image, parameters)
+    solution = kernels.first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status, zeros(0, 0)
-    observed = take_rows(solution.rule, section(image, OBSERVED))
-    moved = take_rows(solution.rule, section(image, STATES))
+    observed = take_rows(solution.rule, section(bytecode, OBSERVED))
+    moved = take_rows(solution.rule, section(bytecode, STATES))
     ns, periods = len(moved), len(data)
     regular, gain = solve(observed[:, ns:].T, moved[:, ns:].T)
     if not regular:
         return SINGULAR_FORECAST, zeros(0, 0)
     power = copy(moved[:, :ns])
     add_product(-1.0, gain.T, observed[:, :ns], power)
-    errors = copy(kernels.deviations(image, solution.linearisation, data).T)
+    errors = copy(kernels.deviations(bytecode, solution.linearisation, data).T)
     states = product(gain.T, errors)
     # By doubling: after k rounds each state sums 2^k periods. Observed states take one or two.
     reach = 1

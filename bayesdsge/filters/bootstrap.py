@@ -23,8 +23,8 @@ from bayesdsge.filters.swarm import (
 from bayesdsge.numerics.blocks import mix_rows, new_block
 from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, assign, zeros
-from bayesdsge.numerics.lanes import BLOCK, get_row, spread
 from bayesdsge.numerics.normals import RandomState, fill_normal
+from bayesdsge.numerics.simd import BLOCK, get_row, spread
 
 
 @lean_kernel

@@ -28,7 +28,8 @@ from bayesdsge.numerics.blocks import mix_rows, new_block
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, zeros
 from bayesdsge.numerics.elementary import exp
-from bayesdsge.numerics.lanes import (
+from bayesdsge.numerics.normals import RandomState, fill_uniform
+from bayesdsge.numerics.simd import (
     BLOCK,
     any_above,
     get_row,
@@ -38,7 +39,6 @@ from bayesdsge.numerics.lanes import (
     spread,
     where_below,
 )
-from bayesdsge.numerics.normals import RandomState, fill_uniform
 
 
 class Choice(NamedTuple):

@@ -14,7 +14,7 @@ from bayesdsge.filters.quadratic import QuadraticSystem, fill_products
 from bayesdsge.numerics.blocks import mix_rows
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, add_row, assign, covariance_factor, zeros
-from bayesdsge.numerics.lanes import get_row, set_row
+from bayesdsge.numerics.simd import get_row, set_row
 
 # Columns that are proportional in theory differ by rounding, far below this share of their size.
 PROPORTIONAL = 1e-10

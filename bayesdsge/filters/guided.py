@@ -41,7 +41,8 @@ from bayesdsge.filters.swarm import (
 from bayesdsge.numerics.blocks import new_block
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, assign, copy, covariance_factor, zeros
-from bayesdsge.numerics.lanes import (
+from bayesdsge.numerics.normals import RandomState, uniform
+from bayesdsge.numerics.simd import (
     BLOCK,
     FLOAT,
     address_of,
@@ -52,7 +53,6 @@ from bayesdsge.numerics.lanes import (
     store,
     where_below,
 )
-from bayesdsge.numerics.normals import RandomState, uniform
 
 # Another root may matter unless its squared length must exceed the first's by this much.
 OUT_OF_REACH = 14.0

@@ -25,7 +25,7 @@ from bayesdsge.numerics.dense import (
     multiply,
     zeros,
 )
-from bayesdsge.numerics.lanes import square_root
+from bayesdsge.numerics.simd import square_root
 
 LOG_TWO_PI = math.log(2 * math.pi)
 # A series is taken as determined by the others when they leave this share of its variance.

@@ -14,8 +14,8 @@ from bayesdsge.filters.swarm import ones_block
 from bayesdsge.numerics.blocks import mix_rows
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
-from bayesdsge.numerics.lanes import BLOCK, FLOAT, address_of, get_row, load, set_row, spread, store
 from bayesdsge.numerics.normals import RandomState, fill_normal
+from bayesdsge.numerics.simd import BLOCK, FLOAT, address_of, get_row, load, set_row, spread, store
 
 
 class Transition(NamedTuple):

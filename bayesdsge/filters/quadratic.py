@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
-from bayesdsge.numerics.lanes import get_row, set_row
+from bayesdsge.numerics.simd import get_row, set_row
 
 
 class QuadraticSystem(NamedTuple):

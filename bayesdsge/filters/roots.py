@@ -16,7 +16,8 @@ from bayesdsge.numerics.blocks import new_block
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.elementary import exp
-from bayesdsge.numerics.lanes import (
+from bayesdsge.numerics.normals import RandomState, fill_normal, fill_uniform
+from bayesdsge.numerics.simd import (
     BLOCK,
     any_above,
     get_row,
@@ -25,7 +26,6 @@ from bayesdsge.numerics.lanes import (
     square_root,
     where_below,
 )
-from bayesdsge.numerics.normals import RandomState, fill_normal, fill_uniform
 
 MAX_NEWTON_STEPS = 12
 # On the squared step. The error that remains after such a step is about its square.

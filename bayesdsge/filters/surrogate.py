@@ -27,7 +27,6 @@ from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR
 from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, add, assign, copy, mirror_lower, product, zeros
-from bayesdsge.numerics.lanes import square_root
 from bayesdsge.numerics.padded import (
     combine_rows,
     fused_product,
@@ -36,6 +35,7 @@ from bayesdsge.numerics.padded import (
     padded_zeros,
     row_product,
 )
+from bayesdsge.numerics.simd import square_root
 
 RELINEARISATIONS = 2
 REFIT_EVERY = 4  # periods, for the residuals of a guiding filter

@@ -14,7 +14,8 @@ from bayesdsge.numerics.blocks import new_block
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
 from bayesdsge.numerics.elementary import exp
-from bayesdsge.numerics.lanes import (
+from bayesdsge.numerics.normals import RandomState, uniform
+from bayesdsge.numerics.simd import (
     BLOCK,
     FLOAT,
     address_of,
@@ -28,7 +29,6 @@ from bayesdsge.numerics.lanes import (
     store,
     where_below,
 )
-from bayesdsge.numerics.normals import RandomState, uniform
 
 STRIP = 8  # particles weighed at once
 NEGLIGIBLE = 150.0  # a distance this far above the least carries no weight

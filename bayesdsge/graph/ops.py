@@ -67,12 +67,16 @@ class KalmanGradient(Op):
 def _terms_in_numba(op: KalmanTerms, node: Apply, **options: Any) -> tuple[Any, None]:
     if op.likelihood.diffuse:
         return generate_fallback_impl(op, node, **options), None
-    image, data, shares = op.likelihood.compiled.image, op.likelihood.data, op.likelihood.weights
+    bytecode, data, shares = (
+        op.likelihood.compiled.bytecode,
+        op.likelihood.data,
+        op.likelihood.weights,
+    )
 
     @numba_njit(fastmath=False)
     def terms(parameters: Floats) -> Floats:
         result = np.zeros(len(data))
-        status = kalman_terms(image.copy(), parameters.copy(), data.copy(), result)
+        status = kalman_terms(bytecode.copy(), parameters.copy(), data.copy(), result)
         for t in range(len(data)):
             result[t] = result[t] * shares[t] if status == FINE else -np.inf
         return result
@@ -85,7 +89,7 @@ def _gradient_in_numba(op: KalmanGradient, node: Apply, **options: Any) -> tuple
     if op.likelihood.diffuse:
         return generate_fallback_impl(op, node, **options), None
     compiled, data, shares = op.likelihood.compiled, op.likelihood.data, op.likelihood.weights
-    image, adjoint = compiled.image, compiled.adjoint_image
+    bytecode, adjoint = compiled.bytecode, compiled.adjoint_bytecode
 
     @numba_njit(fastmath=False)
     def gradient(parameters: Floats, weights: Floats) -> Floats:
@@ -93,7 +97,7 @@ def _gradient_in_numba(op: KalmanGradient, node: Apply, **options: Any) -> tuple
         for t in range(len(data)):
             counted[t] *= weights[t]
         point = parameters.copy()
-        kalman_gradient(image.copy(), adjoint.copy(), point, data.copy(), counted, terms, result)
+        kalman_gradient(bytecode.copy(), adjoint.copy(), point, data.copy(), counted, terms, result)
         return result
 
     return gradient, None

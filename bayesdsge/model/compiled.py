@@ -1,4 +1,4 @@
-"""A model compiled for one list of observables: the images that the kernels run."""
+"""A model compiled for one list of observables: the bytecodes that the kernels run."""
 
 from collections.abc import Mapping
 from functools import cached_property, reduce
@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bayesdsge.errors import ModelError
+from bayesdsge.model.bytecode import Sizes, pack
 from bayesdsge.model.derivatives import Derivatives
-from bayesdsge.model.image import Sizes, pack
 from bayesdsge.model.parameters import Parameters
 from bayesdsge.model.steady_state import find_steady_state
 from bayesdsge.numerics.dense import Floats, Ints
@@ -64,7 +64,7 @@ class CompiledModel:
             i for i, name in enumerate(parameters.names)
             if name in self.used and np.isnan(parameters.calibration[i])
         ]  # fmt: skip
-        self.image = self._main_image(static)
+        self.bytecode = self._main_bytecode(static)
 
     @cached_property
     def used_at_second_order(self) -> frozenset[str]:
@@ -82,7 +82,7 @@ class CompiledModel:
         return vector
 
     def _linearisation_outputs(self) -> dict[int, Expr]:
-        """In the order of `image.Linearisation`."""
+        """In the order of `bytecode.Linearisation`."""
         derivatives, n = self.derivatives, self.sizes.variables
         specification, width = derivatives.specification, len(derivatives.columns)
         outputs = dict(enumerate(derivatives.steady_state))
@@ -99,7 +99,7 @@ class CompiledModel:
         rest = derivatives.at_steady_state(rest) + derivatives.first_state()
         return outputs | dict(enumerate(rest, start=n + n * width))
 
-    def _main_image(self, static: dict[int, Expr]) -> Ints:
+    def _main_bytecode(self, static: dict[int, Expr]) -> Ints:
         dynamics, specification = self.derivatives.dynamics, self.derivatives.specification
         observed = [dynamics.variables.index(name) for name in self.observables]
         programs = [compile_program(self.point, part) for part in (static, self._linearisation)]
@@ -109,7 +109,7 @@ class CompiledModel:
             roots += [about, *root.programs(self.point)]
         programs.append(pack(roots))
 
-        def image(starts: list[Floats]) -> Ints:
+        def bytecode(starts: list[Floats]) -> Ints:
             bits = np.array(starts).view(np.int64)
             return pack([self.sizes, dynamics.states, dynamics.forwards, observed, bits, *programs])
 
@@ -123,10 +123,10 @@ class CompiledModel:
         ]
         if unknowns and not self._unset:
             # Other parameters' steady states are best sought from the calibration's.
-            found, point = find_steady_state(image(starts), self.parameters.calibration)
+            found, point = find_steady_state(bytecode(starts), self.parameters.calibration)
             if found and not np.array_equal(point[-len(unknowns) :], starts[0]):
                 starts.insert(0, point[-len(unknowns) :])
-        return image(starts)
+        return bytecode(starts)
 
     def _end(self, root: Root) -> int:
         """Of the part of the point that the root depends on, with its own unknowns."""
@@ -142,7 +142,7 @@ class CompiledModel:
         return compile_program(inputs, {self.point[leaf]: slope for leaf, slope in slopes.items()})
 
     @cached_property
-    def adjoint_image(self) -> Ints:
+    def adjoint_bytecode(self) -> Ints:
         end, unknowns = len(self.point), self.sizes.unknowns
         residuals = [residual for residual, _ in self.static if unknowns]
         roots = [
@@ -166,6 +166,6 @@ class CompiledModel:
         return dict(zip(names, values.tolist(), strict=True))
 
     @cached_property
-    def hessian_image(self) -> Ints:
+    def hessian_bytecode(self) -> Ints:
         hessian = self.derivatives.hessian
         return pack([[*hessian], compile_program(self.point, dict(enumerate(hessian.values())))])

@@ -11,19 +11,19 @@ from bayesdsge.numerics.status import FINE, SINGULAR_FORECAST, UNIT_ROOT
 
 
 @kernel
-def _system(image: Ints, parameters: Floats, data: Floats) -> tuple[int, Floats, Floats, Floats]:
-    solution = kernels.first_order(image, parameters)
+def _system(bytecode: Ints, parameters: Floats, data: Floats) -> tuple[int, Floats, Floats, Floats]:
+    solution = kernels.first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status, data, data, data
-    system = kernels.state_space(image, solution)
-    observed = kernels.deviations(image, solution.linearisation, data)
+    system = kernels.state_space(bytecode, solution)
+    observed = kernels.deviations(bytecode, solution.linearisation, data)
     remove_first_state(system.loading, solution.linearisation.first_state, observed)
     return system.status, system.loading, system.noise, observed
 
 
-def diffuse_terms(image: Ints, parameters: Floats, data: Floats, terms: Floats) -> int:
+def diffuse_terms(bytecode: Ints, parameters: Floats, data: Floats, terms: Floats) -> int:
     """Like `kernels.kalman_terms`, with the unit roots' starting values left wholly open."""
-    status, loading, noise, observed = _system(image, parameters, data)
+    status, loading, noise, observed = _system(bytecode, parameters, data)
     if status != FINE:
         return status
     if not np.isfinite(noise).all():

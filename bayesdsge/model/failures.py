@@ -6,9 +6,9 @@ from scipy import linalg
 from bayesdsge.errors import ModelError, SolutionError
 from bayesdsge.language.specification import Specification
 from bayesdsge.model import kernels
+from bayesdsge.model.bytecode import STARTS, section
 from bayesdsge.model.compiled import CompiledModel
 from bayesdsge.model.derivatives import Derivatives
-from bayesdsge.model.image import STARTS, section
 from bayesdsge.model.steady_state import (
     CLOSED_FORM_TOLERANCE,
     ROUNDING,
@@ -27,7 +27,7 @@ _LISTED = 8
 
 
 def explain(status: int, compiled: CompiledModel, parameters: Floats) -> str:
-    solution = kernels.first_order(compiled.image, parameters)
+    solution = kernels.first_order(compiled.bytecode, parameters)
     if status == statuses.NO_STEADY_STATE:
         return _steady_state(compiled, solution)
     if status in (statuses.INDETERMINATE, statuses.EXPLOSIVE):
@@ -78,7 +78,10 @@ def require_linear(derivatives: Derivatives) -> None:
 
 def _steady_state(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
     derivatives, point = compiled.derivatives, solution.point
-    specification, table = derivatives.specification, table_at(static_system(compiled.image), point)
+    specification, table = (
+        derivatives.specification,
+        table_at(static_system(compiled.bytecode), point),
+    )
     labels = [equation_label(specification, i) for i in range(len(derivatives.checked))]
     labels += [f"the target {target.name}" for target in specification.targets.values()]
     gave_up = zip(specification.failures, table[len(labels) :, RESIDUAL], strict=True)
@@ -90,15 +93,15 @@ def _steady_state(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
         cause = reasons[0] if reasons else f"{lost[0]} finds no root"
         return f"No steady state was found: {cause}. Check the parameter values."
     residuals, sizes = table[: len(labels), RESIDUAL], table[: len(labels), SIZE]
-    floors = relative_floors(compiled.image, point, 0.0)[: len(labels)]
+    floors = relative_floors(compiled.bytecode, point, 0.0)[: len(labels)]
     with np.errstate(invalid="ignore"):
         misses = np.abs(residuals) / np.maximum(floors, sizes)
     misses[np.isnan(misses)] = np.inf
     worst = [i for i in np.argsort(-misses, kind="stable") if misses[i] > TOLERANCE][:_LISTED]
     lines = [f"  {labels[i]} {_shortfall(residuals[i], sizes[i])}" for i in worst]
     if derivatives.unknowns and not lines:
-        starts = section(compiled.image, STARTS).view(np.float64)
-        if (at := runaway_unknown(compiled.image, point, starts)) >= 0:
+        starts = section(compiled.bytecode, STARTS).view(np.float64)
+        if (at := runaway_unknown(compiled.bytecode, point, starts)) >= 0:
             name, reached = derivatives.unknowns[at], point[at - len(derivatives.unknowns)]
             lines = [f"  the equations hold only as {name} runs away; it has reached {reached:.3g}"]
     if undefined:
@@ -119,11 +122,13 @@ def _steady_state(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
 def require_determined_targets(compiled: CompiledModel, parameters: Floats) -> None:
     """A target that holds at any value of its parameter would leave that at its starting value."""
     unknowns, targets = compiled.derivatives.unknowns, compiled.derivatives.specification.targets
-    found, point = find_steady_state(compiled.image, parameters) if targets else (False, parameters)
+    found, point = (
+        find_steady_state(compiled.bytecode, parameters) if targets else (False, parameters)
+    )
     if not found:
         return
-    table = table_at(static_system(compiled.image), point)
-    rows = np.maximum(table[:, SIZE], relative_floors(compiled.image, point, 1.0))
+    table = table_at(static_system(compiled.bytecode), point)
+    rows = np.maximum(table[:, SIZE], relative_floors(compiled.bytecode, point, 1.0))
     levels = np.abs(point[-len(unknowns) :])
     elasticities = table[:, SLOPES:] / rows[:, None] * np.where(levels > ROUNDING, levels, 1.0)
     if not np.isfinite(elasticities).all():
@@ -143,7 +148,7 @@ def doubt_about_steady_state(compiled: CompiledModel, parameters: Floats) -> str
     derivatives, n = compiled.derivatives, compiled.sizes.variables
     if derivatives.checked:
         return ""
-    solution, dynamics = kernels.first_order(compiled.image, parameters), derivatives.dynamics
+    solution, dynamics = kernels.first_order(compiled.bytecode, parameters), derivatives.dynamics
     if solution.status != statuses.FINE:
         return ""
     rows = derivatives.static(derivatives.specification.equations)

@@ -10,7 +10,7 @@ from bayesdsge.filters.kalman import Record, kalman_filter
 from bayesdsge.filters.kalman_adjoint import kalman_adjoint
 from bayesdsge.filters.quadratic import QuadraticSystem
 from bayesdsge.filters.surrogate import surrogate_filter
-from bayesdsge.model.image import (
+from bayesdsge.model.bytecode import (
     FORWARDS,
     HESSIAN,
     HESSIAN_ENTRIES,
@@ -79,11 +79,11 @@ class StateSpace(NamedTuple):
 
 
 @kernel
-def first_order(image: Ints, parameters: Floats) -> FirstOrder:
-    sizes = sizes_of(image)
-    found, point = find_steady_state(image, parameters)
+def first_order(bytecode: Ints, parameters: Floats) -> FirstOrder:
+    sizes = sizes_of(bytecode)
+    found, point = find_steady_state(bytecode, parameters)
     linearisation, scales = empty_linearisation(sizes), np.zeros(sizes.variables)
-    run_program(section(image, LINEARISE), point, linearisation.flat)
+    run_program(section(bytecode, LINEARISE), point, linearisation.flat)
     jacobian = linearisation.jacobian
     status = FINE if found and largest(linearisation.steady_state) < math.inf else NO_STEADY_STATE
     for i in range(sizes.variables):
@@ -101,18 +101,18 @@ def first_order(image: Ints, parameters: Floats) -> FirstOrder:
         status = BAD_COVARIANCE
     if status != FINE:
         return FirstOrder(status, point, linearisation, scales, jacobian)
-    states, forwards = section(image, STATES), section(image, FORWARDS)
+    states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
     status, rule = solve_first_order(jacobian, states, forwards, sizes.most_stable != 0)
     return FirstOrder(status, point, linearisation, scales, rule)
 
 
 @kernel
-def state_space(image: Ints, solution: FirstOrder) -> StateSpace:
-    sizes, linearisation = sizes_of(image), solution.linearisation
+def state_space(bytecode: Ints, solution: FirstOrder) -> StateSpace:
+    sizes, linearisation = sizes_of(bytecode), solution.linearisation
     p, ns = sizes.observed, sizes.states
     rows = np.zeros(p + ns, np.int64)
     for i in range(p + ns):
-        rows[i] = section(image, OBSERVED)[i] if i < p else section(image, STATES)[i - p]
+        rows[i] = section(bytecode, OBSERVED)[i] if i < p else section(bytecode, STATES)[i - p]
     stack = take_rows(solution.rule, rows)
     loading, impact = copy(stack[:, :ns]), copy(stack[:, ns:])
     noise = product(product(impact, linearisation.shock_covariance), copy(impact.T))
@@ -133,9 +133,9 @@ def state_space(image: Ints, solution: FirstOrder) -> StateSpace:
 
 
 @kernel
-def deviations(image: Ints, linearisation: Linearisation, data: Floats) -> Floats:
+def deviations(bytecode: Ints, linearisation: Linearisation, data: Floats) -> Floats:
     """The data less the model's mean. The last column of `data` is the time of the trends."""
-    observed, demeaned = section(image, OBSERVED), sizes_of(image).prefilter != 0
+    observed, demeaned = section(bytecode, OBSERVED), sizes_of(bytecode).prefilter != 0
     result = zeros(len(data), len(observed))
     for i in range(len(observed)):
         mean = 0.0 if demeaned else linearisation.steady_state[0, observed[i]]
@@ -146,11 +146,11 @@ def deviations(image: Ints, linearisation: Linearisation, data: Floats) -> Float
 
 @kernel
 def _filter(
-    image: Ints, solution: FirstOrder, data: Floats, terms: Floats, keep: bool
+    bytecode: Ints, solution: FirstOrder, data: Floats, terms: Floats, keep: bool
 ) -> tuple[int, StateSpace, Record]:
-    system = state_space(image, solution)
+    system = state_space(bytecode, solution)
     observed = deviations(
-        image, solution.linearisation, data[: len(data) * (system.status == FINE)]
+        bytecode, solution.linearisation, data[: len(data) * (system.status == FINE)]
     )
     remove_first_state(system.loading, solution.linearisation.first_state, observed)
     regular, record = kalman_filter(
@@ -162,18 +162,18 @@ def _filter(
 
 
 @kernel
-def kalman_terms(image: Ints, parameters: Floats, data: Floats, terms: Floats) -> int:
+def kalman_terms(bytecode: Ints, parameters: Floats, data: Floats, terms: Floats) -> int:
     """Fill `terms` with each period's log-likelihood, if the status returned is FINE."""
-    solution = first_order(image, parameters)
+    solution = first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status
-    return _filter(image, solution, data, terms, False)[0]
+    return _filter(bytecode, solution, data, terms, False)[0]
 
 
 @kernel
 def kalman_gradient(
-    image: Ints,
-    adjoint_image: Ints,
+    bytecode: Ints,
+    adjoint_bytecode: Ints,
     parameters: Floats,
     data: Floats,
     weights: Floats,
@@ -181,13 +181,13 @@ def kalman_gradient(
     gradient: Floats,
 ) -> int:
     """Like `kalman_terms`, and fill `gradient` with that of the terms' weighted sum."""
-    solution = first_order(image, parameters)
+    solution = first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status
-    status, system, record = _filter(image, solution, data, terms, True)
+    status, system, record = _filter(bytecode, solution, data, terms, True)
     if status != FINE:
         return status
-    sizes, linearisation, loading = sizes_of(image), solution.linearisation, system.loading
+    sizes, linearisation, loading = sizes_of(bytecode), solution.linearisation, system.loading
     p, ns = sizes.observed, sizes.states
     on = empty_linearisation(sizes)
     on_loading, on_noise, on_first, on_observed = kalman_adjoint(loading, record, weights)
@@ -213,7 +213,7 @@ def kalman_gradient(
     on_rule = zeros(sizes.variables, ns + sizes.shocks)
     for i in range(p + ns):
         add_row(1.0, on_stack, i, on_rule, system.rows[i])
-    states, forwards = section(image, STATES), section(image, FORWARDS)
+    states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
     on_scaled = first_order_adjoint(
         linearisation.jacobian, states, forwards, solution.rule, on_rule
     )
@@ -224,8 +224,8 @@ def kalman_gradient(
     inputs, on_point = zeros(1, count + len(on.flat)), np.zeros(count)
     assign(solution.point.reshape(1, count), inputs)
     assign(on.flat.reshape(1, len(on.flat)), inputs[:, count:])
-    run_program(section(adjoint_image, LINEARISE_ADJOINT), inputs[0], on_point)
-    steady_state_adjoint(image, adjoint_image, solution.point, on_point)
+    run_program(section(adjoint_bytecode, LINEARISE_ADJOINT), inputs[0], on_point)
+    steady_state_adjoint(bytecode, adjoint_bytecode, solution.point, on_point)
     for i in range(len(gradient)):
         gradient[i] = on_point[i]
     return FINE
@@ -233,19 +233,19 @@ def kalman_gradient(
 
 @kernel
 def second_order(
-    image: Ints, hessian_image: Ints, solution: FirstOrder
+    bytecode: Ints, hessian_bytecode: Ints, solution: FirstOrder
 ) -> tuple[int, Floats, Floats]:
     """The status, the curvature and the risk term, given a first-order solution."""
-    entries = section(hessian_image, HESSIAN_ENTRIES)
+    entries = section(hessian_bytecode, HESSIAN_ENTRIES)
     entries = entries.reshape(len(entries) // 3, 3)
     values = np.zeros(len(entries))
-    run_program(section(hessian_image, HESSIAN), solution.point, values)
+    run_program(section(hessian_bytecode, HESSIAN), solution.point, values)
     for k in range(len(values)):
         values[k] *= solution.row_scales[entries[k, 0]]
         if not math.isfinite(values[k]):
             return NOT_DIFFERENTIABLE, solution.rule, solution.rule
     jacobian, covariance = solution.linearisation.jacobian, solution.linearisation.shock_covariance
-    states, forwards = section(image, STATES), section(image, FORWARDS)
+    states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
     return solve_second_order(
         jacobian, entries, values, states, forwards, solution.rule, covariance
     )
@@ -253,14 +253,14 @@ def second_order(
 
 @kernel
 def quadratic_system(
-    image: Ints, hessian_image: Ints, parameters: Floats, data: Floats
+    bytecode: Ints, hessian_bytecode: Ints, parameters: Floats, data: Floats
 ) -> tuple[int, QuadraticSystem, Floats]:
     """The status, the second-order state-space model, and the data as deviations."""
-    solution = first_order(image, parameters)
+    solution = first_order(bytecode, parameters)
     status, none = solution.status, zeros(0, 0)
     if status == FINE:
-        system = state_space(image, solution)
-        status, curvature, risk = second_order(image, hessian_image, solution)
+        system = state_space(bytecode, solution)
+        status, curvature, risk = second_order(bytecode, hessian_bytecode, solution)
         status = status if system.status == FINE else system.status
     if status != FINE:
         return status, QuadraticSystem(none, none, none, none, none, none), none
@@ -274,16 +274,21 @@ def quadratic_system(
         linearisation.error_covariance,
         system.state_covariance,
     )
-    return FINE, quadratic, deviations(image, linearisation, data)
+    return FINE, quadratic, deviations(bytecode, linearisation, data)
 
 
 @kernel
 def surrogate_terms(
-    image: Ints, hessian_image: Ints, parameters: Floats, data: Floats, terms: Floats, guiding: bool
+    bytecode: Ints,
+    hessian_bytecode: Ints,
+    parameters: Floats,
+    data: Floats,
+    terms: Floats,
+    guiding: bool,
 ) -> tuple[int, float, float]:
-    """The status, strain and miss of `surrogate_filter`, which fills `terms`."""
-    status, system, observed = quadratic_system(image, hessian_image, parameters, data)
+    """The status, nonlinearity and residual of `surrogate_filter`, which fills `terms`."""
+    status, system, observed = quadratic_system(bytecode, hessian_bytecode, parameters, data)
     if status != FINE:
         return status, 0.0, 0.0
-    strain, miss, _ = surrogate_filter(system, observed, terms, guiding, False)
-    return FINE, strain, miss
+    nonlinearity, residual, _ = surrogate_filter(system, observed, terms, guiding, False)
+    return FINE, nonlinearity, residual

@@ -144,7 +144,7 @@ class Likelihood:
         terms, run = np.empty(len(self.data)), kernels.kalman_terms
         if self.diffuse:
             from bayesdsge.model.diffuse import diffuse_terms as run
-        return self._settle(run(self.compiled.image, parameters, self.data, terms), terms)
+        return self._settle(run(self.compiled.bytecode, parameters, self.data, terms), terms)
 
     def kalman_gradient(
         self, parameters: Floats, weights: Floats | None = None
@@ -154,9 +154,9 @@ class Likelihood:
         if self.diffuse:
             return *self.kalman(parameters), self._central_differences(parameters, weights)
         terms, gradient = np.empty(len(self.data)), np.zeros(len(parameters))
-        image, adjoint = self.compiled.image, self.compiled.adjoint_image
+        bytecode, adjoint = self.compiled.bytecode, self.compiled.adjoint_bytecode
         status = kernels.kalman_gradient(
-            image, adjoint, parameters, self.data, weights, terms, gradient
+            bytecode, adjoint, parameters, self.data, weights, terms, gradient
         )
         return *self._settle(status, terms), gradient
 
@@ -177,27 +177,35 @@ class Likelihood:
 
     def quadratic(self, parameters: Floats, pruning: bool) -> tuple[int, QuadraticSystem, Floats]:
         """The second-order state-space model, and the data as deviations from its steady state."""
-        image, hessian = self.compiled.image, self.compiled.hessian_image
-        status, system, observed = kernels.quadratic_system(image, hessian, parameters, self.data)
+        bytecode, hessian = self.compiled.bytecode, self.compiled.hessian_bytecode
+        status, system, observed = kernels.quadratic_system(
+            bytecode, hessian, parameters, self.data
+        )
         return status, pruned(system) if pruning and status == FINE else system, observed
 
     def surrogate(
         self, parameters: Floats, pruning: bool, guiding: bool = False
     ) -> tuple[int, Floats, float, float]:
         """Each period's second-order log-likelihood in the Gaussian approximation, and the
-        approximation's strain and miss. `guiding` is for a particle filter's chain. A chain
-        on the surrogate itself goes without, as saved ones must continue on the same density."""
-        terms, strain, miss = np.empty(len(self.data)), 0.0, 0.0
+        approximation's nonlinearity and residual. `guiding` is for a particle filter's chain.
+        One on the surrogate itself goes without: saved ones must continue on the same density."""
+        terms, nonlinearity, residual = np.empty(len(self.data)), 0.0, 0.0
         if pruning:
             status, system, observed = self.quadratic(parameters, True)
             if status == FINE:
-                strain, miss, _ = surrogate_filter(system, observed, terms, guiding, False)
+                nonlinearity, residual, _ = surrogate_filter(
+                    system, observed, terms, guiding, False
+                )
         else:
-            images = self.compiled.image, self.compiled.hessian_image
-            status, strain, miss = kernels.surrogate_terms(
-                *images, parameters, self.data, terms, guiding
+            bytecodes = self.compiled.bytecode, self.compiled.hessian_bytecode
+            status, nonlinearity, residual = kernels.surrogate_terms(
+                *bytecodes, parameters, self.data, terms, guiding
             )
-        return *self._settle(FILTER_LOST if math.isnan(strain) else status, terms), strain, miss
+        return (
+            *self._settle(FILTER_LOST if math.isnan(nonlinearity) else status, terms),
+            nonlinearity,
+            residual,
+        )
 
     def particle_run(
         self,

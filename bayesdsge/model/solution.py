@@ -37,7 +37,7 @@ class Rules:
 def find_rules(model: Model, parameters: Floats, order: int) -> tuple[int, Rules | None]:
     """The status, and the rules if that is FINE."""
     compiled = model.compiled()
-    first = kernels.first_order(compiled.image, parameters)
+    first = kernels.first_order(compiled.bytecode, parameters)
     if first.status != FINE:
         return first.status, None
     linearisation = first.linearisation
@@ -48,7 +48,9 @@ def find_rules(model: Model, parameters: Floats, order: int) -> tuple[int, Rules
     )
     if order == 1:
         return FINE, Rules(*parts)
-    status, curvature, risk = kernels.second_order(compiled.image, compiled.hessian_image, first)
+    status, curvature, risk = kernels.second_order(
+        compiled.bytecode, compiled.hessian_bytecode, first
+    )
     if status != FINE:
         return status, None
     n, nz = first.rule.shape
@@ -87,7 +89,7 @@ class Solution:
     def derived(self) -> pd.Series:
         """The parameters that are set along with the steady state, at the values found for them."""
         compiled = self.model.compiled()
-        point = find_steady_state(compiled.image, self.vector)[1]
+        point = find_steady_state(compiled.bytecode, self.vector)[1]
         return pd.Series(compiled.derived_values(point), dtype=float)
 
     @property

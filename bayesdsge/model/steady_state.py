@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from bayesdsge.model.image import (
+from bayesdsge.model.bytecode import (
     FORWARDS,
     LINEARISE,
     ROOTS,
@@ -51,34 +51,34 @@ ROUNDING = 1e-8  # an unknown below this may be a zero that Newton's method has 
 
 
 @kernel
-def static_system(image: Ints) -> System:
-    sizes = sizes_of(image)
-    return System(section(image, STATIC), sizes.equations, sizes.unknowns)
+def static_system(bytecode: Ints) -> System:
+    sizes = sizes_of(bytecode)
+    return System(section(bytecode, STATIC), sizes.equations, sizes.unknowns)
 
 
 @kernel
-def _root(image: Ints, index: int) -> tuple[int, int, Ints, System]:
+def _root(bytecode: Ints, index: int) -> tuple[int, int, Ints, System]:
     """Its method, where its unknowns end in the point, its start, and its system."""
-    roots = section(image, ROOTS)
+    roots = section(bytecode, ROOTS)
     about = section(roots, 3 * index)
     system = System(section(roots, 3 * index + 2), about[2], about[3])
     return about[0], about[1], section(roots, 3 * index + 1), system
 
 
 @kernel
-def relative_floors(image: Ints, point: Floats, for_zero: float) -> Floats:
+def relative_floors(bytecode: Ints, point: Floats, for_zero: float) -> Floats:
     """For each equation, how far it moves when its variables do: each in proportion to its value,
     or to `for_zero` where that is zero. Rows that are not the model's keep a floor of one."""
-    sizes = sizes_of(image)
+    sizes = sizes_of(bytecode)
     about, floors = empty_linearisation(sizes), np.ones(sizes.equations)
-    run_program(section(image, LINEARISE), point, about.flat)
+    run_program(section(bytecode, LINEARISE), point, about.flat)
     n, leads = sizes.variables, sizes.variables + sizes.forwards
     for i in range(sizes.checked):
         total = 0.0
         for j in range(leads + sizes.states):
             variable = j
             if j >= n:
-                variable = section(image, FORWARDS if j < leads else STATES)[
+                variable = section(bytecode, FORWARDS if j < leads else STATES)[
                     j - (n if j < leads else leads)
                 ]
             level = abs(about.steady_state[0, variable])
@@ -89,22 +89,22 @@ def relative_floors(image: Ints, point: Floats, for_zero: float) -> Floats:
 
 
 @kernel
-def _holds(image: Ints, point: Floats, table: Floats, tolerance: float, for_zero: float) -> bool:
+def _holds(bytecode: Ints, point: Floats, table: Floats, tolerance: float, for_zero: float) -> bool:
     """Whether the equations hold against their own terms. Most need no floor for that."""
     if miss(table, table, np.zeros(len(table))) <= tolerance:
         return True
-    return miss(table, table, relative_floors(image, point, for_zero)) <= tolerance
+    return miss(table, table, relative_floors(bytecode, point, for_zero)) <= tolerance
 
 
 @kernel
-def _with_exact_zeros(image: Ints, point: Floats) -> Floats:
+def _with_exact_zeros(bytecode: Ints, point: Floats) -> Floats:
     """The point with zeros for the tiny unknowns of the equations that do not hold."""
-    system, zeroed = static_system(image), point.copy()
+    system, zeroed = static_system(bytecode), point.copy()
     first, changed = len(point) - system.unknowns, True
     while changed:
         table, floors, changed = (
             table_at(system, zeroed),
-            relative_floors(image, zeroed, 0.0),
+            relative_floors(bytecode, zeroed, 0.0),
             False,
         )
         for i in range(len(table)):
@@ -116,10 +116,10 @@ def _with_exact_zeros(image: Ints, point: Floats) -> Floats:
 
 
 @kernel
-def _holds_with_zeros(image: Ints, point: Floats, table: Floats) -> bool:
+def _holds_with_zeros(bytecode: Ints, point: Floats, table: Floats) -> bool:
     """A zero excuses rounding in its equation, but not an unknown that is running away, as h does
     in exp(h) = 0."""
-    floors, strict = relative_floors(image, point, 1.0), relative_floors(image, point, 0.0)
+    floors, strict = relative_floors(bytecode, point, 1.0), relative_floors(bytecode, point, 0.0)
     unknowns = point[len(point) - (table.shape[1] - SLOPES) :]
     for i in range(len(table)):
         for j in range(len(unknowns)):
@@ -129,30 +129,30 @@ def _holds_with_zeros(image: Ints, point: Floats, table: Floats) -> bool:
 
 
 @kernel
-def _refine(image: Ints, point: Floats) -> bool:
+def _refine(bytecode: Ints, point: Floats) -> bool:
     """Whether a point at which the misses are small is a steady state, or can be made one."""
-    system = static_system(image)
+    system = static_system(bytecode)
     # One variable at exactly zero must not excuse others that have all but vanished.
-    if _holds(image, point, table_at(system, point), TOLERANCE, 0.0):
+    if _holds(bytecode, point, table_at(system, point), TOLERANCE, 0.0):
         return True
     for attempt in range(2):
-        zeroed = _with_exact_zeros(image, point)
+        zeroed = _with_exact_zeros(bytecode, point)
         table = table_at(system, zeroed)
         # An economy that has collapsed has powers of zero in it, which have no slope.
-        if largest(table) < math.inf and _holds_with_zeros(image, zeroed, table):
+        if largest(table) < math.inf and _holds_with_zeros(bytecode, zeroed, table):
             for j in range(len(point)):
                 point[j] = zeroed[j]
             return True
         if attempt == 0:
-            descend(system, point, relative_floors(image, point, 1.0), bool(attempt))  # undamped
+            descend(system, point, relative_floors(bytecode, point, 1.0), bool(attempt))  # undamped
     return False
 
 
 @kernel
-def runaway_unknown(image: Ints, point: Floats, start: Floats) -> int:
+def runaway_unknown(bytecode: Ints, point: Floats, start: Floats) -> int:
     """The first unknown that is on its way to infinity, as h is in y + exp(h) = y, or else -1.
     The equations then hold with it twice as far from its start, but not with it at its start."""
-    system = static_system(image)
+    system = static_system(bytecode)
     first, table, ones = (
         len(point) - system.unknowns,
         table_at(system, point),
@@ -172,29 +172,33 @@ def runaway_unknown(image: Ints, point: Floats, start: Floats) -> int:
 
 
 @kernel
-def find_steady_state(image: Ints, parameters: Floats) -> tuple[bool, Floats]:
+def find_steady_state(bytecode: Ints, parameters: Floats) -> tuple[bool, Floats]:
     """Whether there is a steady state, and its point, or else the point that came closest."""
-    sizes, system = sizes_of(image), static_system(image)
+    sizes, system = sizes_of(bytecode), static_system(bytecode)
     point, ones = np.zeros(sizes.point), np.ones(sizes.equations)
     for j in range(len(parameters)):
         point[j] = parameters[j]
     for index in range(sizes.roots):
-        method, end, start, equations = _root(image, index)
+        method, end, start, equations = _root(bytecode, index)
         find_root(method, start, equations, point[:end])
     if sizes.unknowns == 0:
         table = table_at(system, point)
         left = miss(table, table, ones)
         return left <= CLOSED_FORM_TOLERANCE and _holds(
-            image, point, table, RELATIVE_TOLERANCE, 1.0
+            bytecode, point, table, RELATIVE_TOLERANCE, 1.0
         ), point
-    starts, first = section(image, STARTS).view(np.float64), sizes.point - sizes.unknowns
+    starts, first = section(bytecode, STARTS).view(np.float64), sizes.point - sizes.unknowns
     best, least = point, math.inf
     for attempt in range(2 * len(starts) // sizes.unknowns):
         trial, guess = point.copy(), starts[attempt // 2 * sizes.unknowns :]
         for j in range(sizes.unknowns):
             trial[first + j] = guess[j]
         left = descend(system, trial, ones, attempt % 2 == 1)
-        if left <= TOLERANCE and _refine(image, trial) and runaway_unknown(image, trial, guess) < 0:
+        if (
+            left <= TOLERANCE
+            and _refine(bytecode, trial)
+            and runaway_unknown(bytecode, trial, guess) < 0
+        ):
             return True, trial
         if left < least or attempt == 0:
             best, least = trial, left
@@ -202,14 +206,16 @@ def find_steady_state(image: Ints, parameters: Floats) -> tuple[bool, Floats]:
 
 
 @kernel
-def steady_state_adjoint(image: Ints, adjoint_image: Ints, point: Floats, weights: Floats) -> None:
+def steady_state_adjoint(
+    bytecode: Ints, adjoint_bytecode: Ints, point: Floats, weights: Floats
+) -> None:
     """Move the weights on the point's unknowns and roots onto its parameters."""
-    sizes = sizes_of(image)
+    sizes = sizes_of(bytecode)
     if sizes.unknowns > 0:
-        pullback = section(adjoint_image, STATIC_ADJOINT)
-        implicit_adjoint(static_system(image), pullback, point, weights)
+        pullback = section(adjoint_bytecode, STATIC_ADJOINT)
+        implicit_adjoint(static_system(bytecode), pullback, point, weights)
     for index in range(sizes.roots - 1, -1, -1):
-        _, end, _, system = _root(image, index)
+        _, end, _, system = _root(bytecode, index)
         if not math.isnan(point[end - 1]):  # as it is in a branch that is not taken
-            pullback = section(section(adjoint_image, ROOTS_ADJOINT), index)
+            pullback = section(section(adjoint_bytecode, ROOTS_ADJOINT), index)
             implicit_adjoint(system, pullback, point[:end], weights)

@@ -102,7 +102,7 @@ def _additions(names: list[str], sd: float, in_logs: bool) -> tuple[str, str]:
 def regime(model: Model, parameters: Floats) -> str:
     """One of `REGIMES`, whichever solution the model would select under indeterminacy."""
     compiled = model.compiled()
-    first = kernels.first_order(compiled.image, parameters)
+    first = kernels.first_order(compiled.bytecode, parameters)
     if first.status == FINE and model.indeterminacy == "msv":
         stable = np.sum(root_moduli(compiled, first) < STABLE_BELOW)
         return "indeterminate" if stable > compiled.sizes.states else "determinate"

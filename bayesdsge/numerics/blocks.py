@@ -2,7 +2,7 @@
 
 from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats, zeros
-from bayesdsge.numerics.lanes import BLOCK, FLOAT, address_of, get_row, peek, set_row, spread
+from bayesdsge.numerics.simd import BLOCK, FLOAT, address_of, get_row, peek, set_row, spread
 
 _CACHE_LINE = 64  # bytes
 

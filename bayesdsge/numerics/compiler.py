@@ -81,7 +81,7 @@ def _explanation() -> str:
 
 class _Compilations(event.Listener):
     """Explains the pause, once, when a kernel is not in the cache. Meanwhile it also turns off
-    LLVM's loop vectoriser, which is slow to run and only burdens short loops; see `lanes`."""
+    LLVM's loop vectoriser, which is slow to run and only burdens short loops; see `simd`."""
 
     def __init__(self) -> None:
         self.explained = "BAYESDSGE_WORKER" in os.environ

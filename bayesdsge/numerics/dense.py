@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
-from bayesdsge.numerics.lanes import (
+from bayesdsge.numerics.lapack import lapack
+from bayesdsge.numerics.simd import (
     FLOAT,
     address_of,
     lane,
@@ -25,7 +26,6 @@ from bayesdsge.numerics.lanes import (
     store_first,
     where_below,
 )
-from bayesdsge.numerics.lapack import lapack
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

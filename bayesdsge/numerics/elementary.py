@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from bayesdsge.numerics.compiler import inline
-from bayesdsge.numerics.lane_bits import add_words, and_words, or_words, shift_left, shift_right
+from bayesdsge.numerics.simd_bits import add_words, and_words, or_words, shift_left, shift_right
 
 
 def word_of(value: float) -> int:

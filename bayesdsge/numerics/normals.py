@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from bayesdsge.numerics.compiler import inline, lean_kernel
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.elementary import cos_sin_of_turns, log, word_of
-from bayesdsge.numerics.lane_bits import add_words, or_words, shift_left, shift_right, xor_words
-from bayesdsge.numerics.lanes import (
+from bayesdsge.numerics.simd import (
     FLOAT,
     address_of,
     lane,
@@ -22,6 +21,7 @@ from bayesdsge.numerics.lanes import (
     store,
     store_first,
 )
+from bayesdsge.numerics.simd_bits import add_words, or_words, shift_left, shift_right, xor_words
 
 #: By word and generator.
 RandomState = NDArray[np.uint64]

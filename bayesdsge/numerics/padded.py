@@ -7,7 +7,7 @@ A view passed here must have contiguous rows, and a width that is a multiple of 
 from bayesdsge.numerics.blocks import new_block
 from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.lanes import (
+from bayesdsge.numerics.simd import (
     BLOCK,
     FLOAT,
     address_of,

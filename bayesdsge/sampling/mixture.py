@@ -21,7 +21,7 @@ from scipy import special, stats
 
 from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints
-from bayesdsge.numerics.lanes import square_root
+from bayesdsge.numerics.simd import square_root
 
 # In standard deviations from the mean. A spline's slope is linear between them, and level beyond.
 KNOTS = np.sinh(np.linspace(-2.8, 2.8, 9))

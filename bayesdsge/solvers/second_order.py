@@ -25,7 +25,7 @@ from bayesdsge.numerics.dense import (
     take_rows,
     zeros,
 )
-from bayesdsge.numerics.lanes import FLOAT, address_of
+from bayesdsge.numerics.simd import FLOAT, address_of
 from bayesdsge.numerics.status import FINE, SINGULAR_MODEL
 from bayesdsge.solvers.first_order import column_paths, impact_system
 from bayesdsge.solvers.stein import MAX_DOUBLINGS, NEGLIGIBLE

@@ -7,8 +7,8 @@ from scipy import stats
 
 from bayesdsge.numerics import elementary
 from bayesdsge.numerics.blocks import mix_rows, new_block
-from bayesdsge.numerics.lanes import BLOCK, get_row, set_row
 from bayesdsge.numerics.normals import fill_normal, random_state, uniform
+from bayesdsge.numerics.simd import BLOCK, get_row, set_row
 
 
 @numba.njit

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from bayesdsge.numerics.lanes import broadcast
+from bayesdsge.numerics.simd import broadcast
 
 
 def _on_words(instruction: str) -> Any:

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from bayesdsge.numerics.compiler import kernel, lean_kernel
 from bayesdsge.numerics.dense import Floats, Ints
 
-# Sections of the main image.
+# Sections of the main bytecode.
 SIZES, STATES, FORWARDS, OBSERVED, STARTS, STATIC, LINEARISE, ROOTS = range(8)
-# Sections of the images that only gradients, and only the second order, need.
+# Sections of the bytecodes that only gradients, and only the second order, need.
 LINEARISE_ADJOINT, STATIC_ADJOINT, ROOTS_ADJOINT = range(3)
 HESSIAN_ENTRIES, HESSIAN = range(2)
 
@@ -56,13 +56,13 @@ def pack(sections: Sequence[ArrayLike]) -> Ints:
 
 
 @kernel
-def section(image: Ints, index: int) -> Ints:
-    return image[image[index] : image[index + 1]]
+def section(bytecode: Ints, index: int) -> Ints:
+    return bytecode[bytecode[index] : bytecode[index + 1]]
 
 
 @lean_kernel
-def sizes_of(image: Ints) -> Sizes:
-    s = image[image[SIZES] :]
+def sizes_of(bytecode: Ints) -> Sizes:
+    s = bytecode[bytecode[SIZES] :]
     return Sizes(
         s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7], s[8], s[9], s[10], s[11], s[12], s[13]
     )
