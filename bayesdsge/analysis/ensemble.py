@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from bayesdsge.analysis.matrices import accumulated_covariance, cholesky, diagonal
-from bayesdsge.model import kernels
+from bayesdsge.compiled import kernels
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FINE

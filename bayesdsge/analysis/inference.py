@@ -8,11 +8,11 @@ import numpy as np
 from bayesdsge.analysis.ensemble import Ensemble
 from bayesdsge.analysis.matrices import block_diagonal, cholesky, diagonal, square_root
 from bayesdsge.analysis.subject import Subject, baseline, caution
+from bayesdsge.compiled.failures import explain
 from bayesdsge.errors import DataError, SolutionError
+from bayesdsge.filters.first_state import WIDE_VARIANCE
 from bayesdsge.filters.genealogy import filtered_inputs, pick, smoothed_inputs
 from bayesdsge.filters.smoother import LinearSystem, estimate_states
-from bayesdsge.model.failures import explain
-from bayesdsge.model.kernels import WIDE_VARIANCE
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST

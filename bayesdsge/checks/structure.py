@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from bayesdsge.checks.findings import Finding
-from bayesdsge.model.compiled import CompiledModel
+from bayesdsge.compiled.model import CompiledModel
 from bayesdsge.numerics.dense import Floats
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from bayesdsge.checks import structure
 from bayesdsge.checks.data_fit import misfits
 from bayesdsge.checks.findings import SEVERITIES, Finding
+from bayesdsge.compiled.failures import doubt_about_steady_state, explain
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.filters.diffuse import UNIT_ROOT_ABOVE
-from bayesdsge.model.failures import doubt_about_steady_state, explain
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model
 from bayesdsge.model.solution import Rules, find_rules

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.classical.hac import long_run_covariance
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.bytecode import OBSERVED, STATES, section
 from bayesdsge.errors import DataError
-from bayesdsge.model import kernels
-from bayesdsge.model.bytecode import OBSERVED, STATES, section
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,

@@ -15,9 +15,9 @@ import numpy as np
 from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.result import Test
 from bayesdsge.classical.space import Space
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.bytecode import OBSERVED, STATES, section, sizes_of
 from bayesdsge.errors import DataError, ModelError
-from bayesdsge.model import kernels
-from bayesdsge.model.bytecode import OBSERVED, STATES, section, sizes_of
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (

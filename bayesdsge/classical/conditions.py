@@ -18,8 +18,8 @@ from scipy.linalg import qr
 from scipy.optimize import linear_sum_assignment
 
 from bayesdsge.classical.space import Space
+from bayesdsge.compiled import kernels
 from bayesdsge.errors import ModelError, suggestion
-from bayesdsge.model import kernels
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import NO_STEADY_STATE, NOT_DIFFERENTIABLE
 

@@ -24,8 +24,8 @@ from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, minimise_squares
 from bayesdsge.classical.space import Free, Space, Values
+from bayesdsge.compiled.failures import explain
 from bayesdsge.errors import DataError, ModelError, SamplingError, SolutionError
-from bayesdsge.model.failures import explain
 from bayesdsge.model.likelihood import Likelihood, require_choice
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats, Ints

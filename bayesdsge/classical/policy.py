@@ -14,12 +14,12 @@ from lark import Token
 from bayesdsge.classical.policy_kernels import VARIABLE, WEIGHTS, expected_loss
 from bayesdsge.classical.result import Test
 from bayesdsge.classical.space import Space
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.bytecode import OBSERVED, pack, section
+from bayesdsge.compiled.model import CompiledModel
 from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.source import Origin, Source, Statement
-from bayesdsge.model import kernels
-from bayesdsge.model.bytecode import OBSERVED, pack, section
-from bayesdsge.model.compiled import CompiledModel
 from bayesdsge.model.likelihood import require_choice
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.model.solution import find_rules

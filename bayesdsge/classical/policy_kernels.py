@@ -13,8 +13,8 @@ import math
 
 import numpy as np
 
-from bayesdsge.model import kernels
-from bayesdsge.model.bytecode import (
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.bytecode import (
     FORWARDS,
     LINEARISE_ADJOINT,
     OBSERVED,
@@ -23,7 +23,7 @@ from bayesdsge.model.bytecode import (
     section,
     sizes_of,
 )
-from bayesdsge.model.steady_state import steady_state_adjoint
+from bayesdsge.compiled.steady_state import steady_state_adjoint
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,

@@ -16,6 +16,8 @@ from bayesdsge.numerics.dense import (
     zeros,
 )
 
+WIDE_VARIANCE = 10.0  # of the first forecast under Dynare's lik_init=2
+
 
 @kernel
 def _path(loading: Floats, first_state: Floats, periods: int) -> Floats:

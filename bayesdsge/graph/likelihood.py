@@ -12,10 +12,10 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
+from bayesdsge.compiled.failures import doubt_about_steady_state, require_determined_targets
 from bayesdsge.errors import PriorError, ReliabilityWarning
 from bayesdsge.graph.observations import RECENT_GRAPHS, ObservationsRV
 from bayesdsge.graph.reach import refuse_slips
-from bayesdsge.model.failures import doubt_about_steady_state, require_determined_targets
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model
 

@@ -17,8 +17,8 @@ from pytensor.link.numba.dispatch.basic import (
     register_funcify_and_cache_key,
 )
 
+from bayesdsge.compiled.kernels import kalman_gradient, kalman_terms
 from bayesdsge.graph.compat import ReverseModeOp
-from bayesdsge.model.kernels import kalman_gradient, kalman_terms
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE

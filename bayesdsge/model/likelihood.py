@@ -14,6 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.failures import explain
 from bayesdsge.errors import DataError, ModelError, suggestion
 from bayesdsge.filters.bootstrap import bootstrap_filter
 from bayesdsge.filters.guided import guided_filter
@@ -21,8 +23,6 @@ from bayesdsge.filters.lookahead import smoother_pulls
 from bayesdsge.filters.quadratic import QuadraticSystem, pruned
 from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.filters.swarm import FilterRun, empty_run
-from bayesdsge.model import kernels
-from bayesdsge.model.failures import explain
 from bayesdsge.model.observations import observed_sample
 from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats
@@ -143,7 +143,7 @@ class Likelihood:
         """Each period's first-order log-likelihood."""
         terms, run = np.empty(len(self.data)), kernels.kalman_terms
         if self.diffuse:
-            from bayesdsge.model.diffuse import diffuse_terms as run
+            from bayesdsge.compiled.diffuse import diffuse_terms as run
         return self._settle(run(self.compiled.bytecode, parameters, self.data, terms), terms)
 
     def kalman_gradient(

@@ -12,17 +12,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdsge.errors import ModelError, ReliabilityWarning, SolutionError
-from bayesdsge.language import Specification, at_estimation, parse
-from bayesdsge.language.directives import target_directives
-from bayesdsge.model.compiled import CompiledModel
-from bayesdsge.model.derivatives import Derivatives
-from bayesdsge.model.failures import (
+from bayesdsge.compiled.derivatives import Derivatives
+from bayesdsge.compiled.failures import (
     doubt_about_steady_state,
     explain,
     require_determined_targets,
     require_linear,
 )
+from bayesdsge.compiled.model import CompiledModel
+from bayesdsge.compiled.parameters import Parameters
+from bayesdsge.errors import ModelError, ReliabilityWarning, SolutionError
+from bayesdsge.language import Specification, at_estimation, parse
+from bayesdsge.language.directives import target_directives
 from bayesdsge.model.likelihood import (
     PARTICLE_FILTERS,
     Likelihood,
@@ -31,7 +32,6 @@ from bayesdsge.model.likelihood import (
     require_choice,
 )
 from bayesdsge.model.observations import Snapshot
-from bayesdsge.model.parameters import Parameters
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FILTER_LOST, FINE, UNIT_ROOT

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.failures import explain, require_determined_targets
+from bayesdsge.compiled.steady_state import find_steady_state
 from bayesdsge.errors import SolutionError
-from bayesdsge.model import kernels
-from bayesdsge.model.failures import explain, require_determined_targets
-from bayesdsge.model.steady_state import find_steady_state
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE
 

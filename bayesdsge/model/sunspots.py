@@ -18,9 +18,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.failures import root_moduli
 from bayesdsge.errors import ModelError, suggestion
-from bayesdsge.model import kernels
-from bayesdsge.model.failures import root_moduli
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import EXPLOSIVE, FINE, INDETERMINATE

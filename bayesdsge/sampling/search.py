@@ -22,9 +22,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.compiled.failures import explain
 from bayesdsge.errors import SamplingError
 from bayesdsge.model.density import Density
-from bayesdsge.model.failures import explain
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES, FINE
 from bayesdsge.sampling.ascent import Ascent, maximise

@@ -1,4 +1,4 @@
-"""The second-order solution of Schmitt-Grohé and Uribe, and of Klein.
+"""The second-order solution of Schmitt-Grohé and Uribe (2004), and of Gomme and Klein (2011).
 
 With z = (states(t-1), u(t)) and the first-order rule R,
 
@@ -40,6 +40,19 @@ def _sandwich(matrices: Floats, side: Floats) -> Floats:
     for i in range(count):
         multiply(side.T, half[i * old : (i + 1) * old], result[i * new : (i + 1) * new])
     return result.reshape(count, new * new)
+
+
+@kernel
+def solve_kronecker_stein(a: Floats, c: Floats, b: Floats) -> tuple[bool, Floats]:
+    """Like `solve_stein`, for X = C + A X (B ⊗ B)."""
+    x = copy(c)
+    for _ in range(MAX_DOUBLINGS):
+        add_product(1.0, a, _sandwich(x, b), x)
+        a, b = product(a, a), product(b, b)
+        reach = largest(b)
+        if largest(a) * reach * reach < NEGLIGIBLE:
+            return True, x
+    return False, x
 
 
 @kernel
@@ -93,16 +106,11 @@ def solve_second_order(
     _, solved = solve(system[:, :n], right)
     feedback, curvature = copy(solved[:, :nf]), copy(solved[:, nf:])
 
-    core = _block(take_rows(curvature, forwards), nz, 0, ns)
-    gain, transition = take_rows(feedback, forwards), copy(state_rule[:, :ns])
-    converged = False
-    for _ in range(MAX_DOUBLINGS):
-        add_product(1.0, gain, _sandwich(core, transition), core)
-        gain, transition = product(gain, gain), product(transition, transition)
-        reach = largest(transition)
-        converged = largest(gain) * reach * reach < NEGLIGIBLE
-        if converged:
-            break
+    converged, core = solve_kronecker_stein(
+        take_rows(feedback, forwards),
+        _block(take_rows(curvature, forwards), nz, 0, ns),
+        copy(state_rule[:, :ns]),
+    )
     add_product(1.0, feedback, _sandwich(core, state_rule), curvature)
 
     # Tomorrow's shocks enter through the equations' curvature and through the forwards' own.

@@ -1,6 +1,16 @@
-"""The Stein equation X = C + A X B, of which the Lyapunov equation is the case B = A'."""
+"""The Stein equation X = C + A X B, of which the Lyapunov equation is the case B = A'.
+
+Its solution is the series C + A C B + A² C B² + ..., if the spectral radii of A and B have a
+product below one. Smith's (1968) doubling sums 2^k terms in k steps:
+
+    X <- X + A X B,        A <- A²,        B <- B².
+
+It needs nothing but matrix products, and its failure to converge reveals a unit root.
+"""
 
 import math
+
+import numpy as np
 
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats, add, add_product, copy, largest, multiply, zeros
@@ -13,9 +23,15 @@ NEGLIGIBLE = 1e-17
 @kernel
 def solve_stein(a: Floats, c: Floats, b: Floats) -> tuple[bool, Floats]:
     """Whether the series C + A C B + A² C B² + ... converges, and its sum, found by doubling."""
+    return stein_series(a, c, b, MAX_DOUBLINGS)
+
+
+@kernel
+def stein_series(a: Floats, c: Floats, b: Floats, doublings: int) -> tuple[bool, Floats]:
+    """The same, with at most 2^doublings terms."""
     x, a, b = copy(c), copy(a), copy(b)
     half, next_a, next_b = zeros(len(a), len(b)), zeros(len(a), len(a)), zeros(len(b), len(b))
-    for _ in range(MAX_DOUBLINGS):
+    for _ in range(doublings):
         multiply(a, x, half)
         add_product(1.0, half, b, x)
         multiply(a, a, next_a)
@@ -30,3 +46,15 @@ def solve_stein(a: Floats, c: Floats, b: Floats) -> tuple[bool, Floats]:
         add(balance, next_a, a)
         add(1.0 / balance, next_b, b)
     return False, x
+
+
+def accumulated_covariance(
+    transition: Floats, noise: Floats, doublings: int = MAX_DOUBLINGS
+) -> Floats:
+    """The sum of A^k Q A'^k over at most 2^doublings periods, for stacks of A and Q."""
+    transition, noise = np.broadcast_arrays(transition, noise)
+    total = np.zeros(noise.shape)
+    for i in np.ndindex(noise.shape[:-2] if noise.size else 0):
+        a, q, b = (np.array(x, order="C") for x in (transition[i], noise[i], transition[i].T))
+        total[i] = stein_series(a, q, b, doublings)[1]
+    return (total + total.mT) / 2

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from bayesdsge.compiled import kernels
 from bayesdsge.filters.diffuse import diffuse_filter, diffuse_start
 from bayesdsge.filters.first_state import remove_first_state
-from bayesdsge.model import kernels
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FINE, SINGULAR_FORECAST, UNIT_ROOT
@@ -15,7 +15,7 @@ def _system(bytecode: Ints, parameters: Floats, data: Floats) -> tuple[int, Floa
     solution = kernels.first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status, data, data, data
-    system = kernels.state_space(bytecode, solution)
+    system = kernels.kalman_system(bytecode, solution)
     observed = kernels.deviations(bytecode, solution.linearisation, data)
     remove_first_state(system.loading, solution.linearisation.first_state, observed)
     return system.status, system.loading, system.noise, observed

@@ -6,11 +6,11 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesdsge.compiled.bytecode import Sizes, pack
+from bayesdsge.compiled.derivatives import Derivatives
+from bayesdsge.compiled.parameters import Parameters
+from bayesdsge.compiled.steady_state import find_steady_state
 from bayesdsge.errors import ModelError
-from bayesdsge.model.bytecode import Sizes, pack
-from bayesdsge.model.derivatives import Derivatives
-from bayesdsge.model.parameters import Parameters
-from bayesdsge.model.steady_state import find_steady_state
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.solvers.newton import table_outputs
 from bayesdsge.solvers.root_finders import Root

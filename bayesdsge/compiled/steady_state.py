@@ -14,7 +14,7 @@ import math
 
 import numpy as np
 
-from bayesdsge.model.bytecode import (
+from bayesdsge.compiled.bytecode import (
     FORWARDS,
     LINEARISE,
     ROOTS,

@@ -3,13 +3,11 @@
 import numpy as np
 from scipy import linalg
 
-from bayesdsge.errors import ModelError, SolutionError
-from bayesdsge.language.specification import Specification
-from bayesdsge.model import kernels
-from bayesdsge.model.bytecode import STARTS, section
-from bayesdsge.model.compiled import CompiledModel
-from bayesdsge.model.derivatives import Derivatives
-from bayesdsge.model.steady_state import (
+from bayesdsge.compiled import kernels
+from bayesdsge.compiled.bytecode import STARTS, section
+from bayesdsge.compiled.derivatives import Derivatives
+from bayesdsge.compiled.model import CompiledModel
+from bayesdsge.compiled.steady_state import (
     CLOSED_FORM_TOLERANCE,
     ROUNDING,
     find_steady_state,
@@ -17,6 +15,8 @@ from bayesdsge.model.steady_state import (
     runaway_unknown,
     static_system,
 )
+from bayesdsge.errors import ModelError, SolutionError
+from bayesdsge.language.specification import Specification
 from bayesdsge.numerics import status as statuses
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.solvers.newton import RESIDUAL, SIZE, SLOPES, TOLERANCE, table_at, table_outputs

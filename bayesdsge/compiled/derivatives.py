@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from bayesdsge.compiled.dynamics import standard_form
 from bayesdsge.errors import ModelError
 from bayesdsge.language.specification import Equation, Specification
-from bayesdsge.model.dynamics import standard_form
 from bayesdsge.solvers.newton import term_sizes
 from bayesdsge.symbolic.derivatives import gradient, pullback
 from bayesdsge.symbolic.expression import (

@@ -1,16 +1,16 @@
-"""From parameters to solution and to likelihood, each in one call with no Python in between."""
+"""From parameters to solution and to likelihood, each in one call with no Python in between.
+
+A likelihood runs the steady state, the derivatives, the solver and the filter. Its gradient is
+their adjoints in the opposite order (reverse-mode differentiation; Giles, 2008), so it costs a few
+likelihoods whatever the number of parameters.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.filters.first_state import first_state_adjoint, remove_first_state
-from bayesdsge.filters.kalman import Record, kalman_filter
-from bayesdsge.filters.kalman_adjoint import kalman_adjoint
-from bayesdsge.filters.quadratic import QuadraticSystem
-from bayesdsge.filters.surrogate import surrogate_filter
-from bayesdsge.model.bytecode import (
+from bayesdsge.compiled.bytecode import (
     FORWARDS,
     HESSIAN,
     HESSIAN_ENTRIES,
@@ -23,7 +23,12 @@ from bayesdsge.model.bytecode import (
     section,
     sizes_of,
 )
-from bayesdsge.model.steady_state import find_steady_state, steady_state_adjoint
+from bayesdsge.compiled.steady_state import find_steady_state, steady_state_adjoint
+from bayesdsge.filters.first_state import WIDE_VARIANCE, first_state_adjoint, remove_first_state
+from bayesdsge.filters.kalman import Record, kalman_filter
+from bayesdsge.filters.kalman_adjoint import kalman_adjoint
+from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
@@ -53,8 +58,6 @@ from bayesdsge.solvers.second_order import solve_second_order
 from bayesdsge.solvers.stein import solve_stein
 from bayesdsge.symbolic.program import run_program
 
-WIDE_VARIANCE = 10.0  # of the first forecast under Dynare's lik_init=2
-
 
 class FirstOrder(NamedTuple):
     """A first-order solution. Past a failure, as `status` tells, its parts mean nothing."""
@@ -66,7 +69,7 @@ class FirstOrder(NamedTuple):
     rule: Floats  # every variable on (states(t-1), shocks(t))
 
 
-class StateSpace(NamedTuple):
+class KalmanSystem(NamedTuple):
     """The observables stacked above the states; see `filters.kalman`."""
 
     status: int
@@ -107,7 +110,7 @@ def first_order(bytecode: Ints, parameters: Floats) -> FirstOrder:
 
 
 @kernel
-def state_space(bytecode: Ints, solution: FirstOrder) -> StateSpace:
+def kalman_system(bytecode: Ints, solution: FirstOrder) -> KalmanSystem:
     sizes, linearisation = sizes_of(bytecode), solution.linearisation
     p, ns = sizes.observed, sizes.states
     rows = np.zeros(p + ns, np.int64)
@@ -123,11 +126,11 @@ def state_space(bytecode: Ints, solution: FirstOrder) -> StateSpace:
             for j in range(p + ns):
                 first[i, j] = WIDE_VARIANCE if rows[i] == rows[j] else 0.0
         add(1.0, linearisation.error_covariance, first)
-        return StateSpace(FINE, rows, loading, impact, noise, zeros(ns, ns), first)
+        return KalmanSystem(FINE, rows, loading, impact, noise, zeros(ns, ns), first)
     stationary, covariance = solve_stein(loading[p:], copy(noise[p:, p:]), copy(loading[p:].T))
     first = copy(noise)
     add_product(1.0, product(loading, covariance), copy(loading.T), first)
-    return StateSpace(
+    return KalmanSystem(
         FINE if stationary else UNIT_ROOT, rows, loading, impact, noise, covariance, first
     )
 
@@ -147,8 +150,8 @@ def deviations(bytecode: Ints, linearisation: Linearisation, data: Floats) -> Fl
 @kernel
 def _filter(
     bytecode: Ints, solution: FirstOrder, data: Floats, terms: Floats, keep: bool
-) -> tuple[int, StateSpace, Record]:
-    system = state_space(bytecode, solution)
+) -> tuple[int, KalmanSystem, Record]:
+    system = kalman_system(bytecode, solution)
     observed = deviations(
         bytecode, solution.linearisation, data[: len(data) * (system.status == FINE)]
     )
@@ -259,7 +262,7 @@ def quadratic_system(
     solution = first_order(bytecode, parameters)
     status, none = solution.status, zeros(0, 0)
     if status == FINE:
-        system = state_space(bytecode, solution)
+        system = kalman_system(bytecode, solution)
         status, curvature, risk = second_order(bytecode, hessian_bytecode, solution)
         status = status if system.status == FINE else system.status
     if status != FINE:
