@@ -1,4 +1,4 @@
-"""The Kalman filter, on the states and observables alone.
+"""The Kalman (1960) filter, on the states and observables alone.
 
 The p observables are stacked above the states x, and both follow from last period's states:
 
@@ -7,6 +7,15 @@ The p observables are stacked above the states x, and both follow from last peri
 Each period the first p steps of a Cholesky factorisation of the stack's forecast covariance give
 the likelihood and the gain, and what remains is the states' new covariance. A missing value is a
 step left out. The first forecast has mean zero and the covariance that the caller gives.
+
+In the usual notation (Durbin and Koopman, 2012, ch. 4 and 6.4), with v the innovation in y, F its
+covariance, C its covariance with x, and P the states' forecast covariance:
+
+    log-likelihood = -(p log 2π + log det F + v' F⁻¹ v)/2,
+    mean of x += C' F⁻¹ v,        covariance of x = P - C' F⁻¹ C.
+
+Once that covariance has settled, only the mean is updated. Likelihoods and smoothed states both
+take their gains from here.
 """
 
 import math

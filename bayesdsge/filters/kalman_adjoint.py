@@ -1,5 +1,8 @@
 """The gradient of the Kalman likelihood, in one backward pass.
 
+This is reverse-mode differentiation of the filter, by the matrix rules in Giles (2008). The weight
+on a quantity is the derivative of the log-likelihood in it.
+
 Let V be the stack's forecast covariance, F its block for the observables, K the gain,
 J = [-K I] and e = F⁻¹(y - forecast). A period maps V to the states' covariance J V J' and moves
 their mean by J dV e, so the weight on V is

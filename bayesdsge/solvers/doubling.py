@@ -5,7 +5,8 @@ Solved for today's variables, the model says of its states s and forwards f that
     s(t) = E s(t-1) + Y f(t+1),        f(t) = X s(t-1) + F f(t+1).
 
 Joining two such spans gives one of the same form, twice as long. E and F both vanish in the limit
-exactly when there is one stable solution, and X is then its rule for f.
+exactly when there is one stable solution, and X is then its rule for f. Convergence is quadratic.
+Huber, Meyer-Gohde and Saecker (2023) apply the algorithm to DSGE models.
 """
 
 from bayesdsge.numerics.compiler import kernel

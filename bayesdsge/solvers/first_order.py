@@ -6,6 +6,12 @@ The Jacobian [B A C D] has one row an equation, and stands for
 
 where `states` and `forwards` list the variables that appear with a lag and with a lead.
 The solution is y(t) = [G H] [states(t-1); u(t)], and [G H] is called the rule.
+
+The hard part is the forwards' rows of G, written G_f, which solve a quadratic matrix equation
+(Blanchard and Kahn, 1980; Klein, 2000); see `doubling` and `qz`. Given G_f, expectations are
+E forwards(t+1) = G_f states(t), and the rest is one linear system:
+
+    (B + A G_f in the states' columns) [G H] = -[C D].
 """
 
 from bayesdsge.numerics.compiler import kernel

@@ -3,6 +3,11 @@
 The equations are a program that takes a `point`, whose last entries are the unknowns, and gives a
 table with a row for each equation: its residual, the size of its terms, and its derivatives in the
 unknowns. A row's miss is its residual over that size, or over the row's floor if that is larger.
+
+Each step solves J d = -r by least squares, for the residuals r and their Jacobian J, and is halved
+until the residuals fall enough (Armijo, 1966). A damped search uses (J'J + m² I) d = -J'r instead
+(Levenberg, 1944; Marquardt, 1963). At a root, the unknowns move with the other entries p of the
+point by -J⁻¹ dr/dp.
 """
 
 import math

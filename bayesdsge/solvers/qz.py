@@ -1,4 +1,19 @@
-"""The generalised Schur form: slower than doubling, but it settles every case."""
+"""The first-order solution by the generalised Schur (QZ) form, after Klein (2000).
+
+With z(t) = (states(t-1), forwards(t)), the linearised model is the pencil
+
+    later E z(t+1) = now z(t).
+
+QZ finds orthogonal Q and Z that make both matrices triangular. The ratios of their diagonals are
+the roots, which are then sorted with the stable ones first. A bounded path has no part along the
+other columns of Z, so with Z's stable columns split by rows into Z_s and Z_f,
+
+    forwards(t) = Z_f Z_s⁻¹ states(t-1).
+
+That needs as many stable roots as states (Blanchard and Kahn, 1980). With more, the model is
+indeterminate; with fewer, or a singular Z_s, it is explosive. QZ is slower than doubling, but it
+settles every case.
+"""
 
 import math
 
