@@ -12,7 +12,6 @@ import math
 
 import numpy as np
 
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.result import Test
 from bayesdsge.classical.space import Space
 from bayesdsge.compiled import kernels
@@ -170,7 +169,7 @@ class ConditionalLikelihood:
         precision = np.linalg.inv(covariance)
         on_covariance = (self.periods * precision - precision @ squares @ precision) / 2
         on_form = np.hstack([precision @ gap @ self.xx, on_covariance * (not self.concentrated)])
-        slopes = jacobian(self.form, point, self.space, central=central)
+        slopes = self.space.jacobian(self.form, point, central=central)
         return on_form.ravel() @ slopes.reshape(on_form.size, -1)
 
     def expected_information(self, point: Floats) -> Floats:
@@ -192,7 +191,7 @@ class ConditionalLikelihood:
         return on_form.reshape(self.periods, -1) @ slopes.reshape(len(point), -1).T
 
     def _linearised(self, point: Floats) -> tuple[Floats, Floats]:
-        slopes = np.moveaxis(jacobian(self.form, point, self.space), -1, 0)
+        slopes = np.moveaxis(self.space.jacobian(self.form, point), -1, 0)
         slopes[..., -self.p :] *= not self.concentrated
         return self._parts(np.asarray(self.form(point)))[2], slopes
 

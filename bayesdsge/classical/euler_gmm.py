@@ -11,7 +11,6 @@ import numpy as np
 from scipy.linalg import lapack
 
 from bayesdsge.classical.conditions import Equations, conditions_of
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.hac import KERNELS, lag_count, long_run_covariance
 from bayesdsge.classical.instruments import CONSTANT, dated_columns, parse_term, term_text
 from bayesdsge.classical.result import Result, Test, conclude
@@ -91,7 +90,7 @@ def gmm(
         )
     optimum = moments.fit(space, weighting, starts, seed)
     vector = space.vector(optimum.point)
-    slopes = jacobian(lambda point: moments.scaled_mean(space.vector(point)), optimum.point, space)
+    slopes = space.jacobian(lambda point: moments.scaled_mean(space.vector(point)), optimum.point)
     covariance, efficient = moments.covariance(vector), weighting != "2sls"
     factor = _factor(covariance if efficient else moments.instrument_weights)
     pull = lapack.dpotrs(factor, slopes, lower=True)[0]

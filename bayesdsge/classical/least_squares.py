@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesdsge.classical.conditions import conditions_of
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.hac import long_run_covariance
 from bayesdsge.classical.instruments import CONSTANT, dated_columns, parse_term, term_text
 from bayesdsge.classical.result import Result, conclude
@@ -80,7 +79,7 @@ def nls(
         return x @ (weights[0] / (weights[0, column] * spread))
 
     optimum = minimise_squares(errors, space, starts=starts, seed=seed)
-    residuals, slopes = np.asarray(errors(optimum.point)), jacobian(errors, optimum.point, space)
+    residuals, slopes = np.asarray(errors(optimum.point)), space.jacobian(errors, optimum.point)
     variance, information = optimum.value / (len(x) - len(space.names)), slopes.T @ slopes
     scores = variance * information
     if lags is not None:

@@ -12,7 +12,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesdsge.classical.autoregression import ConditionalLikelihood
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.result import Result, Test, conclude, sandwich
 from bayesdsge.classical.search import minimise
 from bayesdsge.classical.space import Free, Space, Values
@@ -95,7 +94,7 @@ def fiml(
         criterion.periods,
         space,
         optimum,
-        outer if unidentified else jacobian(criterion.gradient, point, space),
+        outer if unidentified else space.jacobian(criterion.gradient, point),
         outer if errors == "sandwich" else None,
         statistics={"log_likelihood": -optimum.value},
         details={"likelihood": likelihood, "model": model, "data": joined.sample},
@@ -165,11 +164,11 @@ class _ExactLikelihood:
         if status != FINE:
             return None
         if not np.isfinite(gradient).all():  # the adjoint can overflow where two roots nearly tie
-            return jacobian(self.value, point, self.space)
+            return self.space.jacobian(self.value, point)
         return -gradient[self.space.positions]
 
     def scores(self, point: Floats) -> Floats:
-        return jacobian(self.terms, point, self.space)
+        return self.space.jacobian(self.terms, point)
 
 
 def _require_relevant(likelihood: Likelihood, space: Space, concentrated: bool) -> None:

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.moment_matching import matching_of
 from bayesdsge.classical.result import Result, Test, sandwich
 from bayesdsge.classical.space import Space
@@ -136,7 +135,7 @@ def _absorbed(fit: Result) -> Floats:
         solvable = matching.implied(free.vector(point)) is not None
         return pull @ matching.slopes(free, point) if solvable else None
 
-    hessian = slopes.T @ slopes + jacobian(gradient, free.start, free)
+    hessian = slopes.T @ slopes + free.jacobian(gradient, free.start)
     everything = np.ones(len(inside), dtype=bool)
     flat = sandwich(slopes.T @ slopes, None, everything)[1]
     inverse, not_curved = sandwich(hessian, None, everything)

@@ -20,7 +20,6 @@ from bayesdsge.classical.autocovariances import (
     moment_labels,
     moment_list,
 )
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, minimise_squares
 from bayesdsge.classical.space import Free, Space, Values
@@ -228,7 +227,7 @@ class Matching:
         return values if model_moments(bytecode, vector, self.moments, values) == FINE else None
 
     def slopes(self, space: Space, point: Floats) -> Floats:
-        return jacobian(lambda moved: self.implied(space.vector(moved)), point, space)
+        return space.jacobian(lambda moved: self.implied(space.vector(moved)), point)
 
     def search(self, space: Space, starts: int, seed: Seed, first: Floats | None = None) -> Optimum:
         # Moments are flat in a standard deviation at zero, where a search would stick. They are

@@ -24,6 +24,7 @@ from bayesdsge.model.likelihood import require_choice
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.differences import forward_differences
 from bayesdsge.numerics.status import FINE, INDETERMINATE
 from bayesdsge.symbolic.derivatives import gradient
 from bayesdsge.symbolic.expression import Expr, leaves, symbol
@@ -106,13 +107,12 @@ class Loss:
 
     def curvature(self, vector: Floats, slopes: Floats, errors: Floats | None = None) -> Floats:
         """The change in `slopes`, which are the `log_slopes` here, with each coefficient."""
-        rows = []
-        for position in self.positions:
-            moved, step = vector.copy(), 1e-7 * (abs(vector[position]) + 0.1)
-            moved[position] += step
-            found = self.log_slopes(moved, errors)
-            rows.append(slopes * math.nan if found is None else (found - slopes) / step)
-        return np.array(rows).T
+        lengths = 1e-7 * (np.abs(vector[self.positions]) + 0.1)
+        steps = np.eye(len(vector))[self.positions] * lengths[:, None]
+        changes = forward_differences(
+            lambda moved: self.log_slopes(moved, errors), vector, steps, slopes, either_side=False
+        )
+        return changes.T / lengths
 
     def doubts(self, model: Model, vector: Floats, errors: Floats | None) -> tuple[str, ...]:
         """Why a rule at which the loss has no slope may yet not be optimal."""

@@ -20,6 +20,7 @@ from bayesdsge.errors import DataError, ModelError
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.differences import forward_differences
 from bayesdsge.numerics.status import FINE
 
 
@@ -112,13 +113,12 @@ class PolicyConditions:
             found = self.loss.at(vector, errors)
             return np.append(*found) if found else np.full(1 + len(self.loss.positions), np.nan)
 
-        here, spreads, rows = loss_at(covariance), np.sqrt(np.diag(covariance)), []
-        for i, j in np.ndindex(covariance.shape):
-            step, size = np.zeros_like(covariance), 1e-3 * spreads[i] * spreads[j]
-            step[i, j] = size
-            change = (loss_at(covariance + (step + step.T) / 2) - here) / size
-            rows.append((change[1:] - here[1:] * change[0] / here[0]) / here[0])
-        return np.array(rows)
+        here, spreads = loss_at(covariance), np.sqrt(np.diag(covariance))
+        lengths = np.outer(1e-3 * spreads, spreads).ravel()
+        steps = np.diag(lengths).reshape(-1, *covariance.shape)
+        changes = forward_differences(loss_at, covariance, (steps + steps.mT) / 2, here)
+        slopes = changes / lengths[:, None]
+        return (slopes[:, 1:] - here[1:] * slopes[:, :1] / here[0]) / here[0]
 
 
 def _lag(state: str) -> int:

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.instruments import term_text
 from bayesdsge.classical.policy import Policy, without
 from bayesdsge.classical.policy_conditions import PolicyConditions
@@ -117,7 +116,7 @@ def inverse_control(
         optimum = replace(free, point=point)
         information = _two_step_information(criterion, plain, point, weights)
     else:
-        slopes = jacobian(criterion.residuals, optimum.point, criterion.space)
+        slopes = criterion.space.jacobian(criterion.residuals, optimum.point)
         information = slopes.T @ slopes
 
     vector = criterion.space.vector(optimum.point)
@@ -189,9 +188,7 @@ class _Criterion:
         conditions, count = self.conditions, self.conditions.normal
         known = dict(zip(self.space.all_names, vector, strict=True))
         rule = Space.among(known, conditions.loss.policy.coefficients)
-        slopes = jacobian(
-            lambda point: conditions.means(rule.vector(point), True), rule.start, rule
-        )
+        slopes = rule.jacobian(lambda point: conditions.means(rule.vector(point), True), rule.start)
         information = slopes[:count].T @ np.linalg.solve(covariance[:count, :count], slopes[:count])
         return slopes[count:] @ np.linalg.solve(information, slopes[count:].T)
 
@@ -272,7 +269,7 @@ def _two_step_information(
             return None
         return np.concatenate([found[:count], found[count:] * loss[0] / level])
 
-    slopes = jacobian(means, point, both.space)
+    slopes = both.space.jacobian(means, point)
     solved = np.zeros_like(slopes.T)  # the combinations of conditions that the two steps zero
     solved[~weights, :count] = (root @ slopes[:count, ~weights]).T @ root
     solved[weights, count:] = slopes[count:, weights].T

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.maximum_likelihood import fiml
 from bayesdsge.classical.optimal_rules import best_rule
 from bayesdsge.classical.policy import Loss, Policy, compile_loss, without
@@ -56,7 +55,7 @@ def nested_fiml(
         int(likelihood.weights.sum()),
         replace(outer, base=vector),
         optimum,
-        jacobian(nested.gradient, optimum.point, outer),
+        outer.jacobian(nested.gradient, optimum.point),
         doubts=loss.doubts(model, vector, None),
         statistics={"log_likelihood": -optimum.value},
         tests={"optimality": loss.test(statistic, outer, optimum.point)},
@@ -134,8 +133,8 @@ class _Nested:
     def response(self, point: Floats, vector: Floats) -> Floats:
         """The optimal rule's slopes in the free parameters, by the implicit function theorem."""
         held = replace(self.outer, base=vector)
-        shift = jacobian(
-            lambda moved: self.loss.log_slopes(held.vector(moved)), point, self.outer, central=False
+        shift = self.outer.jacobian(
+            lambda moved: self.loss.log_slopes(held.vector(moved)), point, central=False
         )
         curvature = self.loss.curvature(vector, np.asarray(self.loss.log_slopes(vector)))
         return np.asarray(-np.linalg.solve(curvature, shift))

@@ -12,7 +12,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import optimize
 
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import SamplingError
 from bayesdsge.numerics.dense import Floats
@@ -58,13 +57,13 @@ def minimise(
     """
 
     def numerical(point: Floats) -> Floats | None:
-        return jacobian(value, point, space) if math.isfinite(value(point)) else None
+        return space.jacobian(value, point) if math.isfinite(value(point)) else None
 
     def slope(point: Floats) -> Floats:
         return np.asarray((gradient or numerical)(point))
 
     def hessian(point: Floats) -> Floats:
-        return jacobian(gradient or numerical, point, space, central=gradient is None)
+        return space.jacobian(gradient or numerical, point, central=gradient is None)
 
     return _best(_Criterion(value, slope, curvature or hessian), space, starts, seed, first)
 
@@ -84,10 +83,10 @@ def minimise_squares(
         return math.inf if found is None else float(found @ found)
 
     def gradient(point: Floats) -> Floats:
-        return 2 * (np.asarray(residuals(point)) @ jacobian(residuals, point, space, central=False))
+        return 2 * (np.asarray(residuals(point)) @ space.jacobian(residuals, point, central=False))
 
     def curvature(point: Floats) -> Floats:
-        slopes = jacobian(residuals, point, space, central=False)
+        slopes = space.jacobian(residuals, point, central=False)
         return 2 * slopes.T @ slopes
 
     return _best(_Criterion(value, gradient, curvature), space, starts, seed, first)

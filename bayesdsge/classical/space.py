@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesdsge.errors import ModelError, suggestion
+from bayesdsge.numerics import differences
 from bayesdsge.numerics.dense import Floats, Ints
 
 if TYPE_CHECKING:
@@ -98,6 +99,15 @@ class Space:
     def scales(self, point: Floats) -> Floats:
         """Each parameter's order of magnitude, which stays positive as it passes through zero."""
         return np.maximum(np.abs(point), 0.1 * self._usual)
+
+    def jacobian(
+        self, function: differences.Function, point: Floats, *, central: bool = True
+    ) -> Floats:
+        """The derivatives of `function` within the bounds, with the parameters along the last
+        axis. Without `central` they take half the evaluations, and have about seven digits."""
+        lengths = self.scales(point) * (1e-5 if central else 1e-7)
+        bounds = self.lower, self.upper
+        return differences.jacobian(function, point, lengths, central=central, bounds=bounds)
 
     def reach(self, point: Floats) -> Floats:
         """How far each parameter may move in one step of a search."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.differences import central_differences, second_differences
 from bayesdsge.sampling.ascent import Ascent
 
 STEP = 2e-4  # of the differences, in units of the priors' spreads
@@ -36,10 +37,9 @@ def describe_mode(density: Density, end: Ascent, scales: Floats) -> Mode:
     if slope.any():
         point = _step_inside(density, end, slope / (slope @ slope) * scales)
     if density.has_adjoint:
-        changes = np.array([_gradient_change(density, point, step) for step in np.diag(steps)])
-        changes = changes * steps
+        changes = _gradient_changes(density, point, np.diag(steps)) * steps
     else:
-        changes = _second_differences(density, point, np.diag(steps))
+        changes = second_differences(density.smooth, point, np.diag(steps))
     complete = bool(np.isfinite(changes).all())
     changes = np.nan_to_num(changes, nan=0.0, posinf=0.0, neginf=0.0)
     # Away from a wall the density falls exponentially, with the variance of one over slope squared.
@@ -59,23 +59,9 @@ def _step_inside(density: Density, end: Ascent, outward: Floats) -> Floats:
     return end.point
 
 
-def _gradient_change(density: Density, point: Floats, step: Floats) -> Floats:
-    """Over one step: central, or one-sided beside a wall."""
-    ends = [(k, *density.with_gradient(point + k * step)) for k in (-1, 0, 1)]
-    usable = [(k, gradient) for k, value, gradient in ends if value > -math.inf]
-    if len(usable) < 2:
-        return np.full(len(point), math.nan)
-    return (usable[-1][1] - usable[0][1]) / (usable[-1][0] - usable[0][0])
+def _gradient_changes(density: Density, point: Floats, steps: Floats) -> Floats:
+    def gradient(at: Floats) -> Floats | None:
+        value, found = density.with_gradient(at)
+        return found if value > -math.inf else None
 
-
-def _second_differences(density: Density, point: Floats, steps: Floats) -> Floats:
-    """Forward ones, each in a direction in which there is no wall."""
-    centre = density.smooth(point)
-    signs = np.array([1 if density.smooth(point + 2 * step) > -math.inf else -1 for step in steps])
-    steps = steps * signs[:, None]
-    singles = [density.smooth(point + step) for step in steps]
-    result = np.zeros(steps.shape)
-    for i, j in zip(*np.tril_indices(len(steps)), strict=True):
-        both = density.smooth(point + steps[i] + steps[j])
-        result[i, j] = result[j, i] = both - singles[i] - singles[j] + centre
-    return result * np.outer(signs, signs)
+    return central_differences(gradient, point, steps, density.with_gradient(point)[1])

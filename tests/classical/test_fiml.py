@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 import bayesdsge as bd
 from bayesdsge.classical import fiml, likelihood_ratio
 from bayesdsge.classical.autoregression import ConditionalLikelihood
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.space import Space
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.models import linde_us
@@ -155,7 +154,7 @@ def test_the_published_point_is_indeterminate_and_msv_drops_its_one_real_stable_
     kept = np.linalg.eigvals(model.solve(published).rules.linear[states, :8])
     assert np.sort(abs(kept)) == pytest.approx(np.sort(abs(roots[roots.imag != 0])))
     joined, space = Likelihood(model, linde_us.observables()), Space.of(model, ["gam"], published)
-    slope = jacobian(lambda x: joined.kalman(space.vector(x))[1].sum(), space.start, space)
+    slope = space.jacobian(lambda x: joined.kalman(space.vector(x))[1].sum(), space.start)
     if np.isfinite(adjoint := joined.kalman_gradient(space.base)[2][space.positions]):
         assert adjoint == pytest.approx(slope, rel=1e-4)
 

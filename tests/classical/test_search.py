@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import bayesdsge as bd
-from bayesdsge.classical.differences import jacobian
 from bayesdsge.classical.search import minimise, minimise_squares
 from bayesdsge.classical.space import Space
 
@@ -77,7 +76,7 @@ def test_differences_never_leave_the_bounds():
         assert x[0] <= 1
         return x**2
 
-    assert jacobian(function, np.ones(1), box([1.0], [(0, 1)])) == pytest.approx(2, abs=1e-4)
+    assert box([1.0], [(0, 1)]).jacobian(function, np.ones(1)) == pytest.approx(2, abs=1e-4)
 
 
 @pytest.mark.parametrize(
