@@ -178,7 +178,7 @@ def _ranks(
             warnings.simplefilter("ignore", ReliabilityWarning)
             explored = explore(run, density, np.median(cloud, axis=0)[None], cloud, tune=tune)
             density = explored.density
-            outcome = run_chains(run, density, sampler, explored.guide, CHAINS, goal)
+            outcome = run_chains(run, density, sampler, explored.approximation, CHAINS, goal)
             points = np.vstack(outcome.draws["point"])
     except SamplingError:
         return None

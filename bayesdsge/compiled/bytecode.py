@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdsge.numerics.compiler import kernel, lean_kernel
+from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints
 
 # Sections of the main bytecode.
@@ -60,7 +60,7 @@ def section(bytecode: Ints, index: int) -> Ints:
     return bytecode[bytecode[index] : bytecode[index + 1]]
 
 
-@lean_kernel
+@nonallocating_kernel
 def sizes_of(bytecode: Ints) -> Sizes:
     s = bytecode[bytecode[SIZES] :]
     return Sizes(

@@ -3,7 +3,7 @@
 Programs take a `point`: the parameters, then the roots that a steady-state file asks of MATLAB's
 solvers, then the steady state's own unknowns.
 
-Each equation must hold twice over. First as in Dynare, with its miss measured against one, or its
+Each equation must hold twice over. First as in Dynare, with its residual set against one, or its
 terms if they are larger. Then against its terms alone, or an economy that has shrunk to nothing
 would pass. Where the terms are themselves rounding, as in a law of motion about zero, the measure
 is how far the equation's variables would have to move. Last, no unknown may have run away until its
@@ -37,7 +37,7 @@ from bayesdsge.solvers.newton import (
     System,
     descend,
     implicit_adjoint,
-    miss,
+    relative_residual,
     table_at,
 )
 from bayesdsge.solvers.root_finders import find_root
@@ -91,9 +91,9 @@ def relative_floors(bytecode: Ints, point: Floats, for_zero: float) -> Floats:
 @kernel
 def _holds(bytecode: Ints, point: Floats, table: Floats, tolerance: float, for_zero: float) -> bool:
     """Whether the equations hold against their own terms. Most need no floor for that."""
-    if miss(table, table, np.zeros(len(table))) <= tolerance:
+    if relative_residual(table, table, np.zeros(len(table))) <= tolerance:
         return True
-    return miss(table, table, relative_floors(bytecode, point, for_zero)) <= tolerance
+    return relative_residual(table, table, relative_floors(bytecode, point, for_zero)) <= tolerance
 
 
 @kernel
@@ -125,12 +125,12 @@ def _holds_with_zeros(bytecode: Ints, point: Floats, table: Floats) -> bool:
         for j in range(len(unknowns)):
             if unknowns[j] != 0.0 and table[i, SLOPES + j] != 0.0:
                 floors[i] = strict[i]
-    return miss(table, table, floors) <= TOLERANCE
+    return relative_residual(table, table, floors) <= TOLERANCE
 
 
 @kernel
 def _refine(bytecode: Ints, point: Floats) -> bool:
-    """Whether a point at which the misses are small is a steady state, or can be made one."""
+    """Whether a point at which the residuals are small is a steady state, or can be made one."""
     system = static_system(bytecode)
     # One variable at exactly zero must not excuse others that have all but vanished.
     if _holds(bytecode, point, table_at(system, point), TOLERANCE, 0.0):
@@ -166,7 +166,11 @@ def runaway_unknown(bytecode: Ints, point: Floats, start: Floats) -> int:
             back, further = point.copy(), point.copy()
             back[first + j], further[first + j] = start[j], start[j] + 2 * moved
             at_start, beyond = table_at(system, back), table_at(system, further)
-            if miss(beyond, beyond, ones) <= TOLERANCE < miss(at_start, at_start, ones):
+            if (
+                relative_residual(beyond, beyond, ones)
+                <= TOLERANCE
+                < relative_residual(at_start, at_start, ones)
+            ):
                 return j
     return -1
 
@@ -183,7 +187,7 @@ def find_steady_state(bytecode: Ints, parameters: Floats) -> tuple[bool, Floats]
         find_root(method, start, equations, point[:end])
     if sizes.unknowns == 0:
         table = table_at(system, point)
-        left = miss(table, table, ones)
+        left = relative_residual(table, table, ones)
         return left <= CLOSED_FORM_TOLERANCE and _holds(
             bytecode, point, table, RELATIVE_TOLERANCE, 1.0
         ), point

@@ -121,7 +121,7 @@ def _reference_for_foreign_fit(
     explored = explore(run, target.density, guesses, cloud)
     draws, own = reference_draws(run, target.density, points, values, explored)
     doubts = []
-    if missed := explored.guide.missed_share(points):
+    if missed := explored.approximation.missed_share(points):
         doubts.append(
             f"The draws miss regions with about {missed:.0%} of the posterior. Do not use them: "
             "bayesdsge.sample covers every region."

@@ -1,33 +1,52 @@
-"""The bootstrap particle filter of Amisano and Tristani: move by the model, weigh by the data.
+"""The bootstrap particle filter: an unbiased estimate of the second-order model's likelihood.
 
-It needs a measurement error on every series, and collapses as those errors shrink.
+The model is a `QuadraticSystem`. With z(t) = (x(t-1), u(t)), shocks u ~ N(0, Σ) and measurement
+errors e ~ N(0, R),
+
+    x(t) = f(z(t)),        y(t) = h(z(t)) + e(t),
+
+where f and h are quadratic. Its likelihood is an integral with no closed form. The filter
+represents the distribution of x(t-1), given the data so far, by N particles, and in each period
+
+1. moves them by the model: u_n ~ N(0, Σ), z_n = (x_n, u_n) and x_n = f(z_n);
+2. weighs them by the data: w_n = N(y(t); h(z_n), R), on the series that are observed;
+3. resamples them in proportion to w_n.
+
+The mean weight estimates p(y(t) | y(1), ..., y(t-1)). The product of those means is unbiased for
+the likelihood with any N (Del Moral, 2004), though its logarithm is biased downwards.
+
+The shocks are drawn without a look at y(t). So every series needs a measurement error, and as R
+shrinks, one particle takes all the weight. The guided filter has neither limit.
+
+Sources: Gordon, Salmond and Smith (1993); for DSGE models, Fernández-Villaverde and Rubio-Ramírez
+(2007) and Amisano and Tristani (2010).
 """
 
 import math
 
 from bayesdsge.filters.folding import distinct_forms, evaluate_forms, first_loading, folded
 from bayesdsge.filters.kalman import factor_rows
-from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
-from bayesdsge.filters.swarm import (
+from bayesdsge.filters.particle_system import (
     FilterRun,
-    Swarm,
+    Particles,
     empty_run,
     gather,
     keep_block,
-    new_swarm,
+    new_particles,
     ones_block,
     resample,
     reweight,
     scatter,
 )
+from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
 from bayesdsge.numerics.blocks import mix_rows, new_block
-from bayesdsge.numerics.compiler import kernel, lean_kernel
+from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, assign, zeros
 from bayesdsge.numerics.normals import RandomState, fill_normal
-from bayesdsge.numerics.simd import BLOCK, get_row, spread
+from bayesdsge.numerics.simd import BLOCK, get_row, splat
 
 
-@lean_kernel
+@nonallocating_kernel
 def _move(
     rows: Floats,
     forms: Floats,
@@ -36,51 +55,51 @@ def _move(
     draws: Floats,
     terms: Floats,
     results: Floats,
-    swarm: Swarm,
+    particles: Particles,
     run: FilterRun,
     t: int,
 ) -> None:
     """Draw each particle's shocks, and find its next state and its distance from the data."""
-    p, z = len(rows) - len(swarm.states), terms[1 : 1 + len(loading)]
-    for start in range(0, swarm.states.shape[1], BLOCK):
-        fill_normal(swarm.random, draws)
-        gather(swarm, start, z)
+    p, z = len(rows) - len(particles.states), terms[1 : 1 + len(loading)]
+    for start in range(0, particles.states.shape[1], BLOCK):
+        fill_normal(particles.random, draws)
+        gather(particles, start, z)
         mix_rows(loading, draws, z, True)
         evaluate_forms(forms, rows, pairs, terms, results)
-        distance = spread(0.0, BLOCK)
+        distance = splat(0.0, BLOCK)
         for i in range(p):
             distance += get_row(results, i) * get_row(results, i)
-        scatter(swarm, start, results, p, distance, spread(1.0, BLOCK))
+        scatter(particles, start, results, p, distance, splat(1.0, BLOCK))
         if len(run.inputs):
-            keep_block(run, t, start, z, swarm.ancestors)
+            keep_block(run, t, start, z, particles.ancestors)
 
 
 @kernel
 def bootstrap_filter(
-    full: QuadraticSystem, observed: Floats, particles: int, random: RandomState, keep: bool
+    full: QuadraticSystem, observed: Floats, count: int, random: RandomState, keep: bool
 ) -> FilterRun:
     system, shock_loading = folded(full, not keep)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
-    run, swarm = empty_run(periods, nz, particles, keep), new_swarm(m - p, particles, random)
+    run, particles = empty_run(periods, nz, count, keep), new_particles(m - p, count, random)
     coefficients, pairs = polynomial(system)
     forms, coefficients = distinct_forms(coefficients, 1 + nz, 0)
-    # The observables' rows become standardised misses; factoring the errors' covariance,
+    # The observables' rows become standardised residuals; factoring the errors' covariance,
     # set to their left, does the scaling.
     stack = zeros(m, p + coefficients.shape[1])
-    misses, rows = stack[:p], stack[:, p:]
+    residuals, rows = stack[:p], stack[:, p:]
     terms, results = ones_block(1 + nz + len(pairs)), new_block(m)
     for t in range(periods):
-        assign(system.error_covariance, misses)
+        assign(system.error_covariance, residuals)
         assign(coefficients, rows)
         for i in range(p):
             rows[i, 0] -= 0.0 if math.isnan(observed[t, i]) else observed[t, i]
-        constant = factor_rows(misses, observed, t)
+        constant = factor_rows(residuals, observed, t)
         if math.isnan(constant):
             break
         loading = first_loading(system, shock_loading) if t == 0 else shock_loading
         draws = new_block(loading.shape[1])
-        _move(rows, forms, pairs, loading, draws, terms, results, swarm, run, t)
-        if not reweight(run, t, constant, swarm):
+        _move(rows, forms, pairs, loading, draws, terms, results, particles, run, t)
+        if not reweight(run, t, constant, particles):
             break
-        swarm = resample(swarm)
+        particles = resample(particles)
     return run

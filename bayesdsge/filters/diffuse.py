@@ -50,15 +50,15 @@ def diffuse_start(loading: Floats, noise: Floats) -> tuple[Floats, Floats]:
 @kernel
 def _observe(i: int, value: float, mean: Floats, covariance: Floats, directions: Floats) -> float:
     """Condition the stack on its i-th row. Returns the log density, or NaN if it is singular."""
-    surprise, variance = value - mean[0, i], covariance[i, i]
+    innovation, variance = value - mean[0, i], covariance[i, i]
     finite, reach = copy(covariance[i : i + 1]), copy(directions[:, i : i + 1])
     if largest(reach) <= UNREACHED:
-        add_row(surprise / variance, finite, 0, mean, 0)
+        add_row(innovation / variance, finite, 0, mean, 0)
         add_product(-1.0 / variance, finite.T, finite, covariance)
-        return -0.5 * (LOG_TWO_PI + math.log(variance) + surprise * surprise / variance)
+        return -0.5 * (LOG_TWO_PI + math.log(variance) + innovation * innovation / variance)
     infinite = product(reach.T, directions)
     size = infinite[0, i]
-    add_row(surprise / size, infinite, 0, mean, 0)
+    add_row(innovation / size, infinite, 0, mean, 0)
     add_product(variance / (size * size), infinite.T, infinite, covariance)
     add_product(-1.0 / size, infinite.T, finite, covariance)
     add_product(-1.0 / size, finite.T, infinite, covariance)

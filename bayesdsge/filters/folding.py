@@ -1,18 +1,24 @@
 """Fewer dimensions for the quadratic terms, whose cost grows with the square or the cube.
 
-A shock to an autoregressive process acts on everything just as a multiple of the process's lag
-does. Folding each such shock into its state leaves the same model in a shorter z:
+Both reductions are exact, up to rounding. A process a(t) = ρ a(t-1) + u(t) acts on the model only
+through that sum, so its shock acts on everything just as 1/ρ times its lag does. Folding each such
+shock into its state leaves the same model in a shorter z:
 
     z = [x(t-1); 0] + shock loading × standard normal draws.
 
-The rows fold too, into their `distinct_forms`.
+The rows fold too. The matrix of their coefficients on the products z_i z_j has a low rank r, so
+
+    quadratic part of row i = m_i1 F_1(z) + ... + m_ir F_r(z),
+
+and only the r `distinct_forms` F are evaluated. They come from Gaussian elimination with complete
+pivoting (Golub and Van Loan, 2013, chapter 3).
 """
 
 import numpy as np
 
 from bayesdsge.filters.quadratic import QuadraticSystem, fill_products
 from bayesdsge.numerics.blocks import mix_rows
-from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, add_row, assign, covariance_factor, zeros
 from bayesdsge.numerics.simd import get_row, set_row
 
@@ -22,7 +28,7 @@ PROPORTIONAL = 1e-10
 LARGEST_RATIO = 1e4
 
 
-@lean_kernel
+@nonallocating_kernel
 def _ratio(system: QuadraticSystem, column: int, other: int) -> float:
     """The c for which a column of z acts as c times the other; zero if there is none."""
     linear, curvature, (m, nz) = system.linear, system.curvature, system.linear.shape

@@ -1,13 +1,18 @@
 """Filtered and smoothed draws from the history of a particle filter.
 
-A DSGE model has fewer shocks than states, so a particle can descend from no parent but its own,
-and backward sampling has nothing to choose from. A smoothed path is instead a final particle with
-its line of ancestors. The lines of one run merge in the past, so many paths need many runs.
+The weighted particles of period t stand for p(z(t) | y(1), ..., y(t)). For a path given all the
+data, draw a last particle B(T) by its weight, and follow its ancestors A back (Kitagawa, 1996):
+
+    B(t-1) = A(t, B(t)),        path = z(1, B(1)), ..., z(T, B(T)).
+
+The lines of one run merge in the past, so many paths need many runs. Backward sampling (Godsill,
+Doucet and West, 2004) is the usual cure, but has nothing to choose from here: a DSGE model has
+fewer shocks than states, so a particle can descend from no parent but its own.
 """
 
 import numpy as np
 
-from bayesdsge.filters.swarm import FilterRun
+from bayesdsge.filters.particle_system import FilterRun
 from bayesdsge.numerics.dense import Floats, Ints
 
 

@@ -1,27 +1,32 @@
 """One period's plan for the guided filter: in which directions to draw, and in which to solve.
 
 Stack the standardised shocks and measurement errors in w, in the first period with the
-standardised initial state too. Let D be the Jacobian of the observation in w, at the mean
-particle's most likely w. Rotate w into q coordinates along the rows of D, one for each observed
-series, and the free rest. Given the free part, the observation's miss is exactly quadratic in the
-step s of the q coordinates from their most likely values:
+standardised initial state too. Let D be the Jacobian of the q observed series in w, at the mean
+particle's `conditional_mode`. Householder's (1958) reflections give
 
-    miss(s) = c + B s + C (s ⊗ s)/2.
+    D = [L 0] Q,        (a, b) = Q w,
 
-C is the same for all particles, B is linear in a particle's z, and c is quadratic in it.
-All three are scaled so that the mean particle's B is the identity.
+with Q orthogonal and L triangular. The new coordinates are still standard normal. To first order
+only the q coordinates a move the observation, so those are solved for, and the free rest b is
+drawn. Write a = centre + s, where the centre is the mode's a. Given b, the gap between the model's
+observation and the data, times the inverse of L, is exactly quadratic in the step s:
 
-A defensive guide solves for the measurement errors instead, as the bootstrap filter does. It is
-planned only in periods where the first may serve badly.
+    residual(s) = c + B s + C (s ⊗ s)/2.
+
+C is the same for all particles, B is linear in a particle's z, and c is quadratic in it. The mean
+particle's B is the identity, so Newton's method from s = 0 needs few steps.
+
+A defensive guide (Hesterberg, 1995) solves for the measurement errors instead, as the bootstrap
+filter does. It is planned only in periods where the first may serve badly.
 """
 
 import math
 from typing import NamedTuple
 
+from bayesdsge.filters.conditional_mode import conditional_mode
 from bayesdsge.filters.kalman import LOG_TWO_PI
-from bayesdsge.filters.likeliest import likeliest
 from bayesdsge.filters.quadratic import QuadraticSystem
-from bayesdsge.numerics.compiler import kernel, lean_kernel
+from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import (
     Floats,
     Ints,
@@ -45,12 +50,12 @@ USEFUL_ERROR = 0.02
 class Guide(NamedTuple):
     constant: float  # the part of the log weight that all particles share; NaN if D is singular
     centre: Floats  # the q coordinates' most likely values, a column
-    push: Floats  # from (1, free coordinates) to z, and below that to c
-    along: Floats  # from s to z
+    from_free: Floats  # from (1, free coordinates) to z, and below that to c
+    from_step: Floats  # from s to z
     level: Floats  # from (1, z, products) to c
     slope: Floats  # from (1, z) to B, row by row
-    bend: Floats  # C, as (q q) by q
-    lean: Floats  # the mean about which the free coordinates are drawn, a column
+    hessian: Floats  # C, as (q q) by q
+    free_mean: Floats  # the mean about which the free coordinates are drawn, a column
     frame: Floats  # from (1, free coordinates, s) to w
     gap: float  # at least so far lies any other root from the mean particle's
 
@@ -60,33 +65,35 @@ def _rotation(rows: Floats) -> tuple[Floats, Floats]:
     """By Householder's reflections, an orthogonal Q and a lower triangular L with
     rows = L (the first rows of Q)."""
     q, size = rows.shape
-    work, mirror, image = zeros(size, q + size), zeros(1, size), zeros(1, q + size)
+    work, reflector, image = zeros(size, q + size), zeros(1, size), zeros(1, q + size)
     assign(rows.T, work)
     for i in range(size):
         work[i, q + i] = 1.0
     for j in range(q):
         length = 0.0
         for i in range(size):
-            mirror[0, i] = work[i, j] if i >= j else 0.0
-            length += mirror[0, i] * mirror[0, i]
+            reflector[0, i] = work[i, j] if i >= j else 0.0
+            length += reflector[0, i] * reflector[0, i]
         if not length > 0.0:
             return zeros(size, size), zeros(q, q)
         length = math.copysign(math.sqrt(length), work[j, j])
-        mirror[0, j] += length
-        multiply(mirror, work, image)
-        add_product(-1.0 / (length * mirror[0, j]), mirror.T, image, work)
+        reflector[0, j] += length
+        multiply(reflector, work, image)
+        add_product(-1.0 / (length * reflector[0, j]), reflector.T, image, work)
     return copy(work[:, q:]), copy(work[:q, :q].T)
 
 
-@lean_kernel
-def _root_gap(bend: Floats) -> float:
+@nonallocating_kernel
+def _root_gap(hessian: Floats) -> float:
     """A second root r d, for a unit vector d, has r d'C(d ⊗ d) = -2. Only the symmetric part of
     C acts there, and its norm bounds the product."""
-    q, total = bend.shape[1], 0.0
+    q, total = hessian.shape[1], 0.0
     for a in range(q):
         for b in range(q):
             for c in range(q):
-                total += (bend[a * q + b, c] + bend[b * q + a, c] + bend[c * q + a, b]) ** 2
+                total += (
+                    hessian[a * q + b, c] + hessian[b * q + a, c] + hessian[c * q + a, b]
+                ) ** 2
     return 6.0 / math.sqrt(total)
 
 
@@ -110,18 +117,18 @@ def _guide_along(
         constant -= math.log(abs(triangle[i, i])) if triangle[i, i] != 0.0 else math.nan
         identity[i, i] = 1.0
     regular, scaling = solve(triangle, identity)
-    centre, lean = product(rotation[:q], w), product(rotation[q:], smoothed.reshape(size, 1))
+    centre, free_mean = product(rotation[:q], w), product(rotation[q:], smoothed.reshape(size, 1))
     for i in range(size - q):
-        constant -= 0.5 * lean[i, 0] * lean[i, 0]
+        constant -= 0.5 * free_mean[i, 0] * free_mean[i, 0]
 
     effects = zeros(nz + q, size)
     assign(to_z, effects)
     multiply(scaling, to_y, effects[nz:])
     effects = product(effects, copy(rotation.T))
-    push, along = zeros(nz + q, 1 + size - q), copy(effects[:nz, :q])
-    multiply(effects[:, :q], centre, push)
-    add_product(1.0, effects[:, q:], lean, push)
-    assign(effects[:, q:], push[:, 1:])
+    from_free, from_step = zeros(nz + q, 1 + size - q), copy(effects[:nz, :q])
+    multiply(effects[:, :q], centre, from_free)
+    add_product(1.0, effects[:, q:], free_mean, from_free)
+    assign(effects[:, q:], from_free[:, 1:])
 
     level = take_rows(coefficients, series)
     for i in range(q):
@@ -129,22 +136,33 @@ def _guide_along(
     level = product(scaling, level)
     curvature = product(scaling, take_rows(system.curvature, series)).reshape(q * nz, nz)
     direct = copy(effects[nz:, :q])
-    add_product(1.0, level[:, 1 : 1 + nz], along, direct)
+    add_product(1.0, level[:, 1 : 1 + nz], from_step, direct)
     slope = zeros(q * q, 1 + nz)
     assign(direct.reshape(q * q, 1), slope)
     for i in range(q):
-        multiply(along.T, curvature[i * nz : (i + 1) * nz], slope[i * q :, 1:])
-    bend = product(slope[:, 1:], along)
+        multiply(from_step.T, curvature[i * nz : (i + 1) * nz], slope[i * q :, 1:])
+    hessian = product(slope[:, 1:], from_step)
     frame = zeros(size, 1 + size)
     multiply(rotation[:q].T, centre, frame)
-    add_product(1.0, rotation[q:].T, lean, frame)
+    add_product(1.0, rotation[q:].T, free_mean, frame)
     assign(rotation[q:].T, frame[:, 1:])
     assign(rotation[:q].T, frame[:, 1 + size - q :])
     constant = constant if regular else math.nan
-    return Guide(constant, centre, push, along, level, slope, bend, lean, frame, _root_gap(bend))
+    return Guide(
+        constant,
+        centre,
+        from_free,
+        from_step,
+        level,
+        slope,
+        hessian,
+        free_mean,
+        frame,
+        _root_gap(hessian),
+    )
 
 
-@lean_kernel
+@nonallocating_kernel
 def _solve_for_errors(to_y: Floats, jacobian: Floats) -> bool:
     """Turn the Jacobian's rows to the errors, for each series whose error is of use."""
     found = False
@@ -167,25 +185,25 @@ def plan_period(
     to_y: Floats,
     series: Ints,
     data: Floats,
-    pull: Floats,
-    wary: bool,
+    twist: Floats,
+    defend: bool,
 ) -> tuple[Guide, Guide, bool]:
     """The guide for the observed `series`, the defensive one, and whether to use that.
 
     z = a particle's start + to_z w, and the errors are to_y w. `mean` is the mean particle's start,
-    as a row, and `pull` the period's row from `lookahead`, or zeros. `wary` asks for the defence.
+    as a row, and `twist` the period's row from `twisting`, or zeros. `defend` asks for the second.
     """
     (nz, size), p = to_z.shape, len(to_y)
     smoothed = zeros(1, size)
-    add_product(1.0, pull[:, :p], to_y, smoothed)
-    add_product(1.0, pull[:, p : p + nz], to_z, smoothed)
+    add_product(1.0, twist[:, :p], to_y, smoothed)
+    add_product(1.0, twist[:, p : p + nz], to_z, smoothed)
     to_y = take_rows(to_y, series)
-    w, jacobian, settled = likeliest(system, mean, to_z, to_y, series, data)
+    w, jacobian, converged = conditional_mode(system, mean, to_z, to_y, series, data)
     common = system, coefficients, to_z, to_y, series, data, w, jacobian
     guide = _guide_along(*common, smoothed)
-    if (wary or not settled or guide.gap < CLOSE_ROOTS) and _solve_for_errors(to_y, jacobian):
-        defence = _guide_along(*common, zeros(1, size))
-        return guide, defence, not math.isnan(defence.constant)
+    if (defend or not converged or guide.gap < CLOSE_ROOTS) and _solve_for_errors(to_y, jacobian):
+        defensive = _guide_along(*common, zeros(1, size))
+        return guide, defensive, not math.isnan(defensive.constant)
     return guide, guide, False
 
 

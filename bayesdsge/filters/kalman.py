@@ -23,7 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import kernel, lean_kernel
+from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import (
     Floats,
     Ints,
@@ -50,12 +50,12 @@ class Record(NamedTuple):
 
     step_of_period: Ints
     means: Floats  # of the states, before the period
-    surprises: Floats  # standardised
+    innovations: Floats  # standardised
     covariances: Floats  # of the states before each step, stacked
     factors: Floats  # the p Cholesky rows of each step, stacked
 
 
-@lean_kernel
+@nonallocating_kernel
 def factor_rows(rows: Floats, observed: Floats, t: int) -> float:
     """Turn the first p rows of a covariance into Cholesky rows, with zeros for the series that
     are missing in period t. Returns the observed series' log density at their mean, or NaN."""
@@ -77,15 +77,15 @@ def factor_rows(rows: Floats, observed: Floats, t: int) -> float:
     return constant + math.log(volume)
 
 
-@lean_kernel
-def absorb(rows: Floats, observed: Floats, t: int, forecast: Floats, surprises: Floats) -> float:
-    """Update the stack's mean, a row, with period t. Returns the sum of squared surprises."""
+@nonallocating_kernel
+def absorb(rows: Floats, observed: Floats, t: int, forecast: Floats, innovations: Floats) -> float:
+    """Update the stack's mean, a row, with period t. Returns the sum of squared innovations."""
     total = 0.0
     for i in range(rows.shape[0]):
         if rows[i, i] != 0.0:
-            surprise = surprises[t, i] = (observed[t, i] - forecast[0, i]) / rows[i, i]
-            add_row(surprise, rows, i, forecast, 0)
-            total += surprise * surprise
+            innovation = innovations[t, i] = (observed[t, i] - forecast[0, i]) / rows[i, i]
+            add_row(innovation, rows, i, forecast, 0)
+            total += innovation * innovation
     return total
 
 
@@ -126,7 +126,7 @@ def kalman_filter(
     )
     transposed, half, forecast, mean = copy(loading.T), zeros(ns, m), zeros(1, m), zeros(1, ns)
     rows, covariance = copy(first_covariance[:p]), copy(first_covariance[p:, p:])
-    variances, surprises = np.zeros(ns), record.surprises
+    variances, innovations = np.zeros(ns), record.innovations
     gain, state_half, state_forecast = rows[:, p:], half[:, p:], forecast[:, p:]
     observe, move, top_noise, state_noise = loading[:p], loading[p:], noise[:p], noise[p:, p:]
     step, settled, constant = -1, False, 0.0
@@ -162,6 +162,6 @@ def kalman_filter(
         if keep:
             add_row(1.0, mean, 0, record.means, t)
         multiply(mean, transposed, forecast)
-        terms[t] = constant - 0.5 * absorb(rows, observed, t, forecast, surprises)
+        terms[t] = constant - 0.5 * absorb(rows, observed, t, forecast, innovations)
         assign(state_forecast, mean)
     return True, record

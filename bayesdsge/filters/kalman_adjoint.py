@@ -13,7 +13,7 @@ Periods that share a settled gain add their weights to the step that computed it
 """
 
 from bayesdsge.filters.kalman import Record
-from bayesdsge.numerics.compiler import kernel, lean_kernel
+from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import (
     Floats,
     add,
@@ -26,7 +26,7 @@ from bayesdsge.numerics.dense import (
 )
 
 
-@lean_kernel
+@nonallocating_kernel
 def invert_step(factors: Floats, step: int, out: Floats) -> None:
     """With the step's Cholesky rows [U W], write [U⁻¹ -K']. Missing series give zeros."""
     p, m = out.shape
@@ -48,14 +48,14 @@ def kalman_adjoint(
 
     Returns it for the loading, the noise covariance, the first covariance and the observations.
     """
-    (periods, p), (m, ns) = record.surprises.shape, loading.shape
+    (periods, p), (m, ns) = record.innovations.shape, loading.shape
     on_loading, on_noise, on_stack = zeros(m, ns), zeros(m, m), zeros(m, m)
     on_forecasts, on_forecast, on_mean = zeros(periods, m), zeros(1, m), zeros(1, ns)
     inverse, pending, half, transposed = zeros(p, m), zeros(p, m), zeros(m, ns), zeros(p, p)
     root, gain, errors = inverse[:, :p], inverse[:, p:], zeros(1, p)
     top_left, top_right = on_stack[:p, :p], on_stack[:p, p:]
     bottom_left, on_covariance = on_stack[p:, :p], on_stack[p:, p:]
-    steps, surprises, covariances = record.step_of_period, record.surprises, record.covariances
+    steps, innovations, covariances = record.step_of_period, record.innovations, record.covariances
     total_weight = 0.0
     for t in range(periods - 1, -1, -1):
         step = steps[t]
@@ -64,7 +64,7 @@ def kalman_adjoint(
         for i in range(p):
             error, through_gain = 0.0, 0.0
             for k in range(i, p):
-                error += inverse[i, k] * surprises[t, k]
+                error += inverse[i, k] * innovations[t, k]
             for k in range(ns):
                 through_gain += gain[i, k] * on_mean[0, k]
             errors[0, i] = error

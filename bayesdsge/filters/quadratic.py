@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
 from bayesdsge.numerics.simd import get_row, set_row
 
@@ -75,7 +75,7 @@ def fill_products(terms: Floats, pairs: Ints) -> None:
         set_row(terms, first + k, get_row(terms, 1 + pairs[k, 0]) * get_row(terms, 1 + pairs[k, 1]))
 
 
-@lean_kernel
+@nonallocating_kernel
 def tangent(system: QuadraticSystem, z: Floats, values: Floats, slopes: Floats) -> None:
     """The values (a row) and slopes, at the row `z`, of as many leading rows as `slopes` has."""
     rows, nz = slopes.shape

@@ -32,7 +32,7 @@ class _Period(NamedTuple):
     covariance: Floats
     design: Floats  # standardised, like the next two
     gain: Floats
-    surprises: Floats
+    innovations: Floats
 
 
 def estimate_states(
@@ -53,8 +53,8 @@ def estimate_states(
     means, covariances = (np.stack(part, axis=1) for part in zip(*estimates, strict=True))
     if not unknown.size:
         return means, covariances
-    surprises = np.stack([period.surprises for period in periods], axis=1)
-    products = (surprises[..., count:].mT @ surprises).cumsum(axis=1)
+    innovations = np.stack([period.innovations for period in periods], axis=1)
+    products = (innovations[..., count:].mT @ innovations).cumsum(axis=1)
     products = products[:, -1:] if smooth else products
     missed = unknown - means[..., count:]
     spread = missed @ np.linalg.inv(products[..., count:] + _FLAT * np.eye(unknown.shape[-1]))
@@ -72,11 +72,11 @@ def _filter(system: LinearSystem, samples: Floats, seen: Any) -> list[_Period]:
         scaling = np.zeros((len(transition), len(present), present.sum()))
         forecast = design @ covariance @ design.mT + errors
         scaling[:, present] = np.linalg.inv(np.linalg.cholesky(forecast))
-        surprises = scaling @ (samples[:, t][:, present] - design @ mean)
+        innovations = scaling @ (samples[:, t][:, present] - design @ mean)
         design = scaling @ design
         gain = covariance @ design.mT
-        mean, covariance = mean + gain @ surprises, covariance - gain @ gain.mT
-        periods.append(_Period(mean, covariance, design, gain, surprises))
+        mean, covariance = mean + gain @ innovations, covariance - gain @ gain.mT
+        periods.append(_Period(mean, covariance, design, gain, innovations))
         mean = transition @ mean
         covariance = transition @ covariance @ transition.mT + system.noise_covariance
         covariance = (covariance + covariance.mT) / 2
@@ -88,10 +88,10 @@ def _smooth(system: LinearSystem, periods: list[_Period]) -> list[tuple[Floats, 
     It inverts no state covariance, and those of a DSGE model are singular."""
     transition, estimates = system.transition, []
     score, information = np.zeros_like(periods[-1].mean), np.zeros_like(transition)
-    for mean, covariance, design, gain, surprises in reversed(periods):
+    for mean, covariance, design, gain, innovations in reversed(periods):
         narrowing = covariance @ information @ covariance
         estimates.append((mean + covariance @ score, covariance - narrowing))
-        score = transition.mT @ (score + design.mT @ (surprises - gain.mT @ score))
+        score = transition.mT @ (score + design.mT @ (innovations - gain.mT @ score))
         seen = design @ transition
         unseen = transition - gain @ seen
         information = seen.mT @ seen + unseen.mT @ information @ unseen

@@ -1,13 +1,22 @@
-"""The Gaussian surrogate: a Kalman-type filter on the quadratic model.
+"""The Gaussian surrogate: a smooth, cheap approximation to the second-order model's likelihood.
 
-For a normal z with mean m and covariance P, a quadratic with Hessian H has an exact best linear
-fit: its tangent at m, raised by tr(H P)/2, with residual covariance tr(H P H P)/2. Each period
-the observables are fitted about the prior of z, and again about each of two updates. The last fit
-takes in the states too, and a Kalman step follows. The result is smooth in the parameters and
-exact for a linear model, but otherwise only an approximation.
+It is a Kalman filter on a statistical linearisation of the `QuadraticSystem`. For z ~ N(m, P), the
+best linear fit to quadratic rows r_i(z), with Jacobian J and Hessians H_i, is known exactly:
 
-All rows mix the same few quadratic forms. So only those are fitted, and their residuals count as
-further shocks beside z.
+    r_i(z) = r_i(m) + tr(H_i P)/2 + J_i(m) (z - m) + remainder_i,
+    Ω_ij = Cov(remainder_i, remainder_j) = tr(H_i P H_j P)/2.
+
+The remainders are taken for further normal noise. Fitted about the prediction of z, that gives the
+Gaussian second-order filter (Jazwinski, 1970). But precise data put z far from its prediction, so
+each period the observables are fitted again about each of two updates (posterior linearisation;
+García-Fernández, Svensson, Morelande and Särkkä, 2015). The last fit takes in the states too, and
+a Kalman step follows. With its innovation v and forecast covariance S, the period's term is
+
+    log N(v; 0, S) - 3 e' S⁻¹ e,        e_i = d' H_i d / 2,
+
+where d leads from the last fit's centre to its update. The penalty vanishes if the fits have
+converged. For a linear model the result is exact. Two sums over periods show how far it is to be
+trusted: the nonlinearity tr(S⁻¹ Ω)/2, from the second period on, and the residual e' S⁻¹ e.
 
 An observation also tells of z through the slopes, which vary with z and with them the forecast's
 variance. A Kalman step is blind to that, and the loss adds up in a persistent state. The normal
@@ -15,8 +24,10 @@ nearest the update (Opper and Archambeau, 2009) has its mean further on by P g, 
 covariance, g = -sum_i H_i K_i, and K_i is the gain of observable i, and its bound on the
 log-likelihood is higher by g'P g/2. That shift cuts the error about threefold where it is large.
 
-A `guiding` filter, whose error a particle filter will undo, makes that shift. It also saves time:
-the residuals depend on the covariance of z alone, which moves slowly, so it seldom refits them.
+A `guiding` filter, whose error a particle filter will undo, makes that shift, with both parts
+divided by 1 + g'P g. It also saves time: the remainders depend on the covariance of z alone, which
+moves slowly, so it seldom refits them. All rows mix the same few quadratic forms (see `folding`),
+and only those are fitted.
 """
 
 import math
@@ -25,7 +36,7 @@ from typing import NamedTuple
 from bayesdsge.filters.folding import distinct_forms, folded
 from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR
 from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
-from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, add, assign, copy, mirror_lower, product, zeros
 from bayesdsge.numerics.padded import (
     combine_rows,
@@ -38,10 +49,10 @@ from bayesdsge.numerics.padded import (
 from bayesdsge.numerics.simd import square_root
 
 RELINEARISATIONS = 2
-REFIT_EVERY = 4  # periods, for the residuals of a guiding filter
-# Where no z reproduces an observation, the fits never settle, and the last one is too hopeful by
-# at least about this multiple of its miss. Left alone, that makes false peaks.
-MISS_PENALTY = 3.0
+REFIT_EVERY = 4  # periods, for the remainders of a guiding filter
+# Where no z reproduces an observation, the fits never converge, and the last one is too high by
+# at least about this multiple of its residual. Left alone, that makes spurious modes.
+RESIDUAL_PENALTY = 3.0
 
 
 class _System(NamedTuple):
@@ -57,14 +68,14 @@ class _System(NamedTuple):
     across: Floats  # and side by side
 
 
-class _Residuals(NamedTuple):
+class _Remainders(NamedTuple):
     """What the forms' fits owe to the covariance P of z, and not to its mean."""
 
     left: Floats  # H P of each form, one below the other
     right: Floats  # and P H, side by side
-    moments: Floats  # the forms' rises, and below them their residuals' covariance
+    moments: Floats  # each form's tr(H P)/2, and below them their remainders' covariance
     mixed: Floats  # those times the rows' coefficients on the forms
-    fixed: Floats  # the system's, with the residuals' part
+    fixed: Floats  # the system's, with the remainders' part
     noise: Floats  # likewise
 
 
@@ -72,14 +83,14 @@ class _Work(NamedTuple):
     prior: Floats  # of z: its mean, and below that its covariance
     posterior: Floats  # likewise: where the forms are fitted
     form_slopes: Floats  # one form a row
-    heights: Floats  # twice the forms' values, a row
+    form_values: Floats  # twice the forms' values, a row
     slopes: Floats  # of the rows, on z
     # Of [z | observables | states]: the mean, and below it the covariances with the observables.
     # These then become the update, and Cholesky rows.
     stack: Floats
     half: Floats  # the covariance of z with the states
-    exposures: Floats  # of the standardised surprises to the forms
-    force: Floats  # g, a row
+    loadings: Floats  # of the standardised innovations on the forms
+    score: Floats  # g, a row
     move: Floats  # of z, a row
 
 
@@ -88,7 +99,7 @@ class History(NamedTuple):
 
     slopes: Floats
     factors: Floats  # Cholesky rows
-    surprises: Floats
+    innovations: Floats
 
 
 @kernel
@@ -120,13 +131,13 @@ def _padded(full: QuadraticSystem) -> _System:
 
 
 @kernel
-def _workspace(system: _System) -> tuple[_Residuals, _Work]:
+def _workspace(system: _System) -> tuple[_Remainders, _Work]:
     (nz, width), (rank, columns), p = (
         system.noise.shape,
         system.on_forms.shape,
         len(system.fixed) - 1,
     )
-    residuals = _Residuals(
+    remainders = _Remainders(
         padded_zeros(rank * nz, nz),
         padded_zeros(nz, rank * width),
         zeros(1 + rank, rank),
@@ -134,7 +145,7 @@ def _workspace(system: _System) -> tuple[_Residuals, _Work]:
         padded_zeros(1 + p, columns),
         padded_zeros(system.states, system.states),
     )
-    return residuals, _Work(
+    return remainders, _Work(
         padded_zeros(1 + nz, nz),
         padded_zeros(1 + nz, nz),
         padded_zeros(rank, nz),
@@ -148,10 +159,10 @@ def _workspace(system: _System) -> tuple[_Residuals, _Work]:
     )
 
 
-@lean_kernel
-def _fit_residuals(system: _System, residuals: _Residuals, covariance: Floats) -> None:
+@nonallocating_kernel
+def _fit_remainders(system: _System, remainders: _Remainders, covariance: Floats) -> None:
     (nz, width), on_forms, p = system.noise.shape, system.on_forms, len(system.fixed) - 1
-    left, right, moments, mixed, fixed, noise = residuals
+    left, right, moments, mixed, fixed, noise = remainders
     fused_product(left[:0], 1.0, covariance[:, :nz], system.across, right)
     fused_product(left[:0], 1.0, system.down[:, :nz], covariance, left)
     for k in range(len(on_forms)):
@@ -173,7 +184,7 @@ def _fit_slopes(system: _System, work: _Work, centre: Floats, rank: int) -> None
     for k in range(rank):
         slopes = work.form_slopes[k:]
         row_product(0.0, slopes, 1.0, centre[:, :nz], system.down[k * nz :], slopes)
-        work.heights[0, k] = inner_product(centre, 0, slopes, 0, 1)
+        work.form_values[0, k] = inner_product(centre, 0, slopes, 0, 1)
 
 
 @inline
@@ -189,59 +200,59 @@ def _forecast(system: _System, fixed: Floats, work: _Work, rank: int, columns: i
     combine_rows(1.0, work.prior, 0.0, work.prior, of_z)
     fused_product(stack[:0], 1.0, slopes[:, :p].T, work.prior[1:], of_z[1:])
     fused_product(fixed, 1.0, of_z[:, :nz], slopes, of_rows)
-    row_product(1.0, of_rows, -0.5, work.heights[:, :rank], system.on_forms, of_rows)
+    row_product(1.0, of_rows, -0.5, work.form_values[:, :rank], system.on_forms, of_rows)
 
 
 @inline
-def _update(stack: Floats, first: int, observed: Floats, surprises: Floats, t: int) -> bool:
+def _update(stack: Floats, first: int, observed: Floats, innovations: Floats, t: int) -> bool:
     """Take in period t, as in `kalman`. False if the forecast is singular. The observables'
     columns begin at `first`."""
     top = stack[1:]
     for i in range(len(top)):
         variance, error = top[i, first + i], observed[t, i] - stack[0, first + i]
-        rest, scale, surprises[t, i] = variance, 0.0, 0.0
+        rest, scale, innovations[t, i] = variance, 0.0, 0.0
         if not math.isnan(observed[t, i]):
             for k in range(i):
                 rest -= top[k, first + i] * top[k, first + i]
-                error -= top[k, first + i] * surprises[t, k]
+                error -= top[k, first + i] * innovations[t, k]
             if not rest > SINGULAR * variance:
                 return False
             scale = 1.0 / square_root(rest)
-            surprises[t, i] = error * scale
+            innovations[t, i] = error * scale
         row_product(scale, top[i:], -scale, top[:i, first + i :].T, top, top[i:])
-    row_product(1.0, stack, 1.0, surprises[t:], top, stack)
+    row_product(1.0, stack, 1.0, innovations[t:], top, stack)
     return True
 
 
 @inline
-def _expose(system: _System, work: _Work) -> None:
-    top, exposures = work.stack[1:, system.noise.shape[1] :], work.exposures
+def _standardise_loadings(system: _System, work: _Work) -> None:
+    top, loadings = work.stack[1:, system.noise.shape[1] :], work.loadings
     for i in range(len(top)):
         scale = 1.0 / top[i, i] if top[i, i] != 0.0 else 0.0
         for k in range(system.observed_forms):
             rest = system.on_forms[k, i]
             for j in range(i):
-                rest -= top[j, i] * exposures[j, k]
-            exposures[i, k] = scale * rest
+                rest -= top[j, i] * loadings[j, k]
+            loadings[i, k] = scale * rest
 
 
 @inline
-def _doubts(system: _System, moments: Floats, work: _Work) -> tuple[float, float]:
-    """A period's strain and miss."""
-    rank, exposures = system.observed_forms, work.exposures
+def _diagnostics(system: _System, moments: Floats, work: _Work) -> tuple[float, float]:
+    """A period's nonlinearity and residual."""
+    rank, loadings = system.observed_forms, work.loadings
     combine_rows(1.0, work.stack, -1.0, work.posterior, work.move)
     _fit_slopes(system, work, work.move, rank)
-    strain, miss = 0.0, 0.0
-    for i in range(len(exposures)):
+    nonlinearity, residual = 0.0, 0.0
+    for i in range(len(loadings)):
         error = 0.0
         for k in range(rank):
-            own = exposures[i, k]
-            error += 0.5 * own * work.heights[0, k]
-            strain += 0.5 * own * own * moments[1 + k, k]
+            own = loadings[i, k]
+            error += 0.5 * own * work.form_values[0, k]
+            nonlinearity += 0.5 * own * own * moments[1 + k, k]
             for j in range(k):
-                strain += own * exposures[i, j] * moments[1 + k, j]
-        miss += error * error
-    return strain, miss
+                nonlinearity += own * loadings[i, j] * moments[1 + k, j]
+        residual += error * error
+    return nonlinearity, residual
 
 
 @inline
@@ -249,22 +260,22 @@ def _shift(system: _System, work: _Work, states: Floats) -> float:
     """Move the states' updated mean, in their part of the stack, by their covariance with z times
     g, and return the gain in log density. Both are damped, so that the move stays within half a
     standard deviation."""
-    (nz, width), rank, force, move = (
+    (nz, width), rank, score, move = (
         system.noise.shape,
         system.observed_forms,
-        work.force,
+        work.score,
         work.move,
     )
     gain, directions = work.stack[1:, :width], work.form_slopes
-    fused_product(gain[:0], -1.0, work.exposures[:, :rank].T, gain, directions)
-    combine_rows(0.0, gain, 0.0, gain, force)
+    fused_product(gain[:0], -1.0, work.loadings[:, :rank].T, gain, directions)
+    combine_rows(0.0, gain, 0.0, gain, score)
     for k in range(rank):
-        row_product(1.0, force, 1.0, directions[k:, :nz], system.down[k * nz :], force)
-    row_product(0.0, move, 1.0, force[:, :nz], work.prior[1:], move)
-    square, of_states = inner_product(force, 0, move, 0, 1), move[:, : states.shape[1]]
-    row_product(0.0, move, 1.0, force[:, :nz], work.half, of_states)
+        row_product(1.0, score, 1.0, directions[k:, :nz], system.down[k * nz :], score)
+    row_product(0.0, move, 1.0, score[:, :nz], work.prior[1:], move)
+    square, of_states = inner_product(score, 0, move, 0, 1), move[:, : states.shape[1]]
+    row_product(0.0, move, 1.0, score[:, :nz], work.half, of_states)
     for i in range(len(gain)):
-        explained = inner_product(force, 0, gain, i, 1)
+        explained = inner_product(score, 0, gain, i, 1)
         square -= explained * explained
         combine_rows(1.0, move, -explained, states[1 + i :], of_states)
     damping = 1.0 / (1.0 + abs(square))
@@ -273,18 +284,18 @@ def _shift(system: _System, work: _Work, states: Floats) -> float:
 
 
 @inline
-def _log_density(top: Floats, surprises: Floats, t: int) -> float:
+def _log_density(top: Floats, innovations: Floats, t: int) -> float:
     total, volume = 0.0, 1.0
     for i in range(len(top)):
         if top[i, i] != 0.0:
-            total, volume = total - 0.5 * (LOG_TWO_PI + surprises[t, i] ** 2), volume * top[i, i]
+            total, volume = total - 0.5 * (LOG_TWO_PI + innovations[t, i] ** 2), volume * top[i, i]
             if not 1e-150 < volume < 1e150:
                 total, volume = total - math.log(volume), 1.0
     return total - math.log(volume)
 
 
 @inline
-def _residuals_are_due(observed: Floats, t: int) -> bool:
+def _remainders_are_due(observed: Floats, t: int) -> bool:
     """The covariance of z moves slowly, but for the start and a change in what is observed."""
     due = t < REFIT_EVERY or t % REFIT_EVERY == 0
     for i in range(observed.shape[1]):
@@ -292,9 +303,9 @@ def _residuals_are_due(observed: Floats, t: int) -> bool:
     return due
 
 
-@lean_kernel
+@nonallocating_kernel
 def _keep(work: _Work, history: History, t: int) -> None:
-    width, m, p = work.prior.shape[1], history.factors.shape[1], len(work.exposures)
+    width, m, p = work.prior.shape[1], history.factors.shape[1], len(work.loadings)
     first_state, top = padded_width(p), work.stack[1:, width:]
     assign(work.slopes[:, :p].T, history.slopes[t * m :])
     assign(work.slopes[:, first_state : first_state + m - p].T, history.slopes[t * m + p :])
@@ -302,25 +313,25 @@ def _keep(work: _Work, history: History, t: int) -> None:
     assign(top[:, first_state : first_state + m - p], history.factors[t * p :, p:])
 
 
-@lean_kernel
+@nonallocating_kernel
 def _filter(
     system: _System,
-    residuals: _Residuals,
+    remainders: _Remainders,
     work: _Work,
     observed: Floats,
     terms: Floats,
     guiding: bool,
     history: History,
 ) -> tuple[float, float]:
-    (nz, width), ns, surprises = system.noise.shape, system.states, history.surprises
+    (nz, width), ns, innovations = system.noise.shape, system.states, history.innovations
     prior, posterior, stack = work.prior, work.posterior, work.stack
     first_state = padded_width(observed.shape[1])
     gain, states = stack[1:, :width], stack[:, width + first_state :]
     state_slopes, next_prior = work.slopes[:, first_state:], prior[:, : padded_width(ns)]
-    total_strain, total_miss = 0.0, 0.0
+    total_nonlinearity, total_residual = 0.0, 0.0
     for t in range(len(observed)):
         always = not guiding or t == 0
-        due = always or _residuals_are_due(observed, t)
+        due = always or _remainders_are_due(observed, t)
         for attempt in range(RELINEARISATIONS + 1):
             last = attempt == RELINEARISATIONS
             rank = len(system.on_forms) if last else system.observed_forms
@@ -329,43 +340,44 @@ def _filter(
             if always or (due and last):
                 if attempt:
                     fused_product(prior[1:], -1.0, gain[:, :nz].T, gain, posterior[1:])
-                _fit_residuals(system, residuals, posterior[1:] if attempt else prior[1:])
+                _fit_remainders(system, remainders, posterior[1:] if attempt else prior[1:])
             _fit_slopes(system, work, posterior, rank)
-            _forecast(system, residuals.fixed, work, rank, columns)
-            if not _update(stack[:, : width + columns], width, observed, surprises, t):
+            _forecast(system, remainders.fixed, work, rank, columns)
+            if not _update(stack[:, : width + columns], width, observed, innovations, t):
                 return math.nan, math.nan
         if len(history.factors):
             _keep(work, history, t)
         fused_product(prior[:0], 1.0, prior[1:, :nz], state_slopes, work.half)
-        _expose(system, work)
-        strain, miss = _doubts(system, residuals.moments, work)
-        terms[t] = _log_density(stack[1:, width:], surprises, t) - MISS_PENALTY * miss
+        _standardise_loadings(system, work)
+        nonlinearity, residual = _diagnostics(system, remainders.moments, work)
+        terms[t] = _log_density(stack[1:, width:], innovations, t) - RESIDUAL_PENALTY * residual
         if guiding:
             terms[t] += _shift(system, work, states)
         if not math.isfinite(terms[t]):
             return math.nan, math.nan
-        total_strain, total_miss = total_strain + strain if t > 0 else 0.0, total_miss + miss
+        total_nonlinearity, total_residual = (
+            total_nonlinearity + nonlinearity if t > 0 else 0.0,
+            total_residual + residual,
+        )
         combine_rows(1.0, states, 0.0, states, next_prior)
-        fused_product(residuals.noise, 1.0, state_slopes[:, :ns].T, work.half, next_prior[1:])
+        fused_product(remainders.noise, 1.0, state_slopes[:, :ns].T, work.half, next_prior[1:])
         fused_product(next_prior[1:], -1.0, states[1:, :ns].T, states[1:], next_prior[1:])
         if due:  # left alone, rounding makes it drift from symmetry
             mirror_lower(next_prior[1 : 1 + ns, :ns])
-    return total_strain, total_miss
+    return total_nonlinearity, total_residual
 
 
 @kernel
 def surrogate_filter(
     full: QuadraticSystem, observed: Floats, terms: Floats, guiding: bool, keep: bool
 ) -> tuple[float, float, History]:
-    """Fill `terms` with each period's approximate log-likelihood. Returns two sums over
-    periods, which are NaN if the filter fails. The strain is half the residuals' share in the
-    forecast covariances. The miss is the last fit's squared standardised error at its own update.
-    The history is complete only with `keep`.
+    """Fill `terms` with each period's approximate log-likelihood. Returns the nonlinearity and
+    the residual, which are NaN if the filter fails. The history is complete only with `keep`.
     """
     system, (periods, p), m = _padded(full), observed.shape, len(full.linear)
-    (residuals, work), nz, kept = _workspace(system), len(system.noise), periods if keep else 0
+    (remainders, work), nz, kept = _workspace(system), len(system.noise), periods if keep else 0
     assign(system.noise, work.prior[1:])
     add(1.0, full.initial_covariance, work.prior[1:])
     history = History(zeros(kept * m, nz), zeros(kept * p, m), zeros(periods, p))
-    strain, miss = _filter(system, residuals, work, observed, terms, guiding, history)
-    return strain, miss, history
+    nonlinearity, residual = _filter(system, remainders, work, observed, terms, guiding, history)
+    return nonlinearity, residual, history

@@ -1,5 +1,10 @@
 """The log posterior density in unconstrained coordinates, with no PyMC in it.
 
+    log density = log prior + log Jacobian of the coordinates + the log-likelihoods.
+
+Where a likelihood needs a particle filter it has two forms: `exact`, the log of an unbiased
+estimate, and `smooth`, a deterministic stand-in by the Gaussian surrogate. Otherwise they agree.
+
 A `Density` travels to the workers. It is minus infinity, and never NaN, where the prior is zero
 or a model has no solution, and it counts the second kind by cause.
 """
@@ -13,42 +18,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.model.correction import Correction
+from bayesdsge.model.correction import BiasCorrection
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FILTER_LOST, FINE
 from bayesdsge.symbolic.function import VectorFunction
 
-SCOUT_PARTICLES = 256
-# The surrogate has been up to this many log points too low, at two for each unit of strain.
+PILOT_PARTICLES = 256
+# The surrogate has been up to this many log points too low, at two for each unit of nonlinearity.
 MOST_SHORTFALL = 25.0
-DEEPEST_CUT = 100.0  # so that a sampler can go wherever the scout fails by chance
+DEEPEST_CUT = 100.0  # so that a sampler can go wherever the pilot filter fails by chance
 
 
-class Oversight(NamedTuple):
-    """Where the scout stands in for the surrogate: beyond this `strain` or `miss`, unless the
-    density is clearly below `lowest`. It has one `seed`, so the density stays a function."""
+class Safeguard(NamedTuple):
+    """Where the pilot filter stands in for the surrogate: beyond this `nonlinearity` or `residual`,
+    unless the density is clearly below `lowest`. With its one `seed` the density stays a function.
+    """
 
-    strain: float
-    miss: float
+    nonlinearity: float
+    residual: float
     lowest: float
     seed: int
-    lookahead: bool = True  # of the scout
+    lookahead: bool = True  # of the pilot filter
 
 
 @dataclass
 class Density:
     """`prior` maps a point to all of the log density but the likelihoods, followed by each
-    likelihood's parameter vector. For `lookahead`, see `Likelihood.particle_run`. With an
-    `unaided_seed` the surrogate has been found poor, and is not used; see `smooth`."""
+    likelihood's parameter vector. For `lookahead`, see `Likelihood.particle_run`. With a
+    `filter_seed` the surrogate has been found poor, and is not used; see `smooth`."""
 
     prior: VectorFunction
     likelihoods: Sequence[Likelihood]
     methods: Sequence[Method]
     lookahead: bool = False
-    oversight: Oversight | None = None
-    correction: Correction | None = None
-    unaided_seed: int | None = None
+    safeguard: Safeguard | None = None
+    correction: BiasCorrection | None = None
+    filter_seed: int | None = None
 
     def __post_init__(self) -> None:
         ends = np.cumsum([1, *(len(one.model.parameters) for one in self.likelihoods)]).tolist()
@@ -62,9 +68,9 @@ class Density:
         self.failures: Counter[int] = Counter()
 
     @property
-    def aided(self) -> bool:
+    def uses_surrogate(self) -> bool:
         """Whether `smooth` is a surrogate for `exact`, and so calls for a correction."""
-        return self.noisy and self.unaided_seed is None
+        return self.noisy and self.filter_seed is None
 
     def fresh(self) -> "Density":
         """The same density with a count of its own."""
@@ -79,7 +85,7 @@ class Density:
 
     def first_order(self) -> "Density":
         """The same priors and data, with every model linearised."""
-        return replace(self, methods=[Method()] * len(self.methods), oversight=None)
+        return replace(self, methods=[Method()] * len(self.methods), safeguard=None)
 
     def guided(self, particles: int | None = None) -> "Density":
         """The same density by our own guided filter, whichever the user chose."""
@@ -89,11 +95,11 @@ class Density:
         ]
         return replace(self, methods=methods)
 
-    def scout(self) -> "Density":
-        """The same density by the cheapest good filter, to tell where the surrogate is false."""
-        scout = self.guided(SCOUT_PARTICLES)
-        scout.lookahead = self.oversight is None or self.oversight.lookahead
-        return scout
+    def pilot(self) -> "Density":
+        """The same density by the pilot filter: a small guided one, to check the surrogate."""
+        pilot = self.guided(PILOT_PARTICLES)
+        pilot.lookahead = self.safeguard is None or self.safeguard.lookahead
+        return pilot
 
     def vectors(self, point: Floats) -> list[Floats]:
         """Each likelihood's whole parameter vector."""
@@ -101,28 +107,30 @@ class Density:
         return [values[place] for place in self.places]
 
     def smooth(self, point: Floats) -> float:
-        """The log density, with the Gaussian surrogate in place of any particle filter. Under
-        `oversight` the surrogate is corrected or replaced, and no longer has a gradient.
+        """The log density, with the Gaussian surrogate in place of any particle filter. With
+        a `safeguard` the surrogate is corrected or replaced, and no longer has a gradient.
 
-        An unaided density gives the filter's estimate, with random numbers that are fixed for each
-        point and independent between points. Any chain on that is pseudo-marginal.
+        With a `filter_seed` it is the filter's estimate, with random numbers that are fixed for
+        each point and independent between points. Any chain on that is pseudo-marginal.
         """
-        if self.unaided_seed is not None:
+        if self.filter_seed is not None:
             words = np.ascontiguousarray(point, float).view(np.uint64).tolist()
-            return self.exact(point, np.random.default_rng([self.unaided_seed, *words]))
-        value, strain, miss = self._evaluate(point, None)
-        failed = strain == math.inf
-        if self.oversight is None or (value == -math.inf and not failed):
+            return self.exact(point, np.random.default_rng([self.filter_seed, *words]))
+        value, nonlinearity, residual = self._evaluate(point, None)
+        failed = nonlinearity == math.inf
+        if self.safeguard is None or (value == -math.inf and not failed):
             return value
-        most_strain, most_miss, lowest, seed, _ = self.oversight
-        trusted = strain <= most_strain and miss <= most_miss
-        if not failed and (trusted or value + min(2 * strain, MOST_SHORTFALL) < lowest):
-            return value + self.correction(point, strain, miss) if self.correction else value
+        most_nonlinearity, most_residual, lowest, seed, _ = self.safeguard
+        trusted = nonlinearity <= most_nonlinearity and residual <= most_residual
+        if not failed and (trusted or value + min(2 * nonlinearity, MOST_SHORTFALL) < lowest):
+            return (
+                value + self.correction(point, nonlinearity, residual) if self.correction else value
+            )
         floor = (lowest if failed else value) - DEEPEST_CUT
-        return max(self.scout().exact(point, np.random.default_rng(seed)), floor)
+        return max(self.pilot().exact(point, np.random.default_rng(seed)), floor)
 
-    def doubts(self, point: Floats) -> tuple[float, float]:
-        """The surrogate's strain and miss; see `surrogate_filter`."""
+    def diagnostics(self, point: Floats) -> tuple[float, float]:
+        """The surrogate's nonlinearity and residual; see `surrogate_filter`."""
         return self._evaluate(point, None)[1:]
 
     def exact(self, point: Floats, rng: np.random.Generator) -> float:
@@ -132,10 +140,10 @@ class Density:
     def _evaluate(
         self, point: Floats, rng: np.random.Generator | None
     ) -> tuple[float, float, float]:
-        """Without a generator, surrogates stand in for particle filters, and add their `doubts`.
-        Under `oversight` those are infinite where a surrogate fails."""
+        """Without a generator, surrogates stand in for particle filters, with their `diagnostics`.
+        With a `safeguard` those are infinite where a surrogate fails."""
         values = self.prior(point)
-        total, strain, miss = float(values[0]), 0.0, 0.0
+        total, nonlinearity, residual = float(values[0]), 0.0, 0.0
         for likelihood, method, place in zip(
             self.likelihoods, self.methods, self.places, strict=True
         ):
@@ -143,8 +151,8 @@ class Density:
                 break
             if method.noisy and rng is None:
                 status, terms, *more = likelihood.surrogate(values[place], method.pruning, True)
-                strain, miss = strain + more[0], miss + more[1]
-                if status == FILTER_LOST and self.oversight is not None:
+                nonlinearity, residual = nonlinearity + more[0], residual + more[1]
+                if status == FILTER_LOST and self.safeguard is not None:
                     return -math.inf, math.inf, math.inf
             else:
                 status, terms = likelihood.terms(values[place], method, rng, self.lookahead)
@@ -152,7 +160,7 @@ class Density:
                 self.failures[status] += 1
                 return -math.inf, 0.0, 0.0
             total += float(terms.dot(likelihood.weights))
-        return total if math.isfinite(total) else -math.inf, strain, miss
+        return total if math.isfinite(total) else -math.inf, nonlinearity, residual
 
     def with_gradient(self, point: Floats) -> tuple[float, Floats]:
         """`smooth` and its gradient: an adjoint if there is one, or else forward differences."""

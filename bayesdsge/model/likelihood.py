@@ -19,10 +19,10 @@ from bayesdsge.compiled.failures import explain
 from bayesdsge.errors import DataError, ModelError, suggestion
 from bayesdsge.filters.bootstrap import bootstrap_filter
 from bayesdsge.filters.guided import guided_filter
-from bayesdsge.filters.lookahead import smoother_pulls
+from bayesdsge.filters.particle_system import FilterRun, empty_run
 from bayesdsge.filters.quadratic import QuadraticSystem, pruned
 from bayesdsge.filters.surrogate import surrogate_filter
-from bayesdsge.filters.swarm import FilterRun, empty_run
+from bayesdsge.filters.twisting import twisting_coefficients
 from bayesdsge.model.observations import observed_sample
 from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats
@@ -224,7 +224,7 @@ class Likelihood:
             if method.filter == "bootstrap":
                 run = bootstrap_filter(*arguments)
             elif lookahead:
-                run = guided_filter(*arguments, smoother_pulls(system, observed))
+                run = guided_filter(*arguments, twisting_coefficients(system, observed))
             else:
                 run = guided_filter(
                     *arguments, np.zeros((len(observed) + 1, sum(system.linear.shape)))

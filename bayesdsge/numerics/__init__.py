@@ -1,1 +1,1 @@
-"""Building blocks of the compiled kernels: the compiler, vector lanes, dense algebra."""
+"""Building blocks of the compiled kernels: the compiler, SIMD vectors, dense algebra."""

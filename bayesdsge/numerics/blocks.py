@@ -1,8 +1,8 @@
-"""Blocks of particles: contiguous arrays with `BLOCK` columns, whose rows are lanes."""
+"""Blocks of particles: contiguous arrays with `BLOCK` columns, whose rows are SIMD vectors."""
 
 from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats, zeros
-from bayesdsge.numerics.simd import BLOCK, FLOAT, address_of, get_row, peek, set_row, spread
+from bayesdsge.numerics.simd import BLOCK, FLOAT, address_of, get_row, peek, set_row, splat
 
 _CACHE_LINE = 64  # bytes
 
@@ -24,7 +24,7 @@ def mix_rows(a: Floats, block: Floats, out: Floats, accumulate: bool) -> None:
         second, third = min(row + 1, rows - 1), min(row + 2, rows - 1)
         start, stride = address_of(a), a.strides[0]
         a0, a1, a2 = start + row * stride, start + second * stride, start + third * stride
-        sum0 = sum1 = sum2 = spread(0.0, BLOCK)
+        sum0 = sum1 = sum2 = splat(0.0, BLOCK)
         if accumulate:
             sum0, sum1, sum2 = get_row(out, row), get_row(out, second), get_row(out, third)
         for k in range(inner):

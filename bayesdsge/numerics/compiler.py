@@ -29,14 +29,14 @@ def kernel(function: Function) -> Function:
     return _compile(function, allocates=True)
 
 
-def lean_kernel(function: Function) -> Function:
+def nonallocating_kernel(function: Function) -> Function:
     """A kernel that neither allocates, returns an array nor raises. It then counts no references
     to arrays, which in a loop over small views costs more than the arithmetic."""
     return _compile(function, allocates=False)
 
 
 def inline(function: Function) -> Function:
-    """Like `lean_kernel`, for a few lines that dissolve into the kernels that call them."""
+    """Like `nonallocating_kernel`, for a few lines that are copied into their callers."""
     bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
     return cast(Function, register_jitable(_nrt=False, **bare, **_ARITHMETIC)(function))
 

@@ -1,6 +1,9 @@
 """Dense algebra for small matrices, where a call into BLAS costs more than the arithmetic.
 
-Kernels use these in place of numpy's array expressions, which numba is slow to compile.
+The algorithms are the textbook's (Golub and Van Loan, 2013): Gaussian elimination with partial
+pivoting for A X = B, and Cholesky's L L' = S, extended to a singular S. The shortest least-squares
+solution is LAPACK's. Kernels use these in place of numpy's array expressions, which numba is slow
+to compile.
 """
 
 import math
@@ -8,20 +11,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.lapack import lapack
 from bayesdsge.numerics.simd import (
     FLOAT,
     address_of,
-    lane,
-    lane_sum,
+    element,
+    horizontal_sum,
     load,
     load_first,
     magnitude,
     opaque,
     peek,
     poke,
-    spread,
+    splat,
     store,
     store_first,
     where_below,
@@ -36,7 +39,7 @@ def zeros(rows: int, columns: int) -> Floats:
     return np.zeros((rows, columns))
 
 
-@lean_kernel
+@nonallocating_kernel
 def _product(
     sizes: tuple[int, int, int],
     a: tuple[int, int, int],
@@ -53,7 +56,7 @@ def _product(
             last = min(3, rows - 1 - row)
             # Rows past the end repeat the last one.
             second, third = min(1, last), min(2, last)
-            sum0 = sum1 = sum2 = sum3 = spread(0.0, 8)
+            sum0 = sum1 = sum2 = sum3 = splat(0.0, 8)
             source, entry, left = b[0] + column, a[0] + row * a[1], inner
             while left > 0:
                 strip = load_first(source, count, 8)
@@ -129,7 +132,7 @@ def add_row(factor: float, source: Floats, i: int, target: Floats, j: int) -> No
     add_strip(factor, start, end + j * target.strides[0], target.shape[1])
 
 
-@lean_kernel
+@nonallocating_kernel
 def _transfer(
     shape: tuple[int, int],
     source: tuple[int, int, int],
@@ -185,10 +188,10 @@ def take_rows(source: Floats, rows: Ints) -> Floats:
     return target
 
 
-@lean_kernel
+@nonallocating_kernel
 def largest(matrix: Floats) -> float:
     """The largest absolute entry of a view with contiguous rows; infinity if one is NaN."""
-    most = lost = spread(0.0, 8)
+    most = lost = splat(0.0, 8)
     for i in range(matrix.shape[0]):
         start, count = address_of(matrix) + i * matrix.strides[0], matrix.shape[1]
         while count > 0:
@@ -197,11 +200,11 @@ def largest(matrix: Floats) -> float:
             start, count = start + 8 * FLOAT, opaque(count - 8)
     result = 0.0
     for k in range(8):
-        result = max(result, lane(most, k))
-    return result if lane_sum(lost) == 0.0 else math.inf
+        result = max(result, element(most, k))
+    return result if horizontal_sum(lost) == 0.0 else math.inf
 
 
-@lean_kernel
+@nonallocating_kernel
 def triangulate(matrix: Floats, columns: int) -> bool:
     """Clear the first `columns` below the diagonal by row operations. False if they are
     linearly dependent."""
@@ -227,7 +230,7 @@ def triangulate(matrix: Floats, columns: int) -> bool:
     return True
 
 
-@lean_kernel
+@nonallocating_kernel
 def solve_in_place(system: Floats) -> bool:
     """Given [a b] with `a` square, replace b by the x with a x = b. False if `a` is singular."""
     n, width = system.shape

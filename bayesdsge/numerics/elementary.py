@@ -1,6 +1,13 @@
-"""Elementary functions of lanes, to within about 1e-15, where libm would take a call a lane.
+"""Elementary functions of SIMD vectors, to about 1e-15, where libm would take a call an element.
 
-Each reduces its argument to a short interval and sums a Taylor series there. None checks its range.
+Each reduces its argument to a short interval (Cody and Waite, 1980), and sums a Taylor series there
+by Horner's rule:
+
+    exp x = 2^k exp r,                       r = x - k log 2, with k the nearest whole number;
+    log x = k log 2 + 2 atanh((m-1)/(m+1)),  x = 2^k m, with m between 1/√2 and √2;
+    cos 4a and sin 4a                        from cos a and sin a, by doubling the angle twice.
+
+The powers of two are read from, or added to, the float's exponent bits. None checks its range.
 """
 
 import math

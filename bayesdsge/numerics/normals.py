@@ -1,7 +1,12 @@
-"""Normal draws by Box and Muller's method, from eight of Doty-Humphrey's SFC64 generators abreast.
+"""Uniform and normal draws inside kernels, from eight streams side by side in one SIMD vector.
 
-numpy has that generator too, but a kernel reaches it through a call for every draw, which takes a
-quarter of a particle filter's time. Here the generators' state stays in vector registers.
+Each stream is Doty-Humphrey's SFC64 generator, whose top 52 bits make a uniform draw. Two uniform
+draws U and V make two independent standard normal ones (Box and Muller, 1958):
+
+    √(-2 log U) cos(2π (V - 1/2)),        √(-2 log U) sin(2π (V - 1/2)).
+
+Unlike the ziggurat, that has no branch, so all streams keep in step. numpy has SFC64 too, but a
+kernel reaches it through a call for every draw, which takes a quarter of a particle filter's time.
 """
 
 from typing import Any
@@ -9,13 +14,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bayesdsge.numerics.compiler import inline, lean_kernel
+from bayesdsge.numerics.compiler import inline, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.elementary import cos_sin_of_turns, log, word_of
 from bayesdsge.numerics.simd import (
     FLOAT,
     address_of,
-    lane,
+    element,
     load,
     square_root,
     store,
@@ -27,23 +32,23 @@ from bayesdsge.numerics.simd_bits import add_words, or_words, shift_left, shift_
 RandomState = NDArray[np.uint64]
 _Words = tuple[Any, Any, Any, Any]
 
-ABREAST = 8
-_STRIP = ABREAST * FLOAT
+STREAMS = 8
+_STRIP = STREAMS * FLOAT
 _ONE = word_of(1.0)
 
 
 def random_state(rng: np.random.Generator) -> RandomState:
-    return rng.integers(2**64, size=(4, ABREAST), dtype=np.uint64)
+    return rng.integers(2**64, size=(4, STREAMS), dtype=np.uint64)
 
 
 @inline
 def _read(state: RandomState) -> _Words:
     start = address_of(state)
     return (
-        load(start, ABREAST),
-        load(start + _STRIP, ABREAST),
-        load(start + 2 * _STRIP, ABREAST),
-        load(start + 3 * _STRIP, ABREAST),
+        load(start, STREAMS),
+        load(start + _STRIP, STREAMS),
+        load(start + 2 * _STRIP, STREAMS),
+        load(start + 3 * _STRIP, STREAMS),
     )
 
 
@@ -67,14 +72,14 @@ def _uniforms(words: _Words) -> tuple[Any, _Words]:
     )
 
 
-@lean_kernel
+@nonallocating_kernel
 def uniform(state: RandomState) -> float:
     draws, words = _uniforms(_read(state))
     _write(state, words)
-    return lane(draws, 0)
+    return element(draws, 0)
 
 
-@lean_kernel
+@nonallocating_kernel
 def fill_uniform(state: RandomState, out: Floats) -> None:
     """Fill a block with draws strictly between zero and one."""
     words = _read(state)
@@ -86,21 +91,21 @@ def fill_uniform(state: RandomState, out: Floats) -> None:
 
 @inline
 def _store_up_to(address: int, count: int, draws: Any) -> None:
-    if count >= ABREAST:
+    if count >= STREAMS:
         store(address, draws)
     elif count > 0:
         store_first((address,), count, (draws,))
 
 
-@lean_kernel
+@nonallocating_kernel
 def fill_normal(state: RandomState, out: Floats) -> None:
     """Fill a contiguous array with standard normal draws."""
     words, target = _read(state), address_of(out)
-    for left in range(out.size, 0, -2 * ABREAST):
+    for left in range(out.size, 0, -2 * STREAMS):
         tail, words = _uniforms(words)
         turns, words = _uniforms(words)
         radius, (cos, sin) = square_root(-2.0 * log(tail)), cos_sin_of_turns(turns - 0.5)
         _store_up_to(target, left, radius * cos)
-        _store_up_to(target + _STRIP, left - ABREAST, radius * sin)
+        _store_up_to(target + _STRIP, left - STREAMS, radius * sin)
         target += 2 * _STRIP
     _write(state, words)

@@ -11,11 +11,11 @@ from bayesdsge.numerics.simd import (
     BLOCK,
     FLOAT,
     address_of,
-    lane_sum,
+    horizontal_sum,
     load,
     opaque,
     peek,
-    spread,
+    splat,
     store,
 )
 
@@ -55,7 +55,7 @@ def _fused_product(
         second, third = min(first + 1, rows - 1), min(first + 2, rows - 1)
         fourth, column = min(first + 3, rows - 1), 0
         while column < columns * FLOAT:
-            sum0 = sum1 = sum2 = sum3 = spread(0.0, STRIP)
+            sum0 = sum1 = sum2 = sum3 = splat(0.0, STRIP)
             source, end, entry = b[0] + column, b[0] + inner * b[1], a[0]
             while source < end:
                 strip = load(source, STRIP)
@@ -97,7 +97,7 @@ def row_product(x: float, base: Floats, y: float, a: Floats, b: Floats, out: Flo
     """out = x base + y a b, in the first rows of `base`, `a` and `out`. `a` may be any view."""
     column = 0
     while column < out.shape[1] * FLOAT:
-        total, source, entry = spread(0.0, STRIP), address_of(b) + column, address_of(a)
+        total, source, entry = splat(0.0, STRIP), address_of(b) + column, address_of(a)
         end = source + a.shape[1] * b.strides[0]
         while source < end:
             total += peek(entry) * load(source, STRIP)
@@ -120,11 +120,11 @@ def combine_rows(x: float, a: Floats, y: float, b: Floats, out: Floats) -> None:
 @inline
 def inner_product(a: Floats, i: int, b: Floats, j: int, rows: int) -> float:
     """The sum of the products of the entries of so many rows, from a[i] and b[j] on."""
-    total, column = spread(0.0, STRIP), 0
+    total, column = splat(0.0, STRIP), 0
     while column < a.shape[1] * FLOAT:
         one, other, end = _row(a, i) + column, _row(b, j) + column, _row(a, i + rows)
         while one < end:
             total += load(one, STRIP) * load(other, STRIP)
             one, other = one + a.strides[0], opaque(other + b.strides[0])
         column = opaque(column + _BYTES)
-    return lane_sum(total)
+    return horizontal_sum(total)

@@ -1,4 +1,4 @@
-"""Short vectors of floats that live in the processor's registers, for use inside kernels.
+"""SIMD vectors: a few floats in a register, on all of which one instruction acts at once.
 
 LLVM vectorises a loop only when it is long, and keeps no sums in registers across an outer loop.
 Our loops are short and nested, so the hot ones say what they mean: `load` several neighbouring
@@ -21,16 +21,16 @@ BLOCK = 16  # particles in a row of a block
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
-class Lanes(types.Type):
+class Vector(types.Type):
     def __init__(self, width: int) -> None:
         self.width = width
-        super().__init__(f"Lanes{width}")
+        super().__init__(f"Vector{width}")
 
 
-@register_model(Lanes)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
-        super().__init__(manager, lanes, ir.VectorType(_DOUBLE, lanes.width))
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, vector: Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(_DOUBLE, vector.width))
 
 
 def broadcast(builder: Any, value: Any, width: int) -> Any:
@@ -43,8 +43,8 @@ def broadcast(builder: Any, value: Any, width: int) -> Any:
 
 def _define_arithmetic(functions: tuple[Any, ...], instruction: str) -> None:
     def result_type(a: Any, b: Any) -> Any:
-        lanes = [t for t in (a, b) if isinstance(t, Lanes)]
-        return lanes[0] if lanes and {a, b} <= {lanes[0], types.float64} else None
+        vector = [t for t in (a, b) if isinstance(t, Vector)]
+        return vector[0] if vector and {a, b} <= {vector[0], types.float64} else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         a, b = (broadcast(builder, arg, signature.return_type.width) for arg in args)
@@ -52,7 +52,7 @@ def _define_arithmetic(functions: tuple[Any, ...], instruction: str) -> None:
 
     for function in functions:
         type_callable(function)(lambda context: result_type)
-        for operands in ((Lanes, Lanes), (Lanes, types.Float), (types.Float, Lanes)):
+        for operands in ((Vector, Vector), (Vector, types.Float), (types.Float, Vector)):
             lower_builtin(function, *operands)(lower)
 
 
@@ -75,10 +75,10 @@ def _first(builder: Any, count: Any, width: int) -> Any:
     return builder.icmp_signed("<", positions, broadcast(builder, count, width))
 
 
-def _halves(builder: Any, lanes: Any) -> list[Any]:
-    size = lanes.type.count // 2
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    size = vector.type.count // 2
     parts = (ir.Constant(ir.VectorType(_INT32, size), [*range(k, k + size)]) for k in (0, size))
-    return [builder.shuffle_vector(lanes, lanes, part) for part in parts]
+    return [builder.shuffle_vector(vector, vector, part) for part in parts]
 
 
 def _call(builder: Any, name: str, result: Any, args: list[Any]) -> Any:
@@ -124,13 +124,13 @@ def poke(typing: Any, address: Any, value: Any) -> Any:
 
 
 @_literal_intrinsic
-def spread(typing: Any, value: Any, width: Any) -> Any:
+def splat(typing: Any, value: Any, width: Any) -> Any:
     """`width` copies of a float."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return broadcast(builder, args[0], width.literal_value)
 
-    return Lanes(width.literal_value)(types.float64, width), generate
+    return Vector(width.literal_value)(types.float64, width), generate
 
 
 @_literal_intrinsic
@@ -138,20 +138,20 @@ def load(typing: Any, address: Any, width: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_pointer(builder, args[0], width.literal_value), align=FLOAT)
 
-    return Lanes(width.literal_value)(types.int64, width), generate
+    return Vector(width.literal_value)(types.int64, width), generate
 
 
 @intrinsic
-def store(typing: Any, address: Any, lanes: Any) -> Any:
+def store(typing: Any, address: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[1], _pointer(builder, args[0], lanes.width), align=FLOAT)
+        builder.store(args[1], _pointer(builder, args[0], vector.width), align=FLOAT)
 
-    return types.void(types.int64, lanes), generate
+    return types.void(types.int64, vector), generate
 
 
 @_literal_intrinsic
 def load_first(typing: Any, address: Any, count: Any, width: Any) -> Any:
-    """Like `load`, but lanes from `count` on are zero, and their memory is not touched."""
+    """Like `load`, but elements from `count` on are zero, and their memory is not touched."""
     size = width.literal_value
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -159,12 +159,12 @@ def load_first(typing: Any, address: Any, count: Any, width: Any) -> Any:
         operands = [_pointer(builder, args[0], size), _INT32(FLOAT), _first(builder, args[1], size)]
         return _call(builder, f"llvm.masked.load.v{size}f64.p0", zeros.type, [*operands, zeros])
 
-    return Lanes(size)(types.int64, types.int64, width), generate
+    return Vector(size)(types.int64, types.int64, width), generate
 
 
 @intrinsic
 def store_first(typing: Any, addresses: Any, count: Any, rows: Any) -> Any:
-    """Store fewer lanes than there are, of each of a tuple of rows. In halves, quarters and so on,
+    """Store only the first elements of each of a tuple of rows. In halves, quarters and so on,
     since a masked store is many times slower on AMD's processors."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
@@ -197,48 +197,48 @@ def get_row(typing: Any, block: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_row_pointer(context, builder, block, *args), align=FLOAT)
 
-    return Lanes(BLOCK)(block, types.int64), generate
+    return Vector(BLOCK)(block, types.int64), generate
 
 
 @intrinsic
-def set_row(typing: Any, block: Any, row: Any, lanes: Any) -> Any:
+def set_row(typing: Any, block: Any, row: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _row_pointer(context, builder, block, *args[:2]), align=FLOAT)
 
-    return types.void(block, types.int64, lanes), generate
+    return types.void(block, types.int64, vector), generate
 
 
 @intrinsic
-def any_above(typing: Any, lanes: Any, limit: Any) -> Any:
-    """Whether some lane exceeds the limit. A NaN does not."""
+def any_above(typing: Any, vector: Any, limit: Any) -> Any:
+    """Whether some element exceeds the limit. A NaN does not."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        above = builder.fcmp_ordered(">", args[0], broadcast(builder, args[1], lanes.width))
-        bits = builder.bitcast(above, ir.IntType(lanes.width))
+        above = builder.fcmp_ordered(">", args[0], broadcast(builder, args[1], vector.width))
+        bits = builder.bitcast(above, ir.IntType(vector.width))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return types.boolean(lanes, types.float64), generate
+    return types.boolean(vector, types.float64), generate
 
 
 @intrinsic
-def where_below(typing: Any, lanes: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
-    """`chosen` in the lanes below the limit, and `otherwise` in the rest and for NaN."""
+def where_below(typing: Any, vector: Any, limit: Any, chosen: Any, otherwise: Any) -> Any:
+    """`chosen` for the elements below the limit, and `otherwise` in the rest and for NaN."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        a, b, *choices = (broadcast(builder, arg, lanes.width) for arg in args)
+        a, b, *choices = (broadcast(builder, arg, vector.width) for arg in args)
         return builder.select(builder.fcmp_ordered("<", a, b), *choices)
 
-    return lanes(lanes, limit, chosen, otherwise), generate
+    return vector(vector, limit, chosen, otherwise), generate
 
 
 def _elementwise(name: str) -> Any:
     @intrinsic
-    def function(typing: Any, lanes: Any) -> Any:
+    def function(typing: Any, vector: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            shape = f"v{lanes.width}" if isinstance(lanes, Lanes) else ""
+            shape = f"v{vector.width}" if isinstance(vector, Vector) else ""
             return _call(builder, f"llvm.{name}.{shape}f64", args[0].type, list(args))
 
-        return lanes(lanes), generate
+        return vector(vector), generate
 
     return function
 
@@ -248,22 +248,22 @@ magnitude, square_root = _elementwise("fabs"), _elementwise("sqrt")
 
 
 @intrinsic
-def lane(typing: Any, lanes: Any, index: Any) -> Any:
+def element(typing: Any, vector: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.extract_element(*args)
 
-    return types.float64(lanes, types.int64), generate
+    return types.float64(vector, types.int64), generate
 
 
 @intrinsic
-def lane_sum(typing: Any, lanes: Any) -> Any:
+def horizontal_sum(typing: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         (rest,) = args
         while rest.type.count > 1:
             rest = builder.fadd(*_halves(builder, rest))
         return builder.extract_element(rest, _INT32(0))
 
-    return types.float64(lanes), generate
+    return types.float64(vector), generate
 
 
 @_literal_intrinsic
@@ -275,10 +275,10 @@ def pick(typing: Any, address: Any, indices: Any, width: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         floats = builder.inttoptr(args[0], _DOUBLE.as_pointer())
         places = builder.inttoptr(args[1], _INT64.as_pointer())
-        lanes = ir.Constant(ir.VectorType(_DOUBLE, size), ir.Undefined)
+        vector = ir.Constant(ir.VectorType(_DOUBLE, size), ir.Undefined)
         for k in map(_INT32, range(size)):
             place = builder.load(builder.gep(places, [k]))
-            lanes = builder.insert_element(lanes, builder.load(builder.gep(floats, [place])), k)
-        return lanes
+            vector = builder.insert_element(vector, builder.load(builder.gep(floats, [place])), k)
+        return vector
 
-    return Lanes(size)(types.int64, types.int64, width), generate
+    return Vector(size)(types.int64, types.int64, width), generate

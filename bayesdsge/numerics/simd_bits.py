@@ -1,6 +1,6 @@
-"""The lanes of `lanes` read as 64-bit words, for random numbers and elementary functions.
+"""SIMD vectors read as 64-bit words, for random numbers and elementary functions.
 
-An operand is lanes, or a whole number that every lane shares.
+An operand is a vector, or a whole number that all its elements share.
 """
 
 from typing import Any
@@ -14,13 +14,13 @@ from bayesdsge.numerics.simd import broadcast
 
 def _on_words(instruction: str) -> Any:
     @intrinsic
-    def operation(typing: Any, lanes: Any, other: Any) -> Any:
+    def operation(typing: Any, vector: Any, other: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            words = ir.VectorType(ir.IntType(64), lanes.width)
-            a, b = (builder.bitcast(broadcast(builder, arg, lanes.width), words) for arg in args)
+            words = ir.VectorType(ir.IntType(64), vector.width)
+            a, b = (builder.bitcast(broadcast(builder, arg, vector.width), words) for arg in args)
             return builder.bitcast(getattr(builder, instruction)(a, b), args[0].type)
 
-        return lanes(lanes, types.int64 if isinstance(other, types.Integer) else lanes), generate
+        return vector(vector, types.int64 if isinstance(other, types.Integer) else vector), generate
 
     return operation
 

@@ -32,12 +32,12 @@ from bayesdsge.sampling.approximation import Approximation, group_components
 from bayesdsge.sampling.chain import Arrays, Segment
 from bayesdsge.sampling.chain_group import CHAINS, LIGHT, Group, learn
 from bayesdsge.sampling.convergence import effective_sizes
-from bayesdsge.sampling.false_peaks import MEASURED, corrected
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.noise import choose_particles
-from bayesdsge.sampling.residual import climb_residual
+from bayesdsge.sampling.residual import maximise_residual
 from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.safeguard import MEASURED, bias_corrected
 from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.search import Search
 
@@ -78,23 +78,25 @@ class WarmUp:
     def begin(self) -> Approximation:
         modes, run = self.search.modes, self.run.renamed("audit-")
         if not self.density.noisy:
-            return self.settle(self.take_in(modes, None), 0)
-        plain = replace(self.density.scout(), oversight=None)
+            return self.settle(self.add_modes(modes, None), 0)
+        plain = replace(self.density.pilot(), safeguard=None)
         prior = audit.probe(run, "prior", plain, self.search.box.cloud[: audit.PROBES])
         if audit.hides_prior_draws(prior, modes[0]):
             peaks = audit.probe(run, "modes", plain, np.array([mode.point for mode in modes]))
-            best = modes[peaks.heights.argmax()]
+            best = modes[peaks.log_posteriors.argmax()]
             start = audit.fresh_start(Mixture.elliptical(best.point, best.covariance), prior, peaks)
             return self.do_without_surrogate(start, self.choose_filter(run, start.points))
-        guide, rng = self.settle(self.take_in(modes, None), 0), run.stream("points")
-        points = guide.sample.resampled(audit.PROBES, rng)
+        approximation, rng = self.settle(self.add_modes(modes, None), 0), run.stream("points")
+        points = approximation.sample.resampled(audit.PROBES, rng)
         filtered = self.choose_filter(run, points)
         drawn = audit.probe(run, "drawn", filtered, points)
-        proposed = audit.probe(run, "proposed", filtered, guide.mixture.draw(audit.PROBES, rng))
-        if not audit.is_poor(drawn, proposed, guide.mixture):
-            return guide
+        proposed = audit.probe(
+            run, "proposed", filtered, approximation.mixture.draw(audit.PROBES, rng)
+        )
+        if not audit.is_poor(drawn, proposed, approximation.mixture):
+            return approximation
         return self.do_without_surrogate(
-            audit.fresh_start(guide.mixture, prior, proposed), filtered
+            audit.fresh_start(approximation.mixture, prior, proposed), filtered
         )
 
     def choose_filter(self, run: Run, points: Floats) -> Density:
@@ -103,8 +105,8 @@ class WarmUp:
     def do_without_surrogate(self, start: Group, filtered: Density) -> Approximation:
         self.run.bars.note("The surrogate is poor here, so the sampler goes on without it.")
         seed = int(self.run.stream("unaided").integers(2**62))
-        self.density = replace(self.density, unaided_seed=seed)
-        self.filtered, self.parts, self.drawn = replace(filtered, unaided_seed=seed), [], 0
+        self.density = replace(self.density, filter_seed=seed)
+        self.filtered, self.parts, self.drawn = replace(filtered, filter_seed=seed), [], 0
         return self.settle(start, 0)
 
     @property
@@ -127,7 +129,7 @@ class WarmUp:
             if not (modes := self.unexplained_modes(whole)):
                 break
             drawn, self.drawn = self.drawn, 0  # a length that was given has been used up
-            if (wider := self.take_in(modes, whole, finished=True)) is not whole:
+            if (wider := self.add_modes(modes, whole, finished=True)) is not whole:
                 whole = self.joint_rounds(wider, MOST_ROUNDS // 2)
             self.drawn = max(drawn, self.drawn)
         self.whole, sample, proposal = whole, whole.sample, self.widened(whole).proposal
@@ -139,7 +141,7 @@ class WarmUp:
     def unexplained_modes(self, whole: Group) -> list[Mode]:
         """A new mode within the mixture's reach needs no chains of its own."""
         name, density = f"residual-{self.rounds}", self.density.fresh()
-        ends = climb_residual(self.run, name, self.search, whole.mixture, whole.sample)
+        ends = maximise_residual(self.run, name, self.search, whole.mixture, whole.sample)
         self.residual_peaks += list(ends)
         modes = self.search.follow_up(name, ends)
         return [m for m in modes if not whole.explains(m.point[None], density.smooth(m.point))[0]]
@@ -150,9 +152,11 @@ class WarmUp:
         if not self.residual_peaks or self.filtered is not None:
             return whole
         peaks, wider = np.array(self.residual_peaks), copy(whole)
-        heights = np.array([*map(self.density.fresh().smooth, peaks)])
-        order = np.argsort(-heights, kind="stable")
-        wider.points = peaks[order[~whole.explains(peaks, heights)[order]][: self.outlying_chains]]
+        log_posteriors = np.array([*map(self.density.fresh().smooth, peaks)])
+        order = np.argsort(-log_posteriors, kind="stable")
+        wider.points = peaks[
+            order[~whole.explains(peaks, log_posteriors)[order]][: self.outlying_chains]
+        ]
         if not len(wider.points):
             return whole
         self._round(f"proposal-{self.rounds}", [wider], len(wider.points), OUTLYING_DRAWS)
@@ -167,12 +171,12 @@ class WarmUp:
             steady = abs(whole.log_mass - before) < WELL_FITTED
             if self.tune is None and steady and whole.least_ess > ENOUGH:
                 break
-            if self.density.aided and count < MOST_ROUNDS and self.left(0.7) > 1:
+            if self.density.uses_surrogate and count < MOST_ROUNDS and self.left(0.7) > 1:
                 self.correct(whole)
             # A mixture that fits worse than before has been caught out by something new.
-            surprised, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
-            if surprised and count < MOST_ROUNDS and self.left(SHARE_APART) > 1:
-                whole = self.follow_up(f"follow-up-{self.rounds}", whole.surprises, whole)
+            worsened, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
+            if worsened and count < MOST_ROUNDS and self.left(SHARE_APART) > 1:
+                whole = self.follow_up(f"follow-up-{self.rounds}", whole.outliers, whole)
         return self.restored(whole)
 
     def restored(self, whole: Group) -> Group:
@@ -184,13 +188,13 @@ class WarmUp:
         if self.filtered is not None:
             self.run.step(name, lambda: {"point": points})  # marks that the warm-up went on
             return whole
-        return self.take_in(self.search.follow_up(name, points), whole)
+        return self.add_modes(self.search.follow_up(name, points), whole)
 
     def left(self, share: float) -> float:
         """The draws that remain of this share of the warm-up."""
         return math.inf if self.tune is None else share * self.tune - self.drawn
 
-    def take_in(self, modes: list[Mode], whole: Group | None, finished: bool = False) -> Group:
+    def add_modes(self, modes: list[Mode], whole: Group | None, finished: bool = False) -> Group:
         """Let each mode learn its own shape and mass, and join those that have mass. A `finished`
         whole has nothing to learn from chains that only come back to it."""
         known = [] if whole is None else [whole]
@@ -217,7 +221,7 @@ class WarmUp:
     def correct(self, whole: Group) -> None:
         name, sample = f"surrogate-{self.rounds}", whole.samples[-1][0]
         points = sample.thinned(MEASURED, self.run.stream(name)).points
-        self.density = corrected(self.run, name, self.density, points)
+        self.density = bias_corrected(self.run, name, self.density, points)
 
     def advance(self, groups: list[Group], chains: int, length: float, share: float) -> None:
         left = self.left(share)
@@ -243,7 +247,7 @@ class WarmUp:
         by_group = [results[i : i + chains] for i in range(0, len(results), chains)]
         jobs = [(g, by_group[i], run.stream(name, "fit", i)) for i, g in enumerate(groups)]
         found: Arrays = {}
-        for i, lesson in enumerate(run.executor.map(learn, jobs)):
+        for i, update in enumerate(run.executor.map(learn, jobs)):
             sizes = effective_sizes(np.array([result["point"] for result in by_group[i]]))
-            found |= {f"{i}.{key}": x for key, x in (lesson | {"least_ess": sizes.min()}).items()}
+            found |= {f"{i}.{key}": x for key, x in (update | {"least_ess": sizes.min()}).items()}
         return found

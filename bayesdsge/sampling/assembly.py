@@ -40,12 +40,14 @@ def assemble(
     entries, stats = describe(target, points)
     scalars = {key: x for key, x in outcome.draws.items() if x.ndim == 2}
     stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
-    regions, numbers = _numbered(explored.guide.regions_of(points), len(explored.guide.shares))
+    regions, numbers = _numbered(
+        explored.approximation.regions_of(points), len(explored.approximation.shares)
+    )
     stats["region"], far_tails = (("chain", "draw"), regions), {}
     groups = {"posterior": posterior, **data_groups(target.graph)}
     if points.shape[1] >= FEWEST_DRAWS:
         lp, error = outcome.draws["lp"], outcome.draws.get("surrogate_error")
-        smooth = lp if not density.aided else None if error is None else lp - error
+        smooth = lp if not density.uses_surrogate else None if error is None else lp - error
         against, groups[GROUP] = reference_draws(run, density, points, smooth, explored)
         stats = stats.assign(against)
         if len(prior):
@@ -62,7 +64,7 @@ def assemble(
 
     state = measure(posterior)
     for message in [
-        *_news(run, outcome, explored),
+        *_warnings(run, outcome, explored),
         *complaints(state, goal, stats, sampler),
     ]:
         run.warn(message)
@@ -80,7 +82,7 @@ def assemble(
         "particles": next((m.count for m in density.methods if m.noisy), None),
         "lookahead": density.lookahead,
         "filter_sd": outcome.noise.sd,
-        "surrogate": density.aided,
+        "surrogate": density.uses_surrogate,
         "rejected": {
             cause: int(n) for cause, n in zip(CAUSES.values(), outcome.failures, strict=True) if n
         },
@@ -159,7 +161,7 @@ def _shortfall(run: Run, density: Density, points: Floats) -> float:
     return total
 
 
-def _news(run: Run, outcome: Outcome, explored: Exploration) -> list[str]:
+def _warnings(run: Run, outcome: Outcome, explored: Exploration) -> list[str]:
     points, news = outcome.draws["point"], []
     if doubt := doubt_about_roots(_shortfall(run, outcome.density, points)):
         news.append(doubt)
@@ -169,12 +171,12 @@ def _news(run: Run, outcome: Outcome, explored: Exploration) -> list[str]:
             f"Sampling {cause} after {points.shape[1]} draws a chain. A saved run goes on from "
             "there when the call is repeated."
         )
-    if not explored.search.complete and len(explored.guide.shares) > 1:
+    if not explored.search.complete and len(explored.approximation.shares) > 1:
         news.append(
             f"The search was still finding new modes when it ended, after {explored.search.starts} "
             "starts, so a region may be missing. Ask for more starts."
         )
-    if (missed := explored.guide.missed_share(points)) and not run.warnings:
+    if (missed := explored.approximation.missed_share(points)) and not run.warnings:
         news.append(
             f"The draws all but miss regions to which the warm-up gave {missed:.0%} of the "
             "posterior. Sample again with a longer warm-up (tune), and see whether they agree."

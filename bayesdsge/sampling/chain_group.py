@@ -35,7 +35,7 @@ class Group:
     # effective draws of the worst coordinate, and each chain's least expected draw.
     divergence: float = math.inf
     least_ess: float = 0.0
-    surprises: Floats = field(default_factory=lambda: np.empty(0))
+    outliers: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def about(cls, density: Density, mode: Mode, rng: np.random.Generator) -> "Group":
@@ -56,21 +56,21 @@ class Group:
         mixture = Mixture.joined([group.mixture for group in groups], log_masses)
         shares, total = special.softmax(log_masses), special.logsumexp(log_masses)
         owners = np.repeat(range(len(groups)), [len(group.mixture.log_weights) for group in groups])
-        parts, says = [], []
+        parts, source_weights = [], []
         for i, group in enumerate(groups):
             if group.samples:
                 # Where two groups have drawn from one region, it must count once.
                 sample = group.sample.thinned(REMEMBERED, rng)
                 own = mixture.responsibilities(sample.points)[:, owners == i].sum(axis=1)
                 parts.append(sample._replace(weights=sample.weights * own))
-                says.append(shares[i])
+                source_weights.append(shares[i])
         heaviest, chosen = groups[shares.argmax()], rng.choice(len(groups), CHAINS, p=shares)
         points = np.array([groups[i].points[n] for n, i in enumerate(chosen)])
         usual = total + heaviest.usual_log_ratio - heaviest.log_mass
         whole = cls(mixture, points, total, usual, heaviest.step_size)
         if len(parts) == len(groups):
-            sample = Sample.pooled(parts, says)
-            whole.samples = [(sample, sample.worth())]
+            sample = Sample.pooled(parts, source_weights)
+            whole.samples = [(sample, sample.ess())]
             whole.log_mass += math.log(shares @ [part.weights.sum() for part in parts])
         return whole
 
@@ -105,23 +105,23 @@ class Group:
         alone, joined = (one.log_mass + one.mixture.log_density(points) for one in (part, self))
         return bool(weights @ (alone - joined) > NEGLECT)
 
-    def take(self, lesson: Arrays) -> None:
+    def take(self, update: Arrays) -> None:
         """Take in what `learn` found."""
-        self.mixture = Mixture(*(lesson[key] for key in Mixture._fields))
-        self.samples = _remember(self.samples, Sample(*(lesson[key] for key in Sample._fields)))
-        self.points, self.surprises = (
-            np.resize(lesson["ends"], self.points.shape),
-            lesson["surprises"],
+        self.mixture = Mixture(*(update[key] for key in Mixture._fields))
+        self.samples = _remember(self.samples, Sample(*(update[key] for key in Sample._fields)))
+        self.points, self.outliers = (
+            np.resize(update["ends"], self.points.shape),
+            update["surprises"],
         )
         for key in ("log_mass", "usual_log_ratio", "step_size", "divergence", "least_ess"):
-            setattr(self, key, float(lesson[key]))
+            setattr(self, key, float(update[key]))
 
 
 def _remember(samples: list[tuple[Sample, float]], new: Sample) -> list[tuple[Sample, float]]:
-    return [*((sample, MEMORY * say) for sample, say in samples), (new, new.worth())]
+    return [*((sample, MEMORY * weight) for sample, weight in samples), (new, new.ess())]
 
 
-def _worth(chain: Floats) -> float:
+def _ess_per_draw(chain: Floats) -> float:
     """Of one draw, in independent ones, for learning the shape of where the chain is."""
     changes = np.square(np.diff(chain, axis=0)).mean(axis=0) / (2 * chain.var(axis=0) + 1e-300)
     return float(np.median(changes).clip(1 / len(chain), 1))
@@ -139,12 +139,16 @@ def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arra
         values
         - np.r_[group.proposal.log_density(points[:drawn]), *(r["proposal_lq"] for r in results)]
     )
-    worths = np.r_[np.repeat([*map(_worth, chains)], chains.shape[1]), np.ones(len(points) - drawn)]
-    says = np.where(np.arange(len(points)) < drawn, worths[:drawn].mean(), 1.0)
-    odds = math.log(says[:drawn].sum() / max(len(points) - drawn, 1))
+    worths = np.r_[
+        np.repeat([*map(_ess_per_draw, chains)], chains.shape[1]), np.ones(len(points) - drawn)
+    ]
+    source_weights = np.where(np.arange(len(points)) < drawn, worths[:drawn].mean(), 1.0)
+    odds = math.log(source_weights[:drawn].sum() / max(len(points) - drawn, 1))
 
     def weights(log_mass: float) -> Floats:
-        return says * special.expit(excess - log_mass + odds) / says[:drawn].sum()
+        return (
+            source_weights * special.expit(excess - log_mass + odds) / source_weights[:drawn].sum()
+        )
 
     # Where no proposal has a density, the sum stays below one however small the mass.
     log_mass, high = excess[:drawn].min() - 20, excess.max() + 20

@@ -9,8 +9,8 @@ from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.adaptation import WarmUp
 from bayesdsge.sampling.approximation import Approximation
-from bayesdsge.sampling.false_peaks import overseen
 from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.safeguard import safeguarded
 from bayesdsge.sampling.search import Search, find_modes
 
 PRIOR_DRAWS = 2000
@@ -18,7 +18,7 @@ PRIOR_DRAWS = 2000
 
 class Exploration(NamedTuple):
     warm_up: WarmUp
-    guide: Approximation
+    approximation: Approximation
 
     @property
     def density(self) -> Density:
@@ -32,8 +32,8 @@ class Exploration(NamedTuple):
     def regions_of_modes(self, run: Run) -> list[int | None]:
         """None for a mode that lies in no region, for want of mass about it."""
         points = np.array([mode.point for mode in self.search.modes])
-        covered = self.guide.covers(points, run.stream("coverage"))
-        pairs = zip(self.guide.regions_of(points).tolist(), covered, strict=True)
+        covered = self.approximation.covers(points, run.stream("coverage"))
+        pairs = zip(self.approximation.regions_of(points).tolist(), covered, strict=True)
         return [region if inside else None for region, inside in pairs]
 
 
@@ -62,6 +62,6 @@ def explore(
     run_format: int | None = None,
 ) -> Exploration:
     search = find_modes(run, density, guesses, cloud, starts)
-    density = overseen(density, search.modes[0], run.stream("oversight"))
+    density = safeguarded(density, search.modes[0], run.stream("oversight"))
     warm_up = WarmUp(run, density, search, tune, run_format)
     return Exploration(warm_up, warm_up.begin())

@@ -42,7 +42,7 @@ def is_final(run: Run, stored: Outcome, explored: Exploration) -> bool:
     fault = ""
     if (shortfall := _shortfall(run, stored)) > TOO_LOW:
         fault = f"particle filter left out roots, and was {shortfall:.1f} log points too low"
-    elif missed := explored.guide.missed_share(stored.draws["point"]):
+    elif missed := explored.approximation.missed_share(stored.draws["point"]):
         fault = f"search missed about {missed:.0%} of the posterior"
     if fault:
         run.warn(

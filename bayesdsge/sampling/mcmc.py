@@ -31,11 +31,11 @@ PER_CHAIN = ("failures", "next_step_size")
 
 class _Chains:
     def __init__(
-        self, run: Run, sampler: Sampler, density: Density, guide: Approximation, count: int
+        self, run: Run, sampler: Sampler, density: Density, approximation: Approximation, count: int
     ) -> None:
         self.run, self.sampler, self.density = run, sampler, density
-        self.guide, self.step_size = guide, guide.step_size
-        self.points = guide.dispersed(count, run.stream("dispersed starts"))
+        self.approximation, self.step_size = approximation, approximation.step_size
+        self.points = approximation.dispersed(count, run.stream("dispersed starts"))
         self.estimates = np.full(count, math.nan)
         self.draws: list[Arrays] = []  # blocks, by chain and draw
         self.failures: list[Floats] = []
@@ -45,8 +45,13 @@ class _Chains:
         """Run every chain for a block of draws. `show` hears of each chain as it ends."""
 
         def compute() -> Arrays:
-            steps = self.sampler.steps_for(self.density, self.guide.mixture.size)
-            common = self.density, self.guide.proposal, self.guide.usual_log_ratio, self.step_size
+            steps = self.sampler.steps_for(self.density, self.approximation.mixture.size)
+            common = (
+                self.density,
+                self.approximation.proposal,
+                self.approximation.usual_log_ratio,
+                self.step_size,
+            )
             jobs = [
                 (Segment(*common, draws, steps, tuning, x, lp, self.run.stream(name, i)),)
                 for i, (x, lp) in enumerate(zip(self.points, self.estimates, strict=True))
@@ -70,19 +75,19 @@ class _Chains:
         count = len(self.points)
         self.advance(name, draws, tuning, lambda i: self.run.bars.show(label, i + 1, count))
 
-    def extend(self, goal: Goal, judge: Judge | None, watchful: bool) -> str:
+    def extend(self, goal: Goal, judge: Judge | None, monitored: bool) -> str:
         """Append blocks of draws until the goal is reached. Otherwise returns why not: "time", or
-        if `watchful`, that the chains have "disputed" the warm-up."""
+        if `monitored`, that the chains have "disputed" the warm-up."""
         done, wanted = sum(block["point"].shape[1] for block in self.draws), goal.draws
         while True:
             if done >= wanted and goal.open_ended and judge is not None:
                 state = judge(self.joined("point"))
                 self._show(done, done, 0, f"R-hat {state.max_rhat:.3f}, ESS {state.min_ess:.0f}")
                 wanted = goal.next_length(done, state)
-                if watchful:
+                if monitored:
                     apart = not goal.met(state) and state.max_rhat > ALARMING_RHAT
                     points, values = self.joined("point"), self.joined("lp")
-                    self.disputed = self.guide.disputed(points, values, apart)
+                    self.disputed = self.approximation.disputed(points, values, apart)
                     if done >= wanted and not len(self.disputed):
                         self.disputed = self._divergent_points()
                     if len(self.disputed):
@@ -120,21 +125,21 @@ def run_chains(
     run: Run,
     density: Density,
     sampler: str,
-    guide: Approximation,
+    approximation: Approximation,
     count: int,
     goal: Goal,
     judge: Judge | None = None,
     earlier: Outcome | None = None,
-    watchful: bool = False,
+    monitored: bool = False,
 ) -> Outcome:
-    """With `earlier`, the chains go on from its draws, with its particles. If `watchful`, they
+    """With `earlier`, the chains go on from its draws, with its particles. If `monitored`, they
     stop when they contradict the warm-up."""
     if earlier is None:
-        chosen, noise = choose_for(run, density, guide)
+        chosen, noise = choose_for(run, density, approximation)
     else:
         chosen, noise = earlier.density, earlier.noise
     goal = judge_noise(run, density, chosen, noise, goal)
-    chains = _Chains(run, SAMPLERS[sampler], chosen, guide, count)
+    chains = _Chains(run, SAMPLERS[sampler], chosen, approximation, count)
     chains.discard("tuning", "Tuning", TUNING, True)
     if earlier is not None:
         chains.draws, chains.failures = [earlier.draws], [earlier.failures]
@@ -142,7 +147,7 @@ def run_chains(
     elif density.noisy:
         chains.discard("burn-in", "Burning in", BURN_IN, False)
     try:
-        stopped = chains.extend(goal, judge, watchful and noise.sd <= NOISY_SD)
+        stopped = chains.extend(goal, judge, monitored and noise.sd <= NOISY_SD)
     except KeyboardInterrupt:
         if not chains.draws:
             raise
@@ -160,16 +165,16 @@ def run_until_covered(
     Returns the run under the names of the last ones, with what led to them and their draws."""
     warm_up, part, returns = explored.warm_up, run, 0
 
-    def draw(part: Run, guide: Approximation) -> Outcome:
+    def draw(part: Run, approximation: Approximation) -> Outcome:
         """Chains are judged once. A later call with another goal must continue the same ones."""
-        chains = partial(run_chains, part, warm_up.density, sampler, guide, count)
+        chains = partial(run_chains, part, warm_up.density, sampler, approximation, count)
         verdict = part.saved("verdict")
         if verdict is not None and len(verdict["disputed"]):
             length = int(verdict["draws"])
             outcome = chains(Goal(length, None, None, length))
             return outcome._replace(stopped="disputed", disputed=verdict["disputed"])
-        watchful = verdict is None and warm_up.tune is None and returns < MOST_RETURNS
-        outcome = chains(goal, judge, None, watchful)
+        monitored = verdict is None and warm_up.tune is None and returns < MOST_RETURNS
+        outcome = chains(goal, judge, None, monitored)
         if outcome.stopped in ("", "disputed"):
             disputed = outcome.disputed if outcome.stopped else np.empty(0)
             part.step(
@@ -177,16 +182,16 @@ def run_until_covered(
             )
         return outcome
 
-    outcome = draw(part, explored.guide)
+    outcome = draw(part, explored.approximation)
     while outcome.stopped == "disputed":
         if run.out_of_time(warm_up.next_search):
             return part, explored, outcome._replace(stopped="time")
         run.bars.note("The chains disagree with the warm-up, which therefore goes on.")
         returns += 1
         try:
-            guide = warm_up.resume(outcome.disputed)
-            outcome = draw(later := run.renamed(f"return-{returns}-"), guide)
+            approximation = warm_up.resume(outcome.disputed)
+            outcome = draw(later := run.renamed(f"return-{returns}-"), approximation)
         except KeyboardInterrupt:
             return part, explored, outcome._replace(stopped="interrupt")
-        part, explored = later, Exploration(warm_up, guide)
+        part, explored = later, Exploration(warm_up, approximation)
     return part, explored, outcome

@@ -59,14 +59,14 @@ def run_metropolis(segment: Segment) -> Arrays:
     return trace.close(density, size.settled if segment.tuning else segment.step_size)
 
 
-def run_accelerated(segment: Segment) -> Arrays:
+def run_delayed_acceptance(segment: Segment) -> Arrays:
     """Without a surrogate, and while tuning, there are only the steps on `smooth`."""
     density, rng, trace = segment.density.fresh(), segment.rng, Trace()
     noisy, walker = (
-        density.aided and not segment.tuning,
+        density.uses_surrogate and not segment.tuning,
         Walker(segment.mixture, density.smooth, rng, segment.usual_log_ratio),
     )
-    carried = density.noisy and not density.aided and math.isfinite(segment.log_density)
+    carried = density.noisy and not density.uses_surrogate and math.isfinite(segment.log_density)
     walker.place(segment.point, segment.log_density if carried else density.smooth(segment.point))
     walker.proposals = [] if segment.tuning else None
     error = _current_estimate(segment) - walker.here.log_density if noisy else 0.0

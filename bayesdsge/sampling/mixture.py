@@ -1,15 +1,21 @@
-"""A mixture of triangular transport maps: the samplers' picture of the posterior.
+"""A mixture of triangular transport maps: the samplers' approximation q to the posterior p.
 
-Each component carries a spherical Student vector z to a point x. A monotone spline makes each
-coordinate roughly normal, y_i = spline_i(x_i), and in the component's own order of coordinates
+A transport map turns a simple distribution into a complicated one, so that a sampler can work on
+the simple side (Parno and Marzouk, 2018). Here each component carries a spherical Student vector z
+to a point x. A monotone spline makes each coordinate roughly normal, y_i = spline_i(x_i), and in
+the component's own order of coordinates
 
     y_i = a_i + sum_j b_ij y_j + sum_jl c_ijl s_j s_l + exp(d_i + sum_j e_ij s_j) z_i,    j, l < i,
 
 where s is y with its tails flattened. The products let a component follow a curved ridge, and the
-changing scale a funnel (Parno and Marzouk, 2018). The mixture's density is q = sum_k w_k q_k.
+changing scale a funnel. Each equation adds one coordinate, so the map is inverted one equation at
+a time, and its Jacobian is triangular:
 
-The samplers move a pair (k, z), whose target is w_k student(z) posterior(x) / q(x). Summed over k
-that is the posterior, whatever q is. Where q fits, z is nearly spherical in every component.
+    q_k(x) = student(z) prod_i spline_i'(x_i) / exp(d_i + sum_j e_ij s_j),    q = sum_k w_k q_k.
+
+The samplers move a pair (k, z), whose target is w_k student(z) p(x) / q(x). Carried to x and summed
+over k that is the posterior, whatever q is. Where q fits, p/q is nearly constant, and z is nearly
+spherical in every component.
 """
 
 import math
@@ -19,7 +25,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special, stats
 
-from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.simd import square_root
 
@@ -154,7 +160,7 @@ def _piece(row: Floats, column: int, x: float) -> tuple[int, float]:
 
 
 # The rows of a component's workspace: y, s, z, the splines' derivatives and the equations' scales.
-_Y, _S, _Z, _SLOPES, _BENDS, _SCALES, _ON_Y, _ON_S, _ROWS = range(9)
+_Y, _S, _Z, _SLOPES, _CURVATURES, _SCALES, _ON_Y, _ON_S, _ROWS = range(9)
 
 
 @inline
@@ -175,17 +181,17 @@ def _store(work: Floats, i: int, y: float) -> None:
     work[_Y, i], work[_S, i] = y, y / square_root(1 + y * y / FLATTENING**2)
 
 
-@lean_kernel
+@nonallocating_kernel
 def _standardise(numbers: Floats, indices: Ints, point: Floats, work: Floats) -> float:
     """Fill the workspace for one component. Returns its log density, up to a constant."""
     total, volume, square = 0.0, 1.0, 0.0
     for i in range(len(point)):
         row, x = numbers[i], point[indices[i, COORDINATE]]
-        k, bend = _piece(row, KNOT, x)
+        k, curvature = _piece(row, KNOT, x)
         gap = x - row[KNOT + k]
-        _store(work, i, row[VALUE + k] + gap * (row[SLOPE + k] + 0.5 * bend * gap))
+        _store(work, i, row[VALUE + k] + gap * (row[SLOPE + k] + 0.5 * curvature * gap))
         location, log_scale = _predict(row, indices[i], work, i)
-        work[_SLOPES, i], work[_BENDS, i] = row[SLOPE + k] + bend * gap, bend
+        work[_SLOPES, i], work[_CURVATURES, i] = row[SLOPE + k] + curvature * gap, curvature
         work[_SCALES, i] = math.exp(log_scale)
         work[_Z, i] = (work[_Y, i] - location) / work[_SCALES, i]
         square += work[_Z, i] * work[_Z, i]
@@ -218,16 +224,16 @@ def _log_sum(terms: Floats) -> float:
     return top + math.log(total)
 
 
-@lean_kernel
+@nonallocating_kernel
 def _invert(numbers: Floats, indices: Ints, z: Floats, work: Floats, point: Floats) -> None:
     for i in range(len(z)):
         row = numbers[i]
         location, log_scale = _predict(row, indices[i], work, i)
         y = location + math.exp(log_scale) * z[i]
         _store(work, i, y)
-        k, bend = _piece(row, VALUE, y)
+        k, curvature = _piece(row, VALUE, y)
         rise, slope = y - row[VALUE + k], row[SLOPE + k]
-        end_slope = square_root(slope * slope + 2 * bend * rise)
+        end_slope = square_root(slope * slope + 2 * curvature * rise)
         point[indices[i, COORDINATE]] = row[KNOT + k] + 2 * rise / (slope + end_slope)
 
 
@@ -318,7 +324,7 @@ def _potential(
             on_y = _take_weight(work, i) + on_z / work[_SCALES, i]
             on_location, on_log_scale = -on_z / work[_SCALES, i], -on_z * work[_Z, i] - 1
             _pass_back(numbers[k, i], indices[k, i], work, i, on_location, on_log_scale)
-            on_x = on_y * work[_SLOPES, i] + work[_BENDS, i] / work[_SLOPES, i]
+            on_x = on_y * work[_SLOPES, i] + work[_CURVATURES, i] / work[_SLOPES, i]
             on_mixture[indices[k, i, COORDINATE]] += share * on_x
     _standardise(numbers[own], indices[own], point, work)
     value, slope = _student_slope(z)

@@ -50,7 +50,7 @@ class Sample(NamedTuple):
     def resampled(self, count: int, rng: np.random.Generator) -> Floats:
         return rng.choice(self.points, count, p=self.weights)
 
-    def worth(self, weights: Floats | None = None) -> float:
+    def ess(self, weights: Floats | None = None) -> float:
         """Kish's effective size, under its own weights or others."""
         weights = self.weights if weights is None else weights
         weights = weights / max(weights.sum(), 1e-300)
@@ -87,7 +87,7 @@ def _splits(sample: Sample, shares: Floats, excess: Floats, size: int) -> dict[i
     """For each component to be split, flags for the points that start the new one."""
     gains = {}
     for k, weights in enumerate(shares):
-        if sample.worth(weights) > 20 + 3 * size:
+        if sample.ess(weights) > 20 + 3 * size:
             variance = np.cov(excess, aweights=weights, ddof=0)
             if variance > UNEVEN:
                 gains[k] = variance * weights.sum()
@@ -113,11 +113,11 @@ def _maximise(
     earlier: Mixture, sample: Sample, weights: Floats, rng: np.random.Generator
 ) -> Mixture:
     """Draws from the earlier fit serve as a prior, which is worth half as many as the dimension."""
-    worth, prior_worth = sample.worth(weights), 1 + earlier.size / 2
-    if worth < prior_worth / 2:
+    ess, prior_ess = sample.ess(weights), 1 + earlier.size / 2
+    if ess < prior_ess / 2:
         return earlier
     sample = sample._replace(weights=weights).thinned(FITTED, rng)
-    imagined = earlier.draw(50 + 8 * earlier.size, rng)
-    weights = np.r_[sample.weights * worth, np.full(len(imagined), prior_worth / len(imagined))]
-    points = np.vstack([sample.points, imagined])
-    return fit_component(points, weights / weights.sum(), worth + prior_worth)
+    pseudo_draws = earlier.draw(50 + 8 * earlier.size, rng)
+    weights = np.r_[sample.weights * ess, np.full(len(pseudo_draws), prior_ess / len(pseudo_draws))]
+    points = np.vstack([sample.points, pseudo_draws])
+    return fit_component(points, weights / weights.sum(), ess + prior_ess)

@@ -27,7 +27,7 @@ JUMP_RATE, WALK_RATE = 0.5, 0.1
 # STICKY above the usual, and at most. While tuning, W is high in too many places to dwell on each.
 LEAST_RATE, RATE_GAIN, STICKY = 0.02, 2.0, 5.0
 MOST_RATE, MOST_TUNING_RATE = 30.0, 5.0
-STOCK = 64  # draws from the mixture made at a time
+BATCH = 64  # draws from the mixture made at a time
 
 
 class Position(NamedTuple):
@@ -59,7 +59,7 @@ class Walker:
         self.usual_log_ratio, self.temperature = usual_log_ratio, temperature
         #: The proposals of the jumps, which are kept while tuning: an importance sample.
         self.proposals: list[Position] | None = None
-        self._stock: list[tuple[int, Floats]] = []
+        self._batch: list[tuple[int, Floats]] = []
 
     def place(self, point: Floats, log_density: float) -> None:
         (terms,) = self.mixture.log_terms(point[None])
@@ -79,10 +79,10 @@ class Walker:
         return there, chance
 
     def jump(self) -> float:
-        if not self._stock:
-            components, z = self.mixture.draw_z(STOCK, self.rng)
-            self._stock = list(zip(components.tolist(), z, strict=True))
-        there, chance = self._offer(*self._stock.pop())
+        if not self._batch:
+            components, z = self.mixture.draw_z(BATCH, self.rng)
+            self._batch = list(zip(components.tolist(), z, strict=True))
+        there, chance = self._offer(*self._batch.pop())
         if self.proposals is not None:
             self.proposals.append(there)
         return chance

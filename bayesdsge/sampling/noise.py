@@ -89,11 +89,13 @@ def choose_particles(
     return chosen_filter(density, run.step("particles", search))
 
 
-def choose_for(run: Run, density: Density, guide: Approximation) -> tuple[Density, Noise]:
+def choose_for(run: Run, density: Density, approximation: Approximation) -> tuple[Density, Noise]:
     """`choose_particles` at the warm-up's draws, if there is a particle filter."""
     if not density.noisy:
         return density, Noise()
-    return choose_particles(run, density, guide.sample.resampled(POINTS, run.stream("noise")))
+    return choose_particles(
+        run, density, approximation.sample.resampled(POINTS, run.stream("noise"))
+    )
 
 
 def chosen_filter(density: Density, saved: Arrays) -> tuple[Density, Noise]:

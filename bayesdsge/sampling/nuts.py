@@ -61,13 +61,13 @@ def run_nuts(segment: Segment) -> Arrays:
         )
         # Rounding on the way to z and back can carry a point over a wall.
         walker.here = state.position if state.energy < math.inf else walker.here
-        rate = path.accepted / max(path.steps - path.walls, 1)
+        rate = path.accepted / max(path.steps - path.boundary_hits, 1)
         trace.add(
             point=walker.here.point,
             lp=walker.here.log_density,
             energy=state.energy,
             diverging=path.diverged,
-            hit_boundary=path.walls > 0,
+            hit_boundary=path.boundary_hits > 0,
             tree_depth=depth,
             n_steps=path.steps,
             acceptance_rate=rate,
@@ -84,7 +84,13 @@ class _Trajectory:
         self, density: Density, mixture: Mixture, component: int, rng: np.random.Generator
     ) -> None:
         self.density, self.mixture, self.component, self.rng = density, mixture, component, rng
-        self.energy, self.accepted, self.steps, self.walls, self.diverged = 0.0, 0.0, 0, 0, False
+        self.energy, self.accepted, self.steps, self.boundary_hits, self.diverged = (
+            0.0,
+            0.0,
+            0,
+            0,
+            False,
+        )
 
     def state(self, z: Floats, momentum: Floats, kick: float) -> _State:
         point, terms, log_mixture = self.mixture.to_point(self.component, z)
@@ -131,7 +137,7 @@ class _Trajectory:
         self.steps += 1
         # The edge of the solvable region ends a trajectory, and is no fault of the step size.
         if state.position.log_density == -math.inf:
-            self.walls += 1
+            self.boundary_hits += 1
             return None
         if not state.energy - self.energy < DIVERGENT_ENERGY:
             self.diverged = True

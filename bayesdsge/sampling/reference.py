@@ -20,7 +20,7 @@ from bayesdsge.sampling.run import Run
 
 DRAWS, JOBS = 4000, 4
 FILTERED = 600  # of those draws also get a particle filter's estimate
-UNAIDED = 1600  # draws, where each takes a particle filter
+WITHOUT_SURROGATE = 1600  # draws, where each takes a particle filter
 AT_MODE = 8  # estimates, averaged
 FEWEST_DRAWS = 8  # in a chain
 # Gelfand-Dey divides by the posterior, so a reference with mass where the posterior has next to
@@ -37,9 +37,11 @@ def _smooth(density: Density, points: Floats) -> Floats:
 
 
 def _evaluate(density: Density, mixture: Mixture, rng: np.random.Generator) -> Arrays:
-    points = mixture.draw((DRAWS if density.unaided_seed is None else UNAIDED) // JOBS, rng)
+    points = mixture.draw(
+        (DRAWS if density.filter_seed is None else WITHOUT_SURROGATE) // JOBS, rng
+    )
     exact = smooth = _smooth(density, points)
-    if density.aided:
+    if density.uses_surrogate:
         exact, density = np.full(len(points), math.nan), density.fresh()
         exact[: FILTERED // JOBS] = [density.exact(x, rng) for x in points[: FILTERED // JOBS]]
     own = mixture.log_density(points)
@@ -53,22 +55,22 @@ def reference_draws(
 
     `smooth` is the smooth log density at the points, if known. For radii, see `Mixture.radii`.
     """
-    mixture, shape = explored.guide.mixture, points.shape[:2]
+    mixture, shape = explored.approximation.mixture, points.shape[:2]
     flat = points.reshape(-1, mixture.size)
 
     def compute() -> Arrays:
         jobs = [(density, mixture, run.stream("reference", i)) for i in range(JOBS)]
         parts = run.map("Preparing the evidence", _evaluate, jobs)
         found = {key: np.concatenate([part[key] for part in parts])[None] for key in parts[0]}
-        own, heights = mixture.log_density(flat).reshape(shape), smooth
-        if heights is None:
+        own, log_posteriors = mixture.log_density(flat).reshape(shape), smooth
+        if log_posteriors is None:
             chains = [(density, chain) for chain in points]
-            heights = np.array(run.map("Preparing the evidence", _smooth, chains))
-        floor = np.quantile(np.maximum(heights - own, -1e300), SUPPORT_QUANTILE)
+            log_posteriors = np.array(run.map("Preparing the evidence", _smooth, chains))
+        floor = np.quantile(np.maximum(log_posteriors - own, -1e300), SUPPORT_QUANTILE)
         return {
             "draw_radius": mixture.radii(flat, run.stream("radii")).reshape(shape),
             "draw_log_density": own,
-            "draw_supported": heights - own > floor,
+            "draw_supported": log_posteriors - own > floor,
             "radius": found["radius"],
             "log_ratio": found["exact"],
             "supported": found["smooth"] > floor,
@@ -88,10 +90,10 @@ def reference_draws(
 def _laplace(run: Run, density: Density, explored: Exploration) -> float:
     """Summed over the regions' main peaks. NaN if one that matters is not a smooth maximum, or
     if the surrogate, whose peaks they are, is poor."""
-    if density.unaided_seed is not None:
+    if density.filter_seed is not None:
         return math.nan
     rng, regions, masses = run.stream("laplace"), explored.regions_of_modes(run), []
-    for region, share in enumerate(explored.guide.shares):
+    for region, share in enumerate(explored.approximation.shares):
         own = [mode for mode, r in zip(explored.search.modes, regions, strict=True) if r == region]
         peak = max(own, key=lambda mode: mode.log_density, default=None)
         if peak is not None and peak.regular:
@@ -103,6 +105,8 @@ def _laplace(run: Run, density: Density, explored: Exploration) -> float:
 
 def _log_mass(density: Density, mode: Mode, rng: np.random.Generator) -> float:
     """At second order the surrogate gives the curvature, and the particle filter the height."""
-    heights = [density.exact(mode.point, rng) for _ in range(AT_MODE if density.noisy else 1)]
-    height = float(np.logaddexp.reduce(heights)) - math.log(len(heights))
-    return mode.log_mass - mode.log_density + height
+    log_posteriors = [
+        density.exact(mode.point, rng) for _ in range(AT_MODE if density.noisy else 1)
+    ]
+    log_posterior = float(np.logaddexp.reduce(log_posteriors)) - math.log(len(log_posteriors))
+    return mode.log_mass - mode.log_density + log_posterior

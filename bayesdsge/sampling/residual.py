@@ -53,7 +53,9 @@ class Residual(NamedTuple):
         return value - here, gradient - (beside - here) / steps
 
 
-def climb_residual(run: Run, name: str, search: Search, mixture: Mixture, sample: Sample) -> Floats:
+def maximise_residual(
+    run: Run, name: str, search: Search, mixture: Mixture, sample: Sample
+) -> Floats:
     """Where its ascents end. They start from the sample, to which the mixture was fitted."""
     count, scales = min(STARTS_A_PARAMETER * (mixture.size + 1), MOST_STARTS), search.box.scales
 

@@ -127,7 +127,7 @@ def sample(
             run, tune, starts = run.renamed(format1.PREFIX), None, None
         guesses, cloud = starting_points(run, target, prior)
         explored = explore(run, density, guesses, cloud, starts, tune, version)
-        density, guide = explored.density, explored.guide
+        density, approximation = explored.density, explored.approximation
         if version == 1 and run.checkpoints is not None:
             stored = format1.stored_draws(run.checkpoints, target, density, sampler, goal)
 
@@ -137,9 +137,9 @@ def sample(
         if stored is not None and format1.is_final(run, stored, explored):
             outcome = stored
         elif sampler == "smc":
-            outcome = run_smc(run, density, guide, chains, goal)
+            outcome = run_smc(run, density, approximation, chains, goal)
         elif stored is not None:
-            outcome = run_chains(run, density, sampler, guide, chains, goal, judge, stored)
+            outcome = run_chains(run, density, sampler, approximation, chains, goal, judge, stored)
         else:
             run, explored, outcome = run_until_covered(run, explored, sampler, chains, goal, judge)
         fit = assemble(run, target, outcome, explored, prior, sampler, goal, log_likelihood)

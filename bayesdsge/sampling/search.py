@@ -29,9 +29,9 @@ from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES, FINE
 from bayesdsge.sampling.ascent import Ascent, maximise
 from bayesdsge.sampling.chain import Arrays
-from bayesdsge.sampling.false_peaks import vetted_height
 from bayesdsge.sampling.modes import Mode, describe_mode
 from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.safeguard import verified_log_posterior
 
 STARTS_A_MODE = 32  # which leaves a thousandth of the starts to modes not yet found
 # For so many modes the search grows: the most for a small model, and the fewest for a large one.
@@ -166,10 +166,10 @@ class Search:
 
         while done < wanted:
             groups, before = [*map(candidates, range(done, wanted))], tally.best
-            self._climb(f"search-{done}", "Searching for modes", groups, kept)
+            self._maximise(f"search-{done}", "Searching for modes", groups, kept)
             # A batch that beats all before it shows that they were too few.
-            surprised = done > 0 and tally.best > before + VALLEY
-            needed = max(each * (tally.modes_found + 2), 3 * wanted // 2 if surprised else 0)
+            improved = done > 0 and tally.best > before + VALLEY
+            needed = max(each * (tally.modes_found + 2), 3 * wanted // 2 if improved else 0)
             done, wanted = wanted, fixed or min(needed, each * _most_modes(density, size))
         self.complete = self.complete and (bool(fixed) or done >= needed or tally.settled)
         self._describe("search-modes")
@@ -190,7 +190,7 @@ class Search:
             for i in due:
                 z = self.run.stream(name, i).standard_normal((HOPS, TRIES, len(self.box.median)))
                 groups += list(modes[i].point + HOP_LENGTH * self.box.scales * z)
-            self._climb(name, "Searching about the modes", groups, HOP_CANDIDATES)
+            self._maximise(name, "Searching about the modes", groups, HOP_CANDIDATES)
             self._describe(f"{name}-modes")
             visited.update(due)
 
@@ -203,16 +203,18 @@ class Search:
             groups.append(mode.point + z @ np.linalg.cholesky(mode.covariance).T)
         if modes:
             label, counts = "Following the linear modes", [mode.starts for mode in modes]
-            self._climb("search-carried", label, groups, CARRIED_CANDIDATES, counts)
+            self._maximise("search-carried", label, groups, CARRIED_CANDIDATES, counts)
         self.starts, self.complete = linear.starts, linear.complete
 
     def follow_up(self, name: str, points: Floats) -> list[Mode]:
         """Start from these points too. Returns the modes that are new. Starts that come from the
         known regions say nothing of how easily those are found, and so are not counted."""
-        self._climb(name, "Following up the warm-up", list(points[:, None]), 1, [0] * len(points))
+        self._maximise(
+            name, "Following up the warm-up", list(points[:, None]), 1, [0] * len(points)
+        )
         return self._describe(f"{name}-modes")
 
-    def _climb(
+    def _maximise(
         self,
         name: str,
         label: str,
@@ -238,17 +240,17 @@ class Search:
         density, peaks = self.tally.density, [p for p in self.tally.peaks if not p.described]
 
         def compute() -> Arrays:
-            rng, heights = self.run.stream(name), {}
+            rng, verified = self.run.stream(name), {}
             best = max((mode.log_density for mode in self.modes), default=-math.inf)
             for i in np.argsort([-peak.end.log_density for peak in peaks], kind="stable"):
                 if (end := peaks[i].end).log_density > best - DEPTH:
-                    heights[i] = vetted_height(density, end.point, end.log_density, rng)
-                    best = max(best, heights[i])
-            kept = [i for i, height in heights.items() if height > best - DEPTH]
+                    verified[i] = verified_log_posterior(density, end.point, end.log_density, rng)
+                    best = max(best, verified[i])
+            kept = [i for i, value in verified.items() if value > best - DEPTH]
             jobs = [(density, peaks[i].end, self.tally.scales) for i in kept]
             modes = list(self.run.executor.map(describe_mode, jobs))
-            vetted = {"peak": np.array(kept), "log_density": np.array([heights[i] for i in kept])}
-            return _columns(modes, Mode._fields) | vetted
+            columns = {"peak": np.array(kept), "log_density": np.array([verified[i] for i in kept])}
+            return _columns(modes, Mode._fields) | columns
 
         found = self.run.step(name, compute)
         modes = [Mode(*parts) for parts in zip(*(found[key] for key in Mode._fields), strict=True)]

@@ -24,7 +24,7 @@ from bayesdsge.numerics.status import CAUSES
 from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.chain import Arrays, Segment
 from bayesdsge.sampling.goal import Goal
-from bayesdsge.sampling.metropolis import CRANK_NICOLSON_ACCEPTANCE, run_accelerated
+from bayesdsge.sampling.metropolis import CRANK_NICOLSON_ACCEPTANCE, run_delayed_acceptance
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.moves import Walker
 from bayesdsge.sampling.noise import choose_for, judge_noise
@@ -99,7 +99,7 @@ def _estimate(density: Density, points: Floats, rng: np.random.Generator) -> Arr
 
 def _move_with_filter(template: Segment, points: Floats, values: Floats) -> Arrays:
     ends = [
-        run_accelerated(template._replace(point=point, log_density=value))
+        run_delayed_acceptance(template._replace(point=point, log_density=value))
         for point, value in zip(points, values, strict=True)
     ]
     return {name: np.array([end[name][-1] for end in ends]) for name in ("point", "lp")}
@@ -107,10 +107,10 @@ def _move_with_filter(template: Segment, points: Floats, values: Floats) -> Arra
 
 class _Populations:
     def __init__(
-        self, run: Run, density: Density, guide: Approximation, shape: tuple[int, int]
+        self, run: Run, density: Density, approximation: Approximation, shape: tuple[int, int]
     ) -> None:
-        self.run, self.density, self.mixture = run, density, guide.proposal
-        self.usual_log_ratio = guide.usual_log_ratio
+        self.run, self.density, self.mixture = run, density, approximation.proposal
+        self.usual_log_ratio = approximation.usual_log_ratio
         self.chains, size = shape
         starts = range(0, size, CHUNK)
         self.chunks = [
@@ -197,12 +197,14 @@ def _anneal(run: Run, populations: _Populations) -> Arrays:
     return state
 
 
-def run_smc(run: Run, density: Density, guide: Approximation, chains: int, goal: Goal) -> Outcome:
-    exact, noise = choose_for(run, density, guide)
+def run_smc(
+    run: Run, density: Density, approximation: Approximation, chains: int, goal: Goal
+) -> Outcome:
+    exact, noise = choose_for(run, density, approximation)
     judge_noise(run, density, exact, noise, goal)
-    populations = _Populations(run, exact, guide, (chains, goal.draws))
+    populations = _Populations(run, exact, approximation, (chains, goal.draws))
     state = _anneal(run, populations)
     draws = {"point": state["point"], "lp": state["lp"]}
-    if exact.aided:
+    if exact.uses_surrogate:
         draws = populations.correct(exact, state["point"], state["lp"])
     return Outcome(exact, draws, populations.failures, noise, "", populations.log_evidence)

@@ -39,7 +39,7 @@ class Probes(NamedTuple):
     estimates: Floats
 
     @property
-    def heights(self) -> Floats:
+    def log_posteriors(self) -> Floats:
         """The lesser estimate, as one may be high by chance."""
         return self.estimates.min(axis=1)
 
@@ -49,8 +49,8 @@ class Probes(NamedTuple):
             return np.nan_to_num(self.estimates - self.smooth[:, None], False, 0, 1e9, -1e9)
 
     def highest(self, count: int) -> Floats:
-        order = np.argsort(-self.heights, kind="stable")[:count]
-        return self.points[order[np.isfinite(self.heights[order])]]
+        order = np.argsort(-self.log_posteriors, kind="stable")[:count]
+        return self.points[order[np.isfinite(self.log_posteriors[order])]]
 
 
 def _measure(density: Density, points: Floats, rng: np.random.Generator) -> Floats:
@@ -72,7 +72,7 @@ def probe(run: Run, name: str, density: Density, points: Floats) -> Probes:
 
 def hides_prior_draws(prior: Probes, mode: Mode) -> bool:
     """Whether the surrogate hides one that stands as high as a typical draw about the mode."""
-    high = prior.heights > mode.log_density - len(mode.point) / 2 - 1
+    high = prior.log_posteriors > mode.log_density - len(mode.point) / 2 - 1
     return bool((high & (prior.errors.min(axis=1) > HIDING)).any())
 
 
@@ -86,7 +86,7 @@ def hidden_share(drawn: Probes, proposed: Probes, mixture: Mixture) -> float:
     """Of the posterior, by importance sampling from the mixture that made the `proposed` points.
     The heaviest is left out, since with many parameters one point may have most of the weight."""
     hidden = proposed.errors.min(axis=1) - np.median(drawn.errors) > HIDING
-    log_weights = np.maximum(proposed.heights - mixture.log_density(proposed.points), -1e300)
+    log_weights = np.maximum(proposed.log_posteriors - mixture.log_density(proposed.points), -1e300)
     return float(np.sort(special.softmax(log_weights)[hidden])[:-1].sum())
 
 
@@ -103,6 +103,6 @@ def fresh_start(mixture: Mixture, prior: Probes, near: Probes) -> Group:
     parts = [mixture, *(Mixture.elliptical(x, np.diag(variances)) for x in far)]
     mixture = Mixture.joined(parts, np.log([FRESH_STARTS, *np.ones(len(far))]))
     points = np.resize(np.vstack([far, near.highest(CHAINS)]), (CHAINS, mixture.size))
-    best = max(prior, near, key=lambda probes: probes.heights.max())
-    log_mass = float(best.heights.max() - mixture.log_density(best.highest(1))[0])
+    best = max(prior, near, key=lambda probes: probes.log_posteriors.max())
+    log_mass = float(best.log_posteriors.max() - mixture.log_density(best.highest(1))[0])
     return Group(mixture, points, log_mass, log_mass)

@@ -2,7 +2,7 @@
 
 The equations are a program that takes a `point`, whose last entries are the unknowns, and gives a
 table with a row for each equation: its residual, the size of its terms, and its derivatives in the
-unknowns. A row's miss is its residual over that size, or over the row's floor if that is larger.
+unknowns. A row's relative residual is taken against that size, or its floor if that is larger.
 
 Each step solves J d = -r by least squares, for the residuals r and their Jacobian J, and is halved
 until the residuals fall enough (Armijo, 1966). A damped search uses (J'J + m² I) d = -J'r instead
@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import kernel, lean_kernel
+from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, assign, copy, least_squares, zeros
 from bayesdsge.symbolic.derivatives import gradient
 from bayesdsge.symbolic.expression import ZERO, Expr, apply, walk
@@ -60,8 +60,8 @@ def table_at(system: System, point: Floats) -> Floats:
     return table
 
 
-@lean_kernel
-def miss(table: Floats, reference: Floats, floors: Floats) -> float:
+@nonallocating_kernel
+def relative_residual(table: Floats, reference: Floats, floors: Floats) -> float:
     """The length of the table's residuals, against the sizes in `reference`."""
     total = 0.0
     for i in range(len(table)):
@@ -88,11 +88,11 @@ def _direction(table: Floats, floors: Floats, damping: float) -> Floats:
 
 @kernel
 def descend(system: System, point: Floats, floors: Floats, damped: bool) -> float:
-    """Move the point's unknowns towards a root, and return the miss that remains."""
+    """Move the point's unknowns towards a root, and return the relative residual that remains."""
     first, trial = len(point) - system.unknowns, point.copy()
     table, damping = table_at(system, point), 1.0 if damped else 0.0
     for _ in range(MAX_STEPS):
-        left = miss(table, table, floors)
+        left = relative_residual(table, table, floors)
         if not 1e-15 < left < math.inf:
             break
         direction, length, improved = _direction(table, floors, damping * left), 1.0, False
@@ -100,7 +100,7 @@ def descend(system: System, point: Floats, floors: Floats, damped: bool) -> floa
             for j in range(system.unknowns):
                 trial[first + j] = point[first + j] - length * direction[j, 0]
             candidate = table_at(system, trial)
-            improved = miss(candidate, table, floors) < (1.0 - 1e-4 * length) * left
+            improved = relative_residual(candidate, table, floors) < (1.0 - 1e-4 * length) * left
             if improved:
                 table = candidate
                 break
@@ -110,7 +110,7 @@ def descend(system: System, point: Floats, floors: Floats, damped: bool) -> floa
         damping *= 0.5 if length == 1.0 else 2.0
         for j in range(first, len(point)):
             point[j] = trial[j]
-    return miss(table, table, floors)
+    return relative_residual(table, table, floors)
 
 
 @kernel

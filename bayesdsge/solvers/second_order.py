@@ -114,9 +114,9 @@ def solve_second_order(
     add_product(1.0, feedback, _sandwich(core, state_rule), curvature)
 
     # Tomorrow's shocks enter through the equations' curvature and through the forwards' own.
-    surprises = zeros(len(paths), ne)
-    assign(forward_rule[:, ns:], surprises[n:])
-    exposure = _contract(hessian_entries, hessian_values, surprises, n)
+    innovations = zeros(len(paths), ne)
+    assign(forward_rule[:, ns:], innovations[n:])
+    exposure = _contract(hessian_entries, hessian_values, innovations, n)
     add_product(
         1.0, system[:, n : n + nf], _block(take_rows(curvature, forwards), nz, ns, nz), exposure
     )

@@ -8,9 +8,9 @@ from scipy import linalg, signal, stats
 import bayesdsge as bd
 from bayesdsge.filters.quadratic import QuadraticSystem
 from bayesdsge.filters.surrogate import (
-    MISS_PENALTY,
     REFIT_EVERY,
     RELINEARISATIONS,
+    RESIDUAL_PENALTY,
     surrogate_filter,
 )
 from bayesdsge.model.likelihood import Likelihood
@@ -37,18 +37,25 @@ def plain_filter(system, observed, guiding):
             forecast += np.trace(products, axis1=1, axis2=2) / 2
             stack = slopes @ prior @ slopes.T + np.einsum("aij,bji", products, products) / 2
             stack, with_z = stack + errors, slopes @ prior
-            precision, surprise = np.linalg.inv(stack[np.ix_(seen, seen)]), (y - forecast[:p])[seen]
+            precision, innovation = (
+                np.linalg.inv(stack[np.ix_(seen, seen)]),
+                (y - forecast[:p])[seen],
+            )
             gain = with_z[seen].T @ precision
-            update, spread = mean + gain @ surprise, prior - gain @ with_z[seen]
-        miss = hessians[seen] @ (update - centre) @ (update - centre) / 2
-        term = (np.linalg.slogdet(precision / 2 / np.pi)[1] - surprise @ precision @ surprise) / 2
+            update, spread = mean + gain @ innovation, prior - gain @ with_z[seen]
+        residual = hessians[seen] @ (update - centre) @ (update - centre) / 2
+        term = (
+            np.linalg.slogdet(precision / 2 / np.pi)[1] - innovation @ precision @ innovation
+        ) / 2
         state_gain = stack[p:, seen] @ precision
-        states = forecast[p:] + state_gain @ surprise
+        states = forecast[p:] + state_gain @ innovation
         state_covariance = stack[p:, p:] - state_gain @ stack[seen, p:]
         force = -np.einsum("kij,jk", hessians[seen], gain) * guiding
         damping = 1 / (1 + (square := force @ spread @ force))
         states += damping * (with_z[p:] - state_gain @ with_z[seen]) @ force
-        terms.append(term - MISS_PENALTY * miss @ precision @ miss + damping * square / 2)
+        terms.append(
+            term - RESIDUAL_PENALTY * residual @ precision @ residual + damping * square / 2
+        )
     return terms
 
 

@@ -88,7 +88,7 @@ def spoil_surrogate(monkeypatch, spoiled):
 
     def false(self, point):
         value = smooth(self, point)
-        return spoiled(np.exp(point[0]), value) if self.aided else value
+        return spoiled(np.exp(point[0]), value) if self.uses_surrogate else value
 
     monkeypatch.setattr(Density, "smooth", false)
 

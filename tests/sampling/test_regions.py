@@ -177,9 +177,9 @@ def test_a_thin_curved_ridge_against_a_wall(ridge, sampler):
 def test_a_region_that_only_a_kept_chain_finds_is_taken_in(monkeypatch, tmp_path):
     dispersed = Approximation.dispersed
 
-    def one_astray(guide, count, rng):
-        starts = dispersed(guide, count, rng)
-        if len(guide.shares) == 1:
+    def one_astray(approximation, count, rng):
+        starts = dispersed(approximation, count, rng)
+        if len(approximation.shares) == 1:
             theta, log_sd = starts[0]
             starts[0] = 1 / theta, log_sd + np.log(theta)
         return starts
@@ -203,14 +203,19 @@ def test_chains_that_agree_but_miss_a_region_are_drawn_again(monkeypatch, two_ro
     (graph, _, share), begin = two_roots, WarmUp.begin
 
     def confined(warm_up):
-        guide = begin(warm_up)
-        sample, first = guide.sample, guide.regions_of(guide.sample.points) == 0
+        approximation = begin(warm_up)
+        sample, first = (
+            approximation.sample,
+            approximation.regions_of(approximation.sample.points) == 0,
+        )
         monkeypatch.setattr(
             Approximation,
             "dispersed",
             lambda _, count, rng: rng.choice(sample.points[first], count),
         )
-        return guide._replace(proposal=guide.proposal.components(guide.owners == 0))
+        return approximation._replace(
+            proposal=approximation.proposal.components(approximation.owners == 0)
+        )
 
     monkeypatch.setattr(WarmUp, "begin", confined)
     fit = bd.sample(graph=graph, **QUIET)
@@ -221,9 +226,9 @@ def test_chains_that_diverge_are_drawn_again(monkeypatch):
     begin, resume, usual = WarmUp.begin, WarmUp.resume, nuts.DIVERGENT_ENERGY
 
     def then_diverge(warm_up):
-        guide = begin(warm_up)
+        approximation = begin(warm_up)
         monkeypatch.setattr(nuts, "DIVERGENT_ENERGY", 0.1)
-        return guide
+        return approximation
 
     def mended(warm_up, points):
         monkeypatch.setattr(nuts, "DIVERGENT_ENERGY", usual)
@@ -275,17 +280,25 @@ def test_the_proposal_learns_a_thin_ridge_that_the_chains_seldom_enter(monkeypat
     peaks = exact[[np.abs(exact[:, 0] - place).argmin() for place in (6, 8, 10, 12)]]
     monkeypatch.setattr(adaptation, "climb_residual", lambda *_: np.repeat(peaks, 8, axis=0))
     explored = explore(run, target.density, np.zeros((1, 11)), exact[:2000])
-    guide, heights = explored.guide, np.array([target.density.smooth(point) for point in exact])
+    approximation, heights = (
+        explored.approximation,
+        np.array([target.density.smooth(point) for point in exact]),
+    )
 
     def unexplained(proposal):
-        return (heights - proposal.log_density(exact) - guide.usual_log_ratio > 12).mean()
+        return (heights - proposal.log_density(exact) - approximation.usual_log_ratio > 12).mean()
 
-    assert unexplained(guide.proposal) < unexplained(explored.warm_up.whole.proposal) / 3
+    assert unexplained(approximation.proposal) < unexplained(explored.warm_up.whole.proposal) / 3
     # The round's draws are far more often on the ridge than the posterior's, and must not count.
-    assert guide.sample.weights @ (guide.sample.points[:, 0] > 8) < 2 * (exact[:, 0] > 8).mean()
+    assert (
+        approximation.sample.weights @ (approximation.sample.points[:, 0] > 8)
+        < 2 * (exact[:, 0] > 8).mean()
+    )
     # SMC's stored stages depend on the proposal, so a run of format 3 keeps the one that it had.
-    older = explore(run, target.density, np.zeros((1, 11)), exact[:2000], run_format=3).guide
-    np.testing.assert_array_equal(older.proposal.numbers, guide.mixture.numbers)
+    older = explore(
+        run, target.density, np.zeros((1, 11)), exact[:2000], run_format=3
+    ).approximation
+    np.testing.assert_array_equal(older.proposal.numbers, approximation.mixture.numbers)
 
 
 def test_a_light_region_survives_the_round_from_a_single_peak(monkeypatch):

@@ -1,5 +1,20 @@
 """The steps that the particle filters share: start, gather, reweight and resample.
 
+A filter's move leaves each of the N particles a weight in two parts, so that it cannot underflow:
+
+    w_n = exp(constant - distance_n / 2) / |volume_n|.
+
+The distance is a sum of squares, and the volume a Jacobian's determinant, or one. `reweight` takes
+the least distance out of all, and records
+
+    log((w_1 + ... + w_N) / N),        the period's term of the log-likelihood;
+    W_1² + ... + W_N²,                 with W = w / sum(w): one over the effective sample size.
+
+`resample` is systematic (Kitagawa, 1996). With one uniform draw U and the cumulative weights C_n,
+particle n has floor(U + N C_n) - floor(U + N C_(n-1)) children. That is N W_n on average, which
+keeps the likelihood unbiased, and never differs from it by a whole child. Chopin and
+Papaspiliopoulos (2020) give the theory.
+
 Particles lie along the last axis and are worked on in blocks of `BLOCK`, so that a block's
 intermediate results stay in the nearest cache. The last block is padded with particles that
 carry no weight.
@@ -11,7 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bayesdsge.numerics.blocks import new_block
-from bayesdsge.numerics.compiler import inline, kernel, lean_kernel
+from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
 from bayesdsge.numerics.elementary import exp
 from bayesdsge.numerics.normals import RandomState, uniform
@@ -19,13 +34,13 @@ from bayesdsge.numerics.simd import (
     BLOCK,
     FLOAT,
     address_of,
+    element,
     get_row,
-    lane,
     load,
     magnitude,
     pick,
     set_row,
-    spread,
+    splat,
     store,
     where_below,
 )
@@ -46,17 +61,17 @@ class FilterRun(NamedTuple):
 
 
 @kernel
-def empty_run(periods: int, nz: int, particles: int, keep: bool) -> FilterRun:
+def empty_run(periods: int, nz: int, count: int, keep: bool) -> FilterRun:
     kept = periods if keep else 0
     terms, neff = np.zeros(periods), np.zeros(periods)
     terms.fill(-math.inf)
     neff.fill(1.0)
-    inputs = zeros(kept * nz, particles).reshape(kept, nz, particles)
-    ancestors = np.zeros((kept, particles), np.int64)
-    return FilterRun(terms, neff, np.zeros(periods), inputs, zeros(kept, particles), ancestors)
+    inputs = zeros(kept * nz, count).reshape(kept, nz, count)
+    ancestors = np.zeros((kept, count), np.int64)
+    return FilterRun(terms, neff, np.zeros(periods), inputs, zeros(kept, count), ancestors)
 
 
-class Swarm(NamedTuple):
+class Particles(NamedTuple):
     size: int
     states: Floats  # before resampling; `ancestors` says who goes on
     next_states: Floats
@@ -68,10 +83,10 @@ class Swarm(NamedTuple):
 
 
 @kernel
-def new_swarm(states: int, size: int, random: RandomState) -> Swarm:
+def new_particles(states: int, size: int, random: RandomState) -> Particles:
     padded = (size + BLOCK - 1) // BLOCK * BLOCK
     ancestors = np.zeros(padded + 1, np.int64)
-    return Swarm(
+    return Particles(
         size, zeros(states, padded), zeros(states, padded), ancestors, zeros(2, padded), random
     )
 
@@ -80,45 +95,45 @@ def new_swarm(states: int, size: int, random: RandomState) -> Swarm:
 def ones_block(rows: int) -> Floats:
     """A block whose first row, which carries constant terms, is ones."""
     block = new_block(rows)
-    set_row(block, 0, spread(1.0, BLOCK))
+    set_row(block, 0, splat(1.0, BLOCK))
     return block
 
 
 @inline
-def gather(swarm: Swarm, start: int, z: Floats) -> None:
+def gather(particles: Particles, start: int, z: Floats) -> None:
     """Set z to the parents' states of the block at `start`, with zeros for the shocks."""
-    states = swarm.states
+    states = particles.states
     for first in range(0, BLOCK, STRIP):
-        parents = address_of(swarm.ancestors) + (start + first) * FLOAT
+        parents = address_of(particles.ancestors) + (start + first) * FLOAT
         for i in range(len(states)):
             strip = pick(address_of(states) + i * states.strides[0], parents, STRIP)
             store(address_of(z) + (i * BLOCK + first) * FLOAT, strip)
     for i in range(len(states), len(z)):
-        set_row(z, i, spread(0.0, BLOCK))
+        set_row(z, i, splat(0.0, BLOCK))
 
 
 @inline
-def inherited(swarm: Swarm, start: int, values: Floats, scratch: Floats) -> Any:
+def inherited(particles: Particles, start: int, values: Floats, scratch: Floats) -> Any:
     """The parents' entries in the first row of `values`, for the block at `start`."""
     for first in range(0, BLOCK, STRIP):
-        parents = address_of(swarm.ancestors) + (start + first) * FLOAT
+        parents = address_of(particles.ancestors) + (start + first) * FLOAT
         store(address_of(scratch) + first * FLOAT, pick(address_of(values), parents, STRIP))
     return get_row(scratch, 0)
 
 
 @inline
 def scatter(
-    swarm: Swarm, start: int, block: Floats, first: int, distance: Any, volume: Any
+    particles: Particles, start: int, block: Floats, first: int, distance: Any, volume: Any
 ) -> None:
     """Store a block's next states, which begin at row `first`, and the parts of its weights."""
-    states, weights = swarm.next_states, swarm.weights
+    states, weights = particles.next_states, particles.weights
     for i in range(len(states)):
         store(address_of(states) + i * states.strides[0] + start * FLOAT, get_row(block, first + i))
     store(address_of(weights) + start * FLOAT, distance)
     store(address_of(weights) + weights.strides[0] + start * FLOAT, volume)
 
 
-@lean_kernel
+@nonallocating_kernel
 def keep_block(run: FilterRun, t: int, start: int, z: Floats, ancestors: Ints) -> None:
     for k in range(min(BLOCK, run.inputs.shape[2] - start)):
         run.ancestors[t, start + k] = ancestors[start + k]
@@ -135,7 +150,7 @@ def _strips(weights: Floats) -> range:
 @inline
 def _nearest(weights: Floats) -> float:
     """The least distance, once particles without a proper volume are set infinitely far."""
-    least = spread(math.inf, STRIP)
+    least = splat(math.inf, STRIP)
     for place in _strips(weights):
         volume = magnitude(load(place + weights.strides[0], STRIP))
         distance = where_below(volume, math.inf, load(place, STRIP), math.inf)
@@ -144,18 +159,18 @@ def _nearest(weights: Floats) -> float:
         least = where_below(distance, least, distance, least)
     nearest = math.inf
     for k in range(STRIP):
-        nearest = min(nearest, lane(least, k))
+        nearest = min(nearest, element(least, k))
     return nearest
 
 
-@lean_kernel
-def reweight(run: FilterRun, t: int, constant: float, swarm: Swarm) -> bool:
+@nonallocating_kernel
+def reweight(run: FilterRun, t: int, constant: float, particles: Particles) -> bool:
     """Normalise the weights and record the period. False if no particle has any."""
-    weights, particles = swarm.weights, swarm.size
-    for k in range(particles, weights.shape[1]):
+    weights, count = particles.weights, particles.size
+    for k in range(count, weights.shape[1]):
         weights[0, k] = math.inf
     nearest = _nearest(weights)
-    totals = sums_of_squares = spread(0.0, STRIP)
+    totals = sums_of_squares = splat(0.0, STRIP)
     for place in _strips(weights):
         excess, volume = load(place, STRIP) - nearest, load(place + weights.strides[0], STRIP)
         weight = where_below(excess, NEGLIGIBLE, exp(-0.5 * excess) / magnitude(volume), 0.0)
@@ -164,27 +179,27 @@ def reweight(run: FilterRun, t: int, constant: float, swarm: Swarm) -> bool:
         sums_of_squares += weight * weight
     total = squares = 0.0
     for k in range(STRIP):
-        total, squares = total + lane(totals, k), squares + lane(sums_of_squares, k)
+        total, squares = total + element(totals, k), squares + element(sums_of_squares, k)
     if not 0.0 < total < math.inf:
         return False
     for place in _strips(weights):
         store(place, load(place, STRIP) * (1.0 / total))
-    run.terms[t] = constant - 0.5 * nearest + math.log(total / particles)
+    run.terms[t] = constant - 0.5 * nearest + math.log(total / count)
     run.neff[t] = squares / (total * total)
     if len(run.weights):
-        for k in range(particles):
+        for k in range(count):
             run.weights[t, k] = weights[0, k]
     return True
 
 
 @kernel
-def resample(swarm: Swarm) -> Swarm:
+def resample(particles: Particles) -> Particles:
     """Systematic resampling, after which the next states are the current ones.
 
     Each parent marks the place of its first child, and a running maximum fills in the rest,
     which takes no branch that the processor could mispredict.
     """
-    size, states, next_states, ancestors, weights, random = swarm
+    size, states, next_states, ancestors, weights, random = particles
     ancestors.fill(0)
     position, last = uniform(random), 0
     for k in range(size):
@@ -195,4 +210,4 @@ def resample(swarm: Swarm) -> Swarm:
     for k in range(len(ancestors)):
         parent = max(parent, ancestors[k])
         ancestors[k] = parent
-    return Swarm(size, next_states, states, ancestors, weights, random)
+    return Particles(size, next_states, states, ancestors, weights, random)

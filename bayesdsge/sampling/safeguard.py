@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayesdsge.model.correction import Correction
-from bayesdsge.model.density import Density, Oversight
+from bayesdsge.model.correction import BiasCorrection
+from bayesdsge.model.density import Density, Safeguard
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.run import Run
 
-FALSE_PEAK = 3.0  # log points by which the surrogate exceeds the filter
+SPURIOUS_MODE = 3.0  # log points by which the surrogate exceeds the filter
 # Up to this strain and miss, the surrogate has been within a few log points; at a miss of 2,
 # chains have stuck. A model that exceeds them even at its mode is allowed twice the mode's, or the
 # surrogate would save no time.
@@ -27,51 +27,59 @@ OUTLYING = 10.0  # log points from the median error, beyond which the scout has 
 WORTHWHILE = 0.3  # a fall in that error's variance
 
 
-def vetted_height(
-    density: Density, point: Floats, height: float, rng: np.random.Generator
+def verified_log_posterior(
+    density: Density, point: Floats, log_posterior: float, rng: np.random.Generator
 ) -> float:
     """A peak's height, as the particle filter has it if the surrogate's is far too high."""
-    if not density.noisy or height == -math.inf:
-        return height
-    scout = density.scout()
-    estimate = max(scout.exact(point, rng) for _ in range(3))
+    if not density.noisy or log_posterior == -math.inf:
+        return log_posterior
+    pilot = density.pilot()
+    estimate = max(pilot.exact(point, rng) for _ in range(3))
     # A filter that loses the data ranks the peak last, and still above having none.
-    return height if estimate > height - FALSE_PEAK else max(estimate, height - 1000)
+    return (
+        log_posterior
+        if estimate > log_posterior - SPURIOUS_MODE
+        else max(estimate, log_posterior - 1000)
+    )
 
 
-def overseen(density: Density, mode: Mode, rng: np.random.Generator) -> Density:
+def safeguarded(density: Density, mode: Mode, rng: np.random.Generator) -> Density:
     """The density with a surrogate that a sampler can rely on."""
     if not density.noisy:
         return density
     sds = {}
     for lookahead in (True, False):
-        scout = replace(density.scout(), lookahead=lookahead)
-        estimates = np.array([scout.exact(mode.point, rng) for _ in range(8)])
+        pilot = replace(density.pilot(), lookahead=lookahead)
+        estimates = np.array([pilot.exact(mode.point, rng) for _ in range(8)])
         sds[lookahead] = estimates.std(ddof=1) if np.isfinite(estimates).all() else math.inf
     # Looking ahead mostly cuts the noise manyfold, and now and then adds to it.
     lookahead = not sds[False] < sds[True] / 2
-    strain, miss = np.maximum(TRUSTED, np.multiply(2, density.doubts(mode.point)))
+    nonlinearity, residual = np.maximum(TRUSTED, np.multiply(2, density.diagnostics(mode.point)))
     if not sds[lookahead] < USELESS_SD:
-        strain = miss = math.inf
+        nonlinearity = residual = math.inf
     # A draw lies about half the dimension below the mode, and hardly ever this far.
     lowest = mode.log_density - len(mode.point) - 5
-    oversight = Oversight(strain, miss, lowest, int(rng.integers(2**62)), lookahead)
-    return replace(density, oversight=oversight)
+    safeguard = Safeguard(nonlinearity, residual, lowest, int(rng.integers(2**62)), lookahead)
+    return replace(density, safeguard=safeguard)
 
 
 def _errors(density: Density, points: Floats, rng: np.random.Generator) -> Floats:
     """Rows of the surrogate's strain, miss and error, which is NaN where the scout stands in."""
-    scout, plain, rows = density.scout(), replace(density, oversight=None), []
+    pilot, plain, rows = density.pilot(), replace(density, safeguard=None), []
     for point in points:
-        strain, miss = plain.doubts(point)
-        error, limits = math.nan, density.oversight
-        if limits is not None and strain <= limits.strain and miss <= limits.miss:
-            error = scout.exact(point, rng) - plain.smooth(point)
-        rows.append((strain, miss, error))
+        nonlinearity, residual = plain.diagnostics(point)
+        error, limits = math.nan, density.safeguard
+        if (
+            limits is not None
+            and nonlinearity <= limits.nonlinearity
+            and residual <= limits.residual
+        ):
+            error = pilot.exact(point, rng) - plain.smooth(point)
+        rows.append((nonlinearity, residual, error))
     return np.reshape(rows, (-1, 3))
 
 
-def corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
+def bias_corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
     """With a new correction, if one explains the error at these draws better than the last."""
     points = np.unique(points, axis=0)
 
@@ -85,10 +93,10 @@ def corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
     usable = np.isfinite(rows[:, 2])
     if usable.sum() < 10 + 4 * points.shape[1]:
         return density
-    points, doubts, errors = points[usable], rows[usable, :2], rows[usable, 2]
+    points, diagnostics, errors = points[usable], rows[usable, :2], rows[usable, 2]
     errors = errors.clip(np.median(errors) - OUTLYING, np.median(errors) + OUTLYING)
     last = density.correction
-    present = [last(x, *d) if last else 0.0 for x, d in zip(points, doubts, strict=True)]
-    correction, variance = Correction.fitted(points, doubts, errors)
+    present = [last(x, *d) if last else 0.0 for x, d in zip(points, diagnostics, strict=True)]
+    correction, variance = BiasCorrection.fitted(points, diagnostics, errors)
     better = variance < np.var(errors - present) - WORTHWHILE
     return replace(density, correction=correction) if better else density

@@ -9,9 +9,14 @@ from bayesdsge.graph.target import Target
 from bayesdsge.sampling.ascent import Ascent
 from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.executor import Executor
-from bayesdsge.sampling.false_peaks import TRUSTED, corrected, overseen, vetted_height
 from bayesdsge.sampling.modes import describe_mode
 from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.safeguard import (
+    TRUSTED,
+    bias_corrected,
+    safeguarded,
+    verified_log_posterior,
+)
 
 # y cannot fall below -1/(4c), so the observation of -2 rules out every c above 1/8.
 PARABOLA = """
@@ -32,24 +37,24 @@ def density():
 
 
 def test_the_surrogate_doubts_an_impossible_observation(density):
-    assert np.all(np.less(density.doubts(POSSIBLE), np.multiply(TRUSTED, 0.01)))
-    assert density.doubts(IMPOSSIBLE)[1] > 100 * density.doubts(POSSIBLE)[1]
+    assert np.all(np.less(density.diagnostics(POSSIBLE), np.multiply(TRUSTED, 0.01)))
+    assert density.diagnostics(IMPOSSIBLE)[1] > 100 * density.diagnostics(POSSIBLE)[1]
 
 
 def test_a_false_peak_is_ranked_by_the_particle_filter(density):
     rng, true, false = np.random.default_rng(0), *map(density.smooth, (POSSIBLE, IMPOSSIBLE))
-    assert vetted_height(density, POSSIBLE, true, rng) == true
-    assert vetted_height(density, IMPOSSIBLE, false, rng) < false - 100
+    assert verified_log_posterior(density, POSSIBLE, true, rng) == true
+    assert verified_log_posterior(density, IMPOSSIBLE, false, rng) < false - 100
 
 
 def test_the_scout_stands_in_only_beyond_the_limits(density):
     mode = describe_mode(
         density, Ascent(POSSIBLE, density.smooth(POSSIBLE), False), np.array([0.1])
     )
-    checked = overseen(density, mode, np.random.default_rng(0))
+    checked = safeguarded(density, mode, np.random.default_rng(0))
     # The penalty for its miss already leaves this point too low to be worth a particle filter.
     assert checked.smooth(IMPOSSIBLE) == pytest.approx(density.smooth(IMPOSSIBLE), abs=0.05)
-    checked.oversight = checked.oversight._replace(lowest=-np.inf)
+    checked.safeguard = checked.safeguard._replace(lowest=-np.inf)
     assert checked.smooth(POSSIBLE) == pytest.approx(density.smooth(POSSIBLE), abs=0.05)
     assert -np.inf < checked.smooth(IMPOSSIBLE) < density.smooth(IMPOSSIBLE) - 50
 
@@ -67,8 +72,8 @@ def test_a_correction_brings_the_surrogate_nearer_to_the_filter():
         bd.likelihood("obs", bd.Model(text), data, order=2)
     density, point = Target(graph).density, np.array([0.12])
     mode = describe_mode(density, Ascent(point, density.smooth(point), False), np.array([0.1]))
-    before, run = overseen(density, mode, rng), Run(0, Executor(1), Bars(False))
-    after = corrected(run, "step", before, rng.uniform(0.02, 0.15, (200, 1)))
+    before, run = safeguarded(density, mode, rng), Run(0, Executor(1), Bars(False))
+    after = bias_corrected(run, "step", before, rng.uniform(0.02, 0.15, (200, 1)))
     points, fine = np.linspace(0.03, 0.14, 9)[:, None], density.with_filter(4000, False)
     exact = np.array([fine.exact(x, rng) for x in points])
     old, new = (np.std(exact - [one.smooth(x) for x in points]) for one in (before, after))

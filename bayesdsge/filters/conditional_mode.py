@@ -1,7 +1,17 @@
-"""The likeliest shocks and errors behind an observation, about which the guided filter plans.
+"""The most likely shocks and errors behind an observation, about which the guided filter plans.
 
-With z = mean + to_z w and errors to_y w, they are the shortest w that reproduces the data. Any w
-gives a valid filter, so the steadiest iterate serves where the search does not settle.
+With z = mean + to_z w, errors to_y w and w standard normal, they solve
+
+    minimise w'w/2        subject to        Y(w) = h(z) + to_y w = y.
+
+A Gauss-Newton step replaces the constraint by its tangent, with D the Jacobian of Y:
+
+    w ← D' (D D')⁻¹ (y - Y(w) + D w).
+
+If that does not converge, Newton's method on the first-order conditions follows, which adds the
+constraint's curvature to the Hessian of the Lagrangian: sequential quadratic programming (Nocedal
+and Wright, 2006, chapter 18). Any w gives a valid filter, so where neither converges, the iterate
+with the shortest step serves.
 """
 
 import math
@@ -21,7 +31,7 @@ from bayesdsge.numerics.dense import (
     zeros,
 )
 
-SETTLED = 1e-4  # a squared step
+TOLERANCE = 1e-4  # a squared step
 GAUSS_NEWTON_STEPS, NEWTON_STEPS = 8, 12
 
 
@@ -37,22 +47,22 @@ def _newton_step(
 ) -> tuple[Floats, Floats]:
     """The next w and multipliers, with the constraints' curvature in the Lagrangian's Hessian."""
     (nz, size), q = to_z.shape, len(series)
-    bend = product(multipliers.T, take_rows(system.curvature, series)).reshape(nz, nz)
-    bend = product(to_z.T, product(bend, to_z))
+    hessian = product(multipliers.T, take_rows(system.curvature, series)).reshape(nz, nz)
+    hessian = product(to_z.T, product(hessian, to_z))
     matrix, right = zeros(size + q, size + q), zeros(size + q, 1)
     for i in range(size):
         matrix[i, i] = 1.0
-    add(-1.0, bend, matrix)
+    add(-1.0, hessian, matrix)
     add(-1.0, jacobian.T, matrix[:, size:])
     add(1.0, jacobian, matrix[size:])
-    add_product(-1.0, bend, w, right)
+    add_product(-1.0, hessian, w, right)
     add(1.0, target, right[size:])
     _, found = solve(matrix, right)
     return copy(found[:size]), copy(found[size:])
 
 
 @kernel
-def likeliest(
+def conditional_mode(
     system: QuadraticSystem, mean: Floats, to_z: Floats, to_y: Floats, series: Ints, data: Floats
 ) -> tuple[Floats, Floats, bool]:
     """The column w, the observation's Jacobian there, and whether Gauss-Newton steps sufficed.
@@ -84,6 +94,6 @@ def likeliest(
         w = moved
         if step < best_step:
             best, best_jacobian, best_step = w, jacobian, step
-        if not step > SETTLED:
+        if not step > TOLERANCE:
             break
-    return best, best_jacobian, best_step <= SETTLED and count < GAUSS_NEWTON_STEPS
+    return best, best_jacobian, best_step <= TOLERANCE and count < GAUSS_NEWTON_STEPS
