@@ -1,4 +1,14 @@
-"""`compare`: Bayes factors and posterior model probabilities."""
+"""`compare`: Bayes factors and posterior model probabilities.
+
+For models i with marginal likelihoods p(y | i) of the same data y, and prior probabilities π_i,
+
+    Bayes factor of i against j = p(y | i) / p(y | j),
+    P(i | y) = π_i p(y | i) / sum_j π_j p(y | j).
+
+On the scale of Kass and Raftery (1995), a log Bayes factor of 1 to 3 is positive evidence, 3 to 5
+strong, and more than 5 very strong. Unlike a posterior, it depends on the priors however long the
+sample is: see `sensitivity`.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -22,15 +32,37 @@ def compare(
 
     Parameters
     ----------
-    fits
-        By name. Fits on different samples or data are refused with a DataError.
-    prior_probabilities
+    fits : dict
+        Two or more fits, by name.
+    prior_probabilities : dict, optional
         Of the models, by name; by default equal.
 
     Returns
     -------
-    A row for each fit, the best first: `log_marginal_likelihood` with its Monte Carlo `error`,
-    the `log_bayes_factor` against the best, and the posterior `probability`.
+    pandas.DataFrame
+        A row for each fit, the best first: `log_marginal_likelihood` with its Monte Carlo `error`,
+        the `log_bayes_factor` against the best, and the posterior `probability`.
+
+    Raises
+    ------
+    DataError
+        If the fits are on different samples or data.
+
+    Examples
+    --------
+    Two priors on the mean of normal data, for which the exact log Bayes factor is 4.29:
+
+    >>> import numpy as np, pandas as pd, pymc as pm, bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters mu; model; y = mu + e; end;")
+    >>> data = pd.DataFrame({"y": np.linspace(0, 2, 10)})
+    >>> fits = {}
+    >>> for name, centre in [("low", -1.0), ("high", 0.0)]:
+    ...     with pm.Model():
+    ...         _ = pm.Normal("mu", centre, 0.5)
+    ...         _ = bd.likelihood("obs", model, data, params={"sd_e": 1.0})
+    ...         fits[name] = bd.sample(seed=1, chains=2, cores=1, progressbar=False)
+    >>> bd.compare(fits)["log_bayes_factor"].round().to_dict()
+    {'high': 0.0, 'low': -4.0}
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise SamplingError('compare takes two or more fits by name: {"m1": fit1, "m2": fit2}.')

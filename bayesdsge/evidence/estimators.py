@@ -1,10 +1,31 @@
 """Estimators of the log marginal likelihood, from draws of the posterior and of a reference.
 
-All work in the sampler's unconstrained coordinates, whose Jacobian is part of the stored log
-density. With a particle filter that is the estimate which the chain kept for the draw. The chain
-targets the draw and its estimate together, so these estimators stay valid; with fresh estimates
-they would be biased. Gelfand-Dey would also be, by the estimates that are zero or next to it, which
-the chain never keeps. So the reference's support leaves out the lowest estimates too.
+The marginal likelihood Z is the integral of p = likelihood × prior. For any density f within the
+posterior's support, Gelfand and Dey (1994) note that
+
+    1/Z = the posterior mean of f/p.
+
+The variance is finite if f/p is bounded, so Geweke (1999) takes for f a normal cut off at the
+ellipsoid that holds a share τ of it, the coverage. Here the normal is replaced by the warm-up's
+mixture q, each component cut off likewise, and further to a support (see `sampling.reference`):
+
+    f = q 1{within the coverage and the support} / (τ s),
+
+where s is the support's share of q's own draws within the coverage. The estimate that is reported
+takes for f a mixture of those for τ = 0.1, ..., 0.9, with weights in proportion to τ.
+
+Bridge sampling (Meng and Wong, 1996) also uses the m draws from q, beside n from the posterior, and
+needs no cut. Its estimate is the Z that solves
+
+    m E_q[ n p / (n p + m Z q) ] = n E_posterior[ m Z q / (n p + m Z q) ].
+
+Means over the chains take their errors from batch means (Flegal, Haran and Jones, 2008).
+
+All is in the sampler's unconstrained coordinates, whose Jacobian is part of the stored log density.
+With a particle filter that is the estimate which the chain kept for the draw. The chain targets the
+draw and its estimate together, so these estimators stay valid; with fresh estimates they would be
+biased. Gelfand-Dey would also be, by the estimates that are zero or next to it, which the chain
+never keeps. So the reference's support leaves out the lowest estimates too.
 """
 
 import math

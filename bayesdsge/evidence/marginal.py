@@ -1,4 +1,13 @@
-"""`marginal_likelihood`: one fit's evidence, with its cross-checks."""
+"""`marginal_likelihood`: one fit's evidence, with its cross-checks.
+
+The marginal likelihood is the density that a model and its priors give the data beforehand:
+
+    p(y) = ∫ p(y | θ) p(θ) dθ.
+
+The value is Geweke's (1999) modified harmonic mean (see `estimators`), or for an SMC fit the mean
+of the populations' own estimates. Bridge sampling (Meng and Wong, 1996) fails in other ways than
+either, so a gap between them is a warning. Laplace's approximation is given for comparison only.
+"""
 
 import math
 import warnings
@@ -42,7 +51,7 @@ class MarginalLikelihood:
     coverages
         Gelfand-Dey at each coverage, with its error and empirical coverage.
     estimators
-        Each estimator's value and error. Laplace's is NaN where a mode is not a smooth peak.
+        Each estimator's value and error. Laplace's is NaN where a mode is not a smooth maximum.
     warnings
         The fit's own, and then the estimate's.
     """
@@ -66,12 +75,49 @@ class MarginalLikelihood:
 def marginal_likelihood(
     fit: Fit, *, graph: Any = None, seed: int = 0, random_seed: RandomSeed = None
 ) -> MarginalLikelihood:
-    """The log marginal likelihood of a fit, by Geweke's modified Gelfand-Dey estimator.
+    """The log marginal likelihood of a fit, by Geweke's (1999) modified Gelfand-Dey estimator.
 
     The prior is taken as written, and is not renormalised to the region where the model has a
-    unique solution. A fit from `bayesdsge.sample` holds all that is needed. One from `pm.sample`
-    needs its `graph`, which is found by itself in the process that made it, and uses `seed`:
-    the wide search is then made here, to see whether its draws have missed a region.
+    unique solution. For a fit from SMC, the value is that sampler's own.
+
+    Parameters
+    ----------
+    fit : arviz.InferenceData or xarray.DataTree
+        One from `bayesdsge.sample` holds all that is needed. For one from `pm.sample`, the wide
+        search is made here, to see whether its draws have missed a region.
+    graph : pymc.Model, optional
+        The graph of a fit from `pm.sample`. It is found by itself in the process that made it.
+    seed : int
+        Of the search for such a fit.
+    random_seed : optional
+        PyMC's name for `seed`.
+
+    Returns
+    -------
+    MarginalLikelihood
+        The `value` and its Monte Carlo `error`, with other `estimators` as checks.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If the chains or the estimators disagree, the error is large, or a prior is improper.
+
+    Examples
+    --------
+    Normal data with a normal prior on their mean, for which the exact value is -13.28:
+
+    >>> import numpy as np, pandas as pd, pymc as pm, bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters mu; model; y = mu + e; end;")
+    >>> data = pd.DataFrame({"y": np.linspace(0, 2, 10)})
+    >>> with pm.Model():
+    ...     _ = pm.Normal("mu", 0, 0.5)
+    ...     _ = bd.likelihood("obs", model, data, params={"sd_e": 1.0})
+    ...     fit = bd.sample(seed=1, chains=2, cores=1, progressbar=False)
+    >>> evidence = bd.marginal_likelihood(fit)
+    >>> round(evidence.value)
+    -13
+    >>> list(evidence.estimators.index)
+    ['gelfand_dey', 'bridge', 'laplace']
     """
     seed = either_seed(seed, random_seed, 0)
     result = estimate_evidence(fit, graph, seed)

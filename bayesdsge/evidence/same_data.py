@@ -1,8 +1,12 @@
 """Whether likelihoods are densities of the same data, so that their ratio means something.
 
 Two models may observe different series if one declares its observables as transformations of the
-other's. The declaration is not taken on trust: the data must obey it, and its Jacobian, given the
-past, must be one.
+other's, v(t) = g(y(t), y(t-1), ...). Given the past, a change of variables has
+
+    p(y(t) | past) = p(v(t) | past) |det ∂g/∂y(t)|,
+
+so the likelihoods are comparable as they stand if that determinant is one, as for a difference. The
+declaration is not taken on trust: the data must obey it, and its Jacobian is checked.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,9 +1,18 @@
 """`prior_sensitivity`: the posterior and the evidence under tighter and looser priors.
 
-One prior p at a time becomes p^a, normalised (Kallioinen, Paananen, Bürkner and Vehtari, 2024).
-That is done in the unconstrained coordinate, where a normal, gamma or beta prior keeps its family
-and its mean, and its variance falls about as 1/a. The draws are reweighted by the ratio of the new
-prior to the old, whose mean is the ratio of the marginal likelihoods.
+One prior p at a time is power-scaled (Kallioinen, Paananen, Bürkner and Vehtari, 2024): it becomes
+p^a, normalised. That is done in the unconstrained coordinate, where a normal, gamma or beta prior
+keeps its family and its mean, and its variance falls about as 1/a. The likelihood is unchanged, so
+the draws need only the importance weights
+
+    w = new prior / old prior = p^(a-1) / ∫ p^a,
+
+with the integral taken on a grid. The new posterior's means are the weighted ones, and
+
+    new marginal likelihood / old = the posterior mean of w.
+
+The weights are not smoothed, as they are in that paper. Their effective sample size, times the
+chains' own efficiency, tells whether to rely on them.
 """
 
 import math
@@ -35,27 +44,31 @@ def prior_sensitivity(fits: Mapping[str, Fit] | Fit, *, factor: float = 2.0) -> 
 
     Parameters
     ----------
-    fits
+    fits : arviz.InferenceData or xarray.DataTree or dict
         A fit from `bayesdsge.sample`, or several by name, as for `compare`.
-    factor
+    factor : float
         By which a prior's variance is, roughly, divided and multiplied. Its mean stays.
 
     Returns
     -------
-    A row for each `prior` and `change`, "tighter" or "looser", and for several fits each `model`:
+    pandas.DataFrame
+        A row for each `prior` and `change`, "tighter" or "looser", and for several fits each
+        `model`. The columns are:
 
-    log_marginal_likelihood, change_in_log_ml
-        Under the changed prior. The change is also that in every log Bayes factor of this model.
-    log_bayes_factor
-        For several fits: against the best of the others, with their priors as they are.
-    mean
-        The posterior mean of that prior's own variable.
-    most_moved, shift
-        The variable whose posterior mean moves most, and by how many standard deviations.
-    first_region
-        The share of the posterior in the first of its `regions`.
-    effective_draws, reliable
-        What the weights leave of the draws. Under 100, fit the changed prior anew to be sure.
+        - `log_marginal_likelihood` and `change_in_log_ml`, under the changed prior. The change is
+          also that in every log Bayes factor of this model.
+        - `log_bayes_factor`, for several fits: against the best of the others, with their priors
+          as they are.
+        - `mean`: the posterior mean of that prior's own variable.
+        - `most_moved` and `shift`: the variable whose posterior mean moves most, and by how many
+          standard deviations.
+        - `first_region`: the share of the posterior in the first of its `regions`.
+        - `effective_draws` and `reliable`: what the weights leave of the draws.
+
+    Warns
+    -----
+    ReliabilityWarning
+        If a row rests on under 100 effective draws. Fit that prior anew to be sure.
 
     Examples
     --------
@@ -105,7 +118,7 @@ def sensitivity_table(
         raise PriorError("Every prior is tied to another. Fit the changed priors anew.")
     draws = pd.DataFrame({name: x.ravel() for name, x in scalar_draws(fit, "posterior").items()})
     first, rows = groups["sample_stats"]["region"].values.ravel() == 1, {}
-    worth = min(1.0, record["min_ess"] / len(draws))
+    efficiency = min(1.0, record["min_ess"] / len(draws))
     for i, name in enumerate(curves.names):
         for change, power in (("tighter", factor), ("looser", 1 / factor)):
             logs = _log_ratios(curves, i, power)
@@ -116,7 +129,7 @@ def sensitivity_table(
             row["change_in_log_ml"] = gain
             if rival is not None:
                 row["log_bayes_factor"] = log_evidence + gain - rival
-            effective, most = worth / np.square(weights).sum(), shifts.abs().idxmax()
+            effective, most = efficiency / np.square(weights).sum(), shifts.abs().idxmax()
             rows[name, change] = row | {
                 "mean": means.get(name, math.nan),
                 "most_moved": most,

@@ -21,13 +21,15 @@ import numpy as np
 from bayesdsge.model.correction import BiasCorrection
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.differences import forward_differences
 from bayesdsge.numerics.status import FILTER_LOST, FINE
 from bayesdsge.symbolic.function import VectorFunction
 
 PILOT_PARTICLES = 256
-# The surrogate has been up to this many log points too low, at two for each unit of nonlinearity.
+# The surrogate can be up to this many log points too low, at two for each unit of nonlinearity.
 MOST_SHORTFALL = 25.0
 DEEPEST_CUT = 100.0  # so that a sampler can go wherever the pilot filter fails by chance
+STEP = 1e-6  # of the finite differences
 
 
 class Safeguard(NamedTuple):
@@ -123,9 +125,9 @@ class Density:
         most_nonlinearity, most_residual, lowest, seed, _ = self.safeguard
         trusted = nonlinearity <= most_nonlinearity and residual <= most_residual
         if not failed and (trusted or value + min(2 * nonlinearity, MOST_SHORTFALL) < lowest):
-            return (
-                value + self.correction(point, nonlinearity, residual) if self.correction else value
-            )
+            if self.correction:
+                value += self.correction(point, nonlinearity, residual)
+            return value
         floor = (lowest if failed else value) - DEEPEST_CUT
         return max(self.pilot().exact(point, np.random.default_rng(seed)), floor)
 
@@ -182,12 +184,8 @@ class Density:
         return -math.inf, np.zeros(len(point))
 
     def _with_differences(self, point: Floats) -> tuple[float, Floats]:
-        value, gradient = self.smooth(point), np.zeros(len(point))
-        for i in range(len(point) if value > -math.inf else 0):
-            for step in (1e-6, -1e-6):
-                moved = point.copy()
-                moved[i] += step
-                if (other := self.smooth(moved)) > -math.inf:
-                    gradient[i] = (other - value) / step
-                    break
-        return value, gradient
+        value = self.smooth(point)
+        if value == -math.inf:
+            return value, np.zeros(len(point))
+        changes = forward_differences(self.smooth, point, STEP * np.eye(len(point)), value)
+        return value, np.where(np.isnan(changes), 0.0, changes / STEP)

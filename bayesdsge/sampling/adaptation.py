@@ -1,21 +1,27 @@
 """The warm-up: from the search's modes to a mixture that covers the whole posterior.
 
-It runs in rounds. In each, a few chains draw with the present mixture, and the mixture is fitted
-anew to their draws and to the proposals of their jumps. At first every mode has chains and a
-mixture of its own, so that a region whose shape is hard to learn is not abandoned for an easy one.
-Bridge sampling gives each its mass, and the weightless ones drop out. The rest are then joined,
-and the rounds go on until one of them converges by itself. Where the chains stray to places that
-the mixture cannot explain, the search starts from there, and any new mode is taken in likewise.
-So is any mode to which the finished mixture's residual leads, and the rounds then go on. A last,
-short round starts where the residual's ascents ended, on the thin ridges that lead out of the known
-regions. Its draws are not the posterior's, so they shape the proposal alone.
+This is adaptive Metropolis-Hastings with a mixture for its proposal (Giordani and Kohn, 2010), in
+rounds of growing length. In round n, a few chains draw with the mixture q_n, and then
+
+    q_(n+1) = the mixture that maximises sum_i w_i log q(x_i),
+
+over their draws, their independence proposals, and those of earlier rounds, which count for less.
+See `chain_group` for the weights w, and `mixture_fit` for the maximisation. The stages are:
+
+1. Every mode has chains and a mixture of its own, so that a region whose shape is hard to learn is
+   not abandoned for an easy one. Bridge sampling gives each its mass, and the weightless drop out.
+2. The rest are joined, and the rounds go on until one of them converges by itself. If the mixture's
+   fit worsens, the search starts from the draws that it explains worst, and any new mode is added
+   as in stage 1.
+3. So is any mode to which the finished mixture's `residual` leads, and the rounds then go on.
+4. A last, short round starts at the residual's maxima, on the thin ridges that lead out of the
+   known regions. Its draws are not the posterior's, so they shape the proposal alone.
 
 No draw of the warm-up is kept, and nothing adapts among the kept draws, so those are an ordinary
-Markov chain's. If the chains that were to be kept stray too, diverge or miss a region, the warm-up
-goes on, and they begin anew.
+Markov chain's. If they contradict the mixture, the warm-up goes on, and they begin anew (`mcmc`).
 
-At second order all this is done on the surrogate. If that proves poor, further rounds follow on
-the particle filter alone.
+At second order all this is done on the surrogate. If that proves poor (`surrogate_audit`), further
+rounds follow on the particle filter alone.
 """
 
 import math
@@ -54,7 +60,7 @@ ENOUGH = 100.0  # effective draws in a round, of the worst coordinate
 MOST_ROUNDS = 9  # joined
 SHARE_APART = 0.4  # of a warm-up whose length is given
 MOST_RESIDUAL_SEARCHES = 4
-OUTLYING_CHAINS, OUTLYING_DRAWS = 32, 10  # of the round from the residual's peaks
+OUTLYING_CHAINS, OUTLYING_DRAWS = 32, 10  # of the round from the residual's maxima
 MOST_PARTICLES = 2048  # of a filter in the warm-up
 
 
@@ -70,8 +76,8 @@ class WarmUp:
         self.rounds, self.drawn = 0, 0
         self.residual_searches = MOST_RESIDUAL_SEARCHES * (run_format != 2)  # that are left
         self.outlying_chains = OUTLYING_CHAINS * (run_format != 3)
-        self.residual_peaks: list[Floats] = []
-        self.grown = False  # whether a weighty mode has been taken in since the last of those
+        self.residual_maxima: list[Floats] = []
+        self.grown = False  # whether a weighty mode has been added since the last of those
         self.parts: list[Group] = []  # as they were when they were joined
         self.filtered: Density | None = None  # for the rounds without the surrogate
 
@@ -104,7 +110,7 @@ class WarmUp:
 
     def do_without_surrogate(self, start: Group, filtered: Density) -> Approximation:
         self.run.bars.note("The surrogate is poor here, so the sampler goes on without it.")
-        seed = int(self.run.stream("unaided").integers(2**62))
+        seed = int(self.run.stream("unaided").integers(2**62))  # saved runs depend on this key
         self.density = replace(self.density, filter_seed=seed)
         self.filtered, self.parts, self.drawn = replace(filtered, filter_seed=seed), [], 0
         return self.settle(start, 0)
@@ -142,16 +148,16 @@ class WarmUp:
         """A new mode within the mixture's reach needs no chains of its own."""
         name, density = f"residual-{self.rounds}", self.density.fresh()
         ends = maximise_residual(self.run, name, self.search, whole.mixture, whole.sample)
-        self.residual_peaks += list(ends)
+        self.residual_maxima += list(ends)
         modes = self.search.follow_up(name, ends)
         return [m for m in modes if not whole.explains(m.point[None], density.smooth(m.point))[0]]
 
     def widened(self, whole: Group) -> Group:
-        """After a round from the highest of the residual's peaks that it does not explain. A chain
+        """After a round from the highest of the residual's maxima that it does not explain. A chain
         seldom finds such a place by itself, and then takes long to leave it."""
-        if not self.residual_peaks or self.filtered is not None:
+        if not self.residual_maxima or self.filtered is not None:
             return whole
-        peaks, wider = np.array(self.residual_peaks), copy(whole)
+        peaks, wider = np.array(self.residual_maxima), copy(whole)
         log_posteriors = np.array([*map(self.density.fresh().smooth, peaks)])
         order = np.argsort(-log_posteriors, kind="stable")
         wider.points = peaks[
@@ -173,7 +179,7 @@ class WarmUp:
                 break
             if self.density.uses_surrogate and count < MOST_ROUNDS and self.left(0.7) > 1:
                 self.correct(whole)
-            # A mixture that fits worse than before has been caught out by something new.
+            # A mixture that fits worse than before has met a part of the posterior that is new.
             worsened, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
             if worsened and count < MOST_ROUNDS and self.left(SHARE_APART) > 1:
                 whole = self.follow_up(f"follow-up-{self.rounds}", whole.outliers, whole)
@@ -184,7 +190,7 @@ class WarmUp:
         return Group.joined([whole, *lost], self.run.stream("restore"))
 
     def follow_up(self, name: str, points: Floats, whole: Group) -> Group:
-        """The search climbs the surrogate, and so is of no use once that is found poor."""
+        """The search maximises the surrogate, and so is of no use once that is found poor."""
         if self.filtered is not None:
             self.run.step(name, lambda: {"point": points})  # marks that the warm-up went on
             return whole

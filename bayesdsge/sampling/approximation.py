@@ -1,7 +1,13 @@
 """What the warm-up has learnt of the posterior: a mixture, and the regions into which it falls.
 
 A region is a group of components that overlap each other and hardly any other. It may have several
-peaks, or none but on a wall.
+modes, or none but on the boundary of the set where the model has a solution. With r_A(x) the
+probability that a point x came from group A, and means taken over the posterior,
+
+    overlap(A, B) = E[r_A r_B] / min(E[r_A], E[r_B]).
+
+The two groups that overlap most are merged, until none reach `OVERLAP`. That is like Hennig's
+(2010) merging of mixture components by their misclassification probabilities.
 """
 
 from typing import NamedTuple
@@ -15,14 +21,14 @@ from bayesdsge.sampling.mixture_fit import Sample
 
 # Two groups are one region if this much of the lighter one's mass could as well be the other's.
 OVERLAP = 0.03
-REACH = 0.9999  # the share of the mixture's mass within which a point counts as covered
+COVERAGE = 0.9999  # the share of the mixture's mass within which a point counts as covered
 NOTABLE_SHARE = 0.01  # of a region, for a chain to start there
 
 # Draws have missed regions if those have this share of the posterior, and of them a fifth as much.
 MISSED_SHARE = 0.05
-# A draw has strayed if the posterior stands this many log points higher above the proposal than
-# usual. That matters from this share of the draws on.
-STRAY, STRAY_SHARE = 8.0, 0.02
+# A draw is an outlier if its log ratio of posterior to proposal is this far above the usual one.
+# That matters from this share of the draws on.
+OUTLIER, OUTLIER_SHARE = 8.0, 0.02
 FOLLOWED = 8  # disputed points
 
 
@@ -45,7 +51,7 @@ class Approximation(NamedTuple):
         return by_region.argmax(axis=1).reshape(points.shape[:-1])
 
     def covers(self, points: Floats, rng: np.random.Generator) -> np.ndarray:
-        return self.mixture.radii(points, rng) < stats.chi2.ppf(REACH, self.mixture.size)
+        return self.mixture.radii(points, rng) < stats.chi2.ppf(COVERAGE, self.mixture.size)
 
     def _missed(self, points: Floats) -> np.ndarray:
         shares, regions = self.shares, self.regions_of(points).ravel()
@@ -61,8 +67,8 @@ class Approximation(NamedTuple):
         have missed, or, if they are `apart`, where the mixture cannot explain their draws."""
         points, own = points.reshape(-1, self.mixture.size), self.sample.points
         excess = log_densities.ravel() - self.proposal.log_density(points) - self.usual_log_ratio
-        if apart and (excess > STRAY).mean() >= STRAY_SHARE:
-            found = points[excess > STRAY]
+        if apart and (excess > OUTLIER).mean() >= OUTLIER_SHARE:
+            found = points[excess > OUTLIER]
         else:
             missed = self._missed(points)
             found = own[missed[self.regions_of(own)]] if missed.any() else own[:0]

@@ -1,4 +1,13 @@
-"""What the Markov chain samplers share: their state, their draws and their step-size tuning."""
+"""What the Markov chain samplers share: their state, their draws and their step-size tuning.
+
+A proposal with the ratio R is accepted with probability α = min(1, R) (Metropolis, Rosenbluth,
+Rosenbluth, Teller and Teller, 1953; Hastings, 1970). While tuning, the step size h seeks a target
+rate by stochastic approximation (Robbins and Monro, 1951; Andrieu and Thoms, 2008):
+
+    log h_n = log h_(n-1) + 2 (n + 3)^(-0.6) (α_n - target).
+
+The size that is kept is a mean of the log h_n, with weights in proportion to n.
+"""
 
 import math
 from collections import defaultdict

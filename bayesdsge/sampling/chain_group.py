@@ -1,4 +1,16 @@
-"""A group of warm-up chains that share a mixture, and what one round of their draws teaches it."""
+"""A group of warm-up chains that share a mixture, and what one round of their draws tells of it.
+
+A round gives draws from the posterior, worth n independent ones, and m independence proposals from
+the mixture q. With p the unnormalised posterior and Z its mass, all are weighted as one sample from
+the mixture of those two sources (Owen and Zhou, 2000):
+
+    w(x) = (p(x)/Z) / (n p(x)/Z + m q(x)),
+
+times the share of an independent draw that the point is worth. Unlike the importance weights p/q,
+these are bounded. The Z at which they sum to one is the bridge-sampling estimate (Meng and Wong,
+1996), and the draws' mean of log(p/q) - log Z estimates the Kullback-Leibler divergence of q from
+the posterior. The mixture is fitted anew to the weighted points.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +31,7 @@ CHAINS = 8
 MEMORY = 0.7  # the weight of a round's draws, a round later
 REMEMBERED = 5000  # points of a round
 SMALL_COMPONENTS = 0.25  # the share of jumps that go by the square roots of the masses
-COVERED = 0.75  # the share of one group's draws that another must explain to have it in hand
+COVERED = 0.75  # the share of one group's draws that another must explain to absorb it
 LIGHT, NEGLECT = 0.05, 1.0  # a share of the posterior, and log points
 
 
@@ -30,7 +42,7 @@ class Group:
     log_mass: float
     usual_log_ratio: float  # of the posterior to the mixture
     step_size: float = 0.4
-    samples: list[tuple[Sample, float]] = field(default_factory=list)  # each with its say
+    samples: list[tuple[Sample, float]] = field(default_factory=list)  # each with its weight
     # Of the last round: the Kullback-Leibler divergence of the mixture from the posterior, the
     # effective draws of the worst coordinate, and each chain's least expected draw.
     divergence: float = math.inf
@@ -39,7 +51,7 @@ class Group:
 
     @classmethod
     def about(cls, density: Density, mode: Mode, rng: np.random.Generator) -> "Group":
-        """Chains spread about the mode as the posterior is, or closer if that falls off a cliff."""
+        """Chains spread about the mode as the posterior is, or closer if that falls off steeply."""
         mixture, density = Mixture.elliptical(mode.point, mode.covariance), density.fresh()
         floor, points = density.smooth(mode.point) - mixture.size - 3, []
         for _ in range(CHAINS):
@@ -90,7 +102,7 @@ class Group:
         return log_densities - self.proposal.log_density(points) < self.usual_log_ratio + STICKY
 
     def absorbs(self, other: "Group") -> bool:
-        """Whether the other's chains have come over here, as they do from a peak without mass."""
+        """Whether the other's chains have come over here, as they do from a mode without mass."""
         if not other.samples:
             return False
         points, log_densities, weights, _ = other.samples[-1][0]
@@ -98,7 +110,7 @@ class Group:
 
     def neglects(self, part: "Group") -> bool:
         """Whether a light part of this group is better described by the mixture that it had alone.
-        So few draws go there that stray ones from elsewhere can carry off its components."""
+        So few draws go there that a few from elsewhere can draw its components away."""
         if not part.samples or part.log_mass > self.log_mass + math.log(LIGHT):
             return False
         points, _, weights, _ = part.sample
@@ -128,9 +140,7 @@ def _ess_per_draw(chain: Floats) -> float:
 
 
 def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arrays:
-    """What one round tells. Draws and proposals are weighted as one sample from the mixture of
-    their two sources (Owen and Zhou, 2000), which bounds the weights. The mass that makes those
-    weights sum to one is Meng and Wong's (1996) bridge estimate."""
+    """A round's weighted sample, its estimate of the mass, and the mixture fitted to it."""
     chains = np.array([result["point"] for result in results])
     drawn = chains.shape[0] * chains.shape[1]
     points = np.vstack([*chains, *(result["proposal"] for result in results)])
@@ -164,7 +174,7 @@ def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arra
         **mixture._asdict(),
         **sample._asdict(),
         "ends": chains[:, -1],
-        "surprises": chains[range(len(chains)), worst],
+        "surprises": chains[range(len(chains)), worst],  # the outliers, by their stored name
         "log_mass": np.array(log_mass),
         "usual_log_ratio": (np.median(refitted) + np.median(excess[:drawn])) / 2,
         "step_size": np.median([result["next_step_size"] for result in results]),

@@ -1,4 +1,14 @@
-"""How well the chains have converged, and what to tell the user about it."""
+"""How well the chains have converged, and what to tell the user about it.
+
+R-hat compares the variance within half-chains of n draws, W, with that between their means, B/n:
+
+    R-hat = √(((n - 1) W/n + B/n) / W),
+
+which falls to one as they come to agree (Gelman and Rubin, 1992). The effective sample size (ESS)
+of N draws with autocorrelations ρ_k is N / (1 + 2 sum_k ρ_k). Both are ArviZ's, on the ranks of the
+draws, as in Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). They advise an R-hat below
+1.01 and an ESS above 400. The worst variable counts.
+"""
 
 import warnings
 

@@ -62,6 +62,6 @@ def explore(
     run_format: int | None = None,
 ) -> Exploration:
     search = find_modes(run, density, guesses, cloud, starts)
-    density = safeguarded(density, search.modes[0], run.stream("oversight"))
+    density = safeguarded(density, search.modes[0], run.stream("oversight"))  # a fixed key
     warm_up = WarmUp(run, density, search, tune, run_format)
     return Exploration(warm_up, warm_up.begin())

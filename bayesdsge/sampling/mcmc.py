@@ -1,6 +1,12 @@
 """Markov chains from the end of the warm-up to convergence, in blocks of draws.
 
-The mixture, the step size and the number of particles are all fixed before the first kept draw.
+The mixture, the step size and the number of particles are all fixed before the first kept draw. The
+chains start in different regions, so that R-hat shows it if they cannot pass between them (Gelman
+and Rubin, 1992), and grow until the `goal` is met.
+
+The draws dispute the warm-up if they disagree where the mixture is far too thin, leave out regions
+that it has, or often diverge. They are then discarded, the warm-up goes on from the disputed
+points, and new chains follow. So no kept chain ever changes its transition kernel.
 """
 
 import math

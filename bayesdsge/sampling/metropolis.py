@@ -1,12 +1,24 @@
-"""Random-walk Metropolis, and its delayed-acceptance form, in the mixture's coordinates.
+"""Random-walk Metropolis and delayed-acceptance particle Metropolis, in the mixture's coordinates.
 
-Both are pseudo-marginal where the likelihood is a particle filter's: the estimate at the current
-point is kept until a proposal is accepted, so the chain has the exact posterior for any number of
-particles (Andrieu and Roberts, 2009).
+A particle filter gives only an unbiased estimate P(x) of the unnormalised posterior p(x). A
+pseudo-marginal chain uses it as if it were exact. For a symmetric proposal it accepts x' with
 
-The accelerated sampler takes many cheap steps on the surrogate, and offers where they end as one
-proposal. The steps are reversible for the surrogate, so the acceptance ratio is the change in
-the filter's estimate less the change in the surrogate (Liu's, 2001, surrogate transitions).
+    probability min(1, P(x') / P(x)),
+
+where P(x) is the estimate that was made when x was proposed, and is never made again. The chain
+then has the exact posterior for any number of particles (Andrieu and Roberts, 2009; Andrieu, Doucet
+and Holenstein, 2010). `run_metropolis` is that sampler, with a random walk tuned to accept 23.4% of
+its steps (Roberts, Gelman and Gilks, 1997).
+
+Most of its costly estimates go to proposals that are rejected. Delayed acceptance (Christen and
+Fox, 2005) first tries them on a cheap surrogate s(x). `run_delayed_acceptance`, which users choose
+as sampler="accelerated", takes many `moves` on s, and offers where they end as one proposal (the
+surrogate transitions of Liu, 2001). The moves are reversible for s, so the end is accepted with
+
+    probability min(1, (P(x') / s(x')) / (P(x) / s(x))).
+
+The posterior is again exact (Golightly, Henderson and Sherlock, 2015). A poor surrogate costs only
+time, but possibly a great deal of it: see `surrogate_audit`.
 """
 
 import math
@@ -18,7 +30,7 @@ from bayesdsge.sampling.moves import Walker
 
 WALK_ACCEPTANCE = 0.234
 CRANK_NICOLSON_ACCEPTANCE = 0.25
-CORRECTIONS = 2  # by the particle filter, in one draw of the accelerated sampler
+CORRECTIONS = 2  # by the particle filter, in one draw of delayed acceptance
 
 
 def _current_estimate(segment: Segment) -> float:
@@ -31,7 +43,7 @@ def _current_estimate(segment: Segment) -> float:
 
 
 def run_metropolis(segment: Segment) -> Arrays:
-    """The paper's sampler. While tuning, `smooth` stands in for a particle filter."""
+    """As in Amisano and Tristani (2010). While tuning, `smooth` stands in for a particle filter."""
     density, rng, trace = segment.density.fresh(), segment.rng, Trace()
     noisy = density.noisy and not segment.tuning
     walker = Walker(

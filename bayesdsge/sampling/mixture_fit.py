@@ -1,7 +1,17 @@
-"""The mixture, fitted to draws of the posterior by expectation-maximisation.
+"""The `mixture`, fitted to weighted draws of the posterior by expectation-maximisation (EM).
 
-A component is split where the posterior stands unevenly above it and the draws can support two.
-One that too few draws reach is left as it is: it may stand for a small region of its own.
+For points x_i with weights v_i, EM (Dempster, Laird and Rubin, 1977) alternates two steps:
+
+    r_ik = w_k q_k(x_i) / q(x_i),                            the responsibilities;
+    w_k = sum_i v_i r_ik,  and q_k maximises sum_i v_i r_ik log q_k(x_i)  (`component_fit`).
+
+On an importance sample, that lowers the Kullback-Leibler divergence of q from the posterior p
+(Cappé, Douc, Guillin, Marin and Robert, 2008). A proposal should err on the wide side, so the
+shapes are fitted with the weights tilted by a power of p/q. The w_k are not.
+
+A component is split where log(p/q) varies much under it, and the draws can support two. One that
+too few draws reach is left as it is: it may stand for a small region of its own. Draws are counted
+by Kish's (1965) effective size, 1 / sum_i (v_i² / e_i), where point i is worth e_i of a draw.
 """
 
 import math
@@ -31,7 +41,7 @@ class Sample(NamedTuple):
     points: Floats
     log_densities: Floats  # of the posterior
     weights: Floats  # which sum to one
-    worths: Floats  # of each point, in independent ones
+    worths: Floats  # each point's share of an independent draw; the field names are stored keys
 
     @classmethod
     def pooled(cls, parts: Sequence["Sample"], shares: Sequence[float]) -> "Sample":

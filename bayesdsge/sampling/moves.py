@@ -1,13 +1,24 @@
-"""Metropolis-Hastings moves in the mixture's coordinates. Each leaves the posterior as it is.
+"""Metropolis-Hastings moves in the `mixture`'s coordinates z, which keep the posterior invariant.
 
-With W = posterior / mixture, a proposal that is reversible for the mixture is accepted with
-probability min(1, W'/W). Two are: the jump, a fresh draw from the mixture, which crosses between
-regions and so gives each its weight (Tierney, 1994); and the preconditioned Crank-Nicolson step
-(Cotter, Roberts, Stuart and White, 2013), which stays near. The random walk needs no good mixture.
+Let W = posterior / mixture. A proposal that is reversible for the mixture is accepted with
+probability min(1, W'/W), which is near one where the mixture fits. With ε standard normal, a step
+size h, and d parameters, the moves are:
 
-Where W is high, the posterior is thinner than the mixture knows, and a chain would stick. So the
-moves come at the times of a Poisson process, with many more short steps there. Those are accepted
-with the ratio of their rates as a further factor, which keeps the process reversible.
+- The jump, or independence proposal: a fresh draw from the mixture (Tierney, 1994). It crosses
+  between regions, and so gives each its weight.
+- The preconditioned Crank-Nicolson step (Cotter, Roberts, Stuart and White, 2013), a local move:
+
+      z' = √(1 - h²) z + h √v ε,        v = (ν + |z|²) / χ²(ν + d).
+
+  Theirs has v = 1, and is reversible for a normal. Our z is Student's with ν degrees of freedom,
+  which is a normal with a random variance, and v is a draw of that variance given z.
+- The random walk z' = z + 2.38 h ε / √d (Roberts, Gelman and Gilks, 1997), which needs no good
+  mixture. Its acceptance ratio has the further factor student(z') / student(z).
+
+Where W is high, the mixture is too thin, and a chain would stick. So the moves come at the times of
+a Poisson process, with short Crank-Nicolson steps at a rate λ that rises with W. Those are accepted
+with probability min(1, W'λ' / (W λ)), which keeps the process reversible. A draw is its state after
+a fixed time, and not after a fixed number of moves.
 """
 
 import math

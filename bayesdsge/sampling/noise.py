@@ -1,4 +1,15 @@
-"""The particle filter's noise over the posterior, and the number of particles that it calls for."""
+"""The particle filter's noise over the posterior, and the number of particles that it calls for.
+
+With N particles, the log of a filter's unbiased estimate is about normal:
+
+    log estimate - log likelihood ~ Normal(-σ²/2, σ²),        σ² = constant / N.
+
+A pseudo-marginal chain sticks after an estimate that is high by chance, and the more so the larger
+σ is, while each step costs N. The best trade is near σ = 1 (Pitt, Silva, Giordani and Kohn, 2012;
+Doucet, Pitt, Deligiannidis and Kohn, 2015). So σ is measured by repeated runs at draws from the
+warm-up, and N grows by about (σ / target)² until the target is met. Twisting (`lookahead`) is used
+if the same trial favours it.
+"""
 
 import math
 from dataclasses import replace
@@ -13,8 +24,7 @@ from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.run import Noise, Run
 
-# Near one, a pseudo-marginal chain gives the most for its cost (Doucet, Pitt, Deligiannidis and
-# Kohn). Where the filter is only a part of that cost, as the guided one is, less noise pays.
+# Where the filter is only a part of a step's cost, as the guided one is, less noise pays.
 TARGET_SD = {"guided": 0.6, "bootstrap": 1.0}
 NOISY_SD = 2.0
 HOPELESS_SD = 4.0
@@ -75,9 +85,9 @@ def choose_particles(
         # Compile here, and not once in every worker.
         density.with_filter(16, can_look_ahead).exact(chosen[0], run.stream("compile"))
         estimates = measure(count, False)
-        # The advice comes from the surrogate, and may be bad.
-        if can_look_ahead and _is_better(advised := measure(count, True), estimates):
-            estimates, lookahead = advised, True
+        # The twisting comes from the surrogate, and may be bad.
+        if can_look_ahead and _is_better(twisted := measure(count, True), estimates):
+            estimates, lookahead = twisted, True
         noise = _noise(estimates)
         while open_filters and noise.sd > TARGET_SD[kind] and count < most:
             # The variance falls as one over the count, unless the filter is near collapse.

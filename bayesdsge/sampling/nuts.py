@@ -1,9 +1,21 @@
 """The No-U-Turn sampler (Hoffman and Gelman, 2014), with Betancourt's (2017) multinomial draw.
 
-Each draw is a run of the cheap moves, with their jumps, and then one trajectory. That runs in the
-coordinates of one of the mixture's components, drawn by its responsibility for the point, with a
-unit mass. PyMC's and nutpie's samplers work on the same graph, but theirs cannot be saved, resumed
-or sent to a cluster between two draws.
+Hamiltonian Monte Carlo gives the position z a standard normal momentum m, and follows a path of
+nearly constant energy H = U(z) + |m|²/2, where U is minus the log density. A leapfrog step is
+
+    m ← m - (h/2) ∇U(z),        z ← z + h m,        m ← m - (h/2) ∇U(z).
+
+NUTS doubles the trajectory, forwards or backwards at random, until it turns back: until the sum of
+its momenta has a negative product with the momentum at either end. The draw is one of its states,
+chosen by the weights exp(-H), with a preference for the newer half. A step that raises H by 1000
+is a divergence. One to where the model has no solution also ends the trajectory, but is none.
+
+Here z are the coordinates of one component of the `mixture`, drawn by its responsibility for the
+point, and take the place of a mass matrix. No trajectory crosses between regions, so a run of the
+cheap `moves` comes before each. The step size is tuned as in `chain`, and not by dual averaging.
+
+PyMC's and nutpie's samplers work on the same graph, but theirs cannot be saved, resumed or sent to
+a cluster between two draws.
 """
 
 import math
@@ -59,7 +71,7 @@ def run_nuts(segment: Segment) -> Arrays:
         state, depth = path.run(
             z, step_size.value, MAX_TUNING_DEPTH if segment.tuning else MAX_DEPTH
         )
-        # Rounding on the way to z and back can carry a point over a wall.
+        # Rounding on the way to z and back can carry a point over the boundary.
         walker.here = state.position if state.energy < math.inf else walker.here
         rate = path.accepted / max(path.steps - path.boundary_hits, 1)
         trace.add(
@@ -119,7 +131,7 @@ class _Trajectory:
         return chosen, depth + 1
 
     def _grow(self, start: _State, step: float, depth: int) -> _Tree | None:
-        """2^depth leapfrog steps; None if they turn, diverge or meet a wall."""
+        """2^depth leapfrog steps; None if they turn, diverge or meet the boundary."""
         if depth == 0:
             return self._leapfrog(start, step)
         near = self._grow(start, step, depth - 1)

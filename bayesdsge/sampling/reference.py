@@ -1,8 +1,19 @@
 """The evidence estimators' reference distribution, and the posterior's value at its draws.
 
 A fit stores these, so that its marginal likelihood needs neither the graph nor the filter again.
-The reference is the warm-up's mixture. It has the posterior's shape in every region, and was not
-fitted to the draws that it is used on, which would bias the estimate downwards.
+The reference, or weighting density, is the warm-up's mixture q. It has the posterior's shape in
+every region, and was not fitted to the draws that it is used on, which would bias the estimate
+downwards. See `evidence.estimators` for their use.
+
+Gelfand-Dey divides by the posterior p, so a reference with mass where p has next to none gives it
+an infinite variance. As in Sims, Waggoner and Zha (2008), the reference's support is therefore cut,
+here to where p/q exceeds a low quantile of its values at the posterior's draws. That also cuts off
+the points without a solution. The surrogate stands in for a particle filter there.
+
+Laplace's approximation (Tierney and Kadane, 1986) is summed over the regions' highest modes x, each
+with d parameters and the inverse V of minus the Hessian of log p:
+
+    marginal likelihood ≈ sum p(x) (2π)^(d/2) √det V.
 """
 
 import math
@@ -23,11 +34,7 @@ FILTERED = 600  # of those draws also get a particle filter's estimate
 WITHOUT_SURROGATE = 1600  # draws, where each takes a particle filter
 AT_MODE = 8  # estimates, averaged
 FEWEST_DRAWS = 8  # in a chain
-# Gelfand-Dey divides by the posterior, so a reference with mass where the posterior has next to
-# none gives it an infinite variance. The reference's support is therefore cut to where the smooth
-# density over the reference exceeds this quantile of the draws' (as in Sims, Waggoner and Zha).
-# That also cuts off the points without a solution.
-SUPPORT_QUANTILE = 0.1
+SUPPORT_QUANTILE = 0.1  # of the draws' log ratios, below which the reference is cut off
 LAPLACE_SHARE = 0.02  # of a region, below which Laplace's approximation may leave it out
 
 
@@ -88,8 +95,8 @@ def reference_draws(
 
 
 def _laplace(run: Run, density: Density, explored: Exploration) -> float:
-    """Summed over the regions' main peaks. NaN if one that matters is not a smooth maximum, or
-    if the surrogate, whose peaks they are, is poor."""
+    """Summed over the regions' highest modes. NaN if one that matters is not a smooth maximum, or
+    if the surrogate, whose modes they are, is poor."""
     if density.filter_seed is not None:
         return math.nan
     rng, regions, masses = run.stream("laplace"), explored.regions_of_modes(run), []
@@ -104,7 +111,7 @@ def _laplace(run: Run, density: Density, explored: Exploration) -> float:
 
 
 def _log_mass(density: Density, mode: Mode, rng: np.random.Generator) -> float:
-    """At second order the surrogate gives the curvature, and the particle filter the height."""
+    """At second order the surrogate gives the curvature, and the particle filter the value."""
     log_posteriors = [
         density.exact(mode.point, rng) for _ in range(AT_MODE if density.noisy else 1)
     ]

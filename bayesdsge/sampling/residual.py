@@ -1,9 +1,13 @@
-"""What a mixture q leaves unexplained of the posterior p: the residual log p - 2 log(q + c).
+"""What a mixture q leaves unexplained of the posterior p, and a search for further modes by it.
 
 A region can hold much of the mass and draw hardly any starts, because a greater one beside it takes
-nearly every ascent. The residual turns the known regions from hills into hollows. Its ascents leave
-them by the ways on which p falls off most slowly, which lead to the passes. Beyond q's reach the
-constant c takes over, and the residual has p's own modes.
+nearly every maximisation. So the search also maximises the residual
+
+    log p - 2 log(q + c),
+
+for a small constant c. Where q fits, that is about -log p: the known modes become minima. An ascent
+leaves them by the ways on which p falls off most slowly, which lead to the saddle points between
+regions. Where q falls below c, the residual is log p plus a constant, and has p's own modes.
 
 Boosting places a mixture's next component by log p - log q (Guo, Wang, Fan, Broderick and Dunson,
 2016). That would not do here: where p's tails are thinner than q's, it leads back inwards.
@@ -24,7 +28,7 @@ from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.search import Search
 
 # Log points from q at a typical draw down to c: the least and the most. An ascent must be past the
-# pass when q runs out, and no one depth suits every pass.
+# saddle point when q runs out, and no one depth suits them all.
 DEPTHS = (10.0, 40.0)
 STARTS_A_PARAMETER, MOST_STARTS = 3, 60
 STEP = 1e-6  # of the differences of log q, in units of the priors' spreads
@@ -48,7 +52,7 @@ class Residual(NamedTuple):
         value, gradient = self.density.with_gradient(point)
         if value == -math.inf:
             return value, gradient
-        steps = STEP * self.scales
+        steps = STEP * self.scales  # one batch, since the mixture's cost is nearly all per call
         here, *beside = self._explained(np.vstack([point, point + np.diag(steps)]))
         return value - here, gradient - (beside - here) / steps
 

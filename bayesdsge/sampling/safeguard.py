@@ -1,7 +1,15 @@
-"""Where curvature is extreme, the surrogate can be tens of log points too high or too low.
+"""The safeguarded surrogate: a pilot filter takes its place wherever it cannot be trusted.
 
-Neither makes a sampler wrong, since the particle filter has the last word. But a false peak draws
-the mode search, the warm-up and SMC to the wrong place, and in a false trough a chain sticks.
+Where curvature is extreme, the surrogate can be tens of log points too high or too low. Neither
+makes delayed acceptance wrong (see `metropolis`). But a spurious mode draws the search, the warm-up
+and SMC to the wrong place, and where the surrogate is too low, a chain sticks. So the samplers use
+
+    s(x) = surrogate(x) + bias correction(x),   if its nonlinearity and residual are within limits;
+    s(x) = pilot filter(x),                     otherwise, unless x is far below the mode anyway.
+
+The pilot filter is a small guided one with a fixed seed. So s is still a function of x alone, which
+is all that delayed acceptance asks of it (Christen and Fox, 2005). The limits are set once, at the
+highest mode. The correction (see `model.correction`) is fitted during the warm-up.
 """
 
 import math
@@ -17,25 +25,25 @@ from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.run import Run
 
 SPURIOUS_MODE = 3.0  # log points by which the surrogate exceeds the filter
-# Up to this strain and miss, the surrogate has been within a few log points; at a miss of 2,
-# chains have stuck. A model that exceeds them even at its mode is allowed twice the mode's, or the
-# surrogate would save no time.
+# Up to this nonlinearity and residual, the surrogate is within a few log points; at a residual of
+# 2, chains can stick. A model that exceeds them even at its mode is allowed twice the mode's, or
+# the surrogate would save no time.
 TRUSTED = (4.0, 1.0)
-USELESS_SD = 2.0  # of the scout, beyond which it is no better than the surrogate
+USELESS_SD = 2.0  # of the pilot filter, beyond which it is no better than the surrogate
 MEASURED, JOBS = 400, 4  # points at which the surrogate's error is measured
-OUTLYING = 10.0  # log points from the median error, beyond which the scout has most likely failed
+OUTLYING = 10.0  # log points from the median error, beyond which the pilot has most likely failed
 WORTHWHILE = 0.3  # a fall in that error's variance
 
 
 def verified_log_posterior(
     density: Density, point: Floats, log_posterior: float, rng: np.random.Generator
 ) -> float:
-    """A peak's height, as the particle filter has it if the surrogate's is far too high."""
+    """At a mode: the surrogate's value, or the pilot filter's if that is far lower."""
     if not density.noisy or log_posterior == -math.inf:
         return log_posterior
     pilot = density.pilot()
     estimate = max(pilot.exact(point, rng) for _ in range(3))
-    # A filter that loses the data ranks the peak last, and still above having none.
+    # A filter that loses the data ranks the mode last, and still above having none.
     return (
         log_posterior
         if estimate > log_posterior - SPURIOUS_MODE
@@ -64,7 +72,7 @@ def safeguarded(density: Density, mode: Mode, rng: np.random.Generator) -> Densi
 
 
 def _errors(density: Density, points: Floats, rng: np.random.Generator) -> Floats:
-    """Rows of the surrogate's strain, miss and error, which is NaN where the scout stands in."""
+    """Rows of the surrogate's nonlinearity, residual and error: NaN where the pilot stands in."""
     pilot, plain, rows = density.pilot(), replace(density, safeguard=None), []
     for point in points:
         nonlinearity, residual = plain.diagnostics(point)

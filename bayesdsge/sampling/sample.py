@@ -59,38 +59,72 @@ def sample(
 
     Parameters
     ----------
-    draws
+    draws : int, optional
         For each chain. By default sampling goes on until R-hat is at most 1.01 (1.02 with a
         particle filter) and the bulk ESS at least 400. For SMC, the size of each population.
-    tune
+    tune : int, optional
         The warm-up's length, in draws a chain. By default it goes on until its chains mix well.
-    seed, random_seed
+    chains : int
+        The number of Markov chains, or of SMC's populations.
+    seed : int or numpy.random.Generator, optional
         The same seed gives the same draws, with any `cores` or `client`.
-    sampler
-        "nuts" (the default at first order), "accelerated" (the default at second), "metropolis"
-        (a plain random walk) or "smc" (tempered populations).
-    rhat, ess
-        Targets to reach. With these, `draws` is the least number.
-    max_minutes
+    random_seed : optional
+        PyMC's name for `seed`.
+    sampler : str, optional
+        "nuts" (the default at first order), "accelerated" (delayed-acceptance particle Metropolis,
+        the default at second), "metropolis" (a plain random walk) or "smc" (tempered populations).
+    rhat : float, optional
+        The largest R-hat to accept. With a target, `draws` is the least number.
+    ess : float, optional
+        The smallest bulk effective sample size to accept.
+    max_minutes : float, optional
         Stop at the first checkpoint after this long. The search and the warm-up always finish.
-    starts
+    starts : int, optional
         Of the search for modes. By default it grows with the number of modes that it finds.
-    out
+    out : str or pathlib.Path, optional
         A folder for checkpoints and the fit. The same call resumes the run there, and a call
         for more draws extends it.
-    cores
+    cores : int, optional
         Local processes; by default all.
-    client
-        A `distributed.Client` or a Dask scheduler's address, to work there.
-    log_likelihood
+    client : distributed.Client or str, optional
+        A Dask client or a scheduler's address, to work there.
+    log_likelihood : bool
         Whether to store each period's log-likelihood, for `arviz.loo`.
-    graph
-        A `pm.Model` to use in place of the current one.
+    progressbar : bool
+        Whether to show progress and notes.
+    graph : pymc.Model, optional
+        A graph to use in place of the current one.
 
     Returns
     -------
-    What `pm.sample` returns, with a `prior` group. Ctrl-C returns the draws so far. Whatever
-    makes the draws doubtful raises a `ReliabilityWarning`, and stays in the fit's record.
+    arviz.InferenceData or xarray.DataTree
+        What `pm.sample` returns, with a `prior` group. Ctrl-C returns the draws so far.
+
+    Raises
+    ------
+    SamplingError
+        If the posterior is zero at every point tried, or `out` holds another run.
+
+    Warns
+    -----
+    ReliabilityWarning
+        Of whatever makes the draws doubtful. The message stays in the fit's record.
+
+    Examples
+    --------
+    The mean of normal data, whose exact posterior has the mean 10/14:
+
+    >>> import numpy as np, pandas as pd, pymc as pm, bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters mu; model; y = mu + e; end;")
+    >>> data = pd.DataFrame({"y": np.linspace(0, 2, 10)})
+    >>> with pm.Model():
+    ...     _ = pm.Normal("mu", 0, 0.5)
+    ...     _ = bd.likelihood("obs", model, data, params={"sd_e": 1.0})
+    ...     fit = bd.sample(seed=1, chains=2, cores=1, progressbar=False)
+    >>> fit.posterior["mu"].dims
+    ('chain', 'draw')
+    >>> abs(float(fit.posterior["mu"].mean()) - 10 / 14) < 0.1
+    True
     """
     seed = either_seed(seed, random_seed)
     began = time.monotonic()

@@ -171,7 +171,39 @@ def _require_same_run(
 
 
 def load_fit(path: str | Path) -> Fit:
-    """A fit from its NetCDF file or from its run's folder, ready to compare and analyse."""
+    """Open a saved fit, ready to compare and analyse.
+
+    The fit may come from an earlier release, or from the other generation of ArviZ.
+
+    Parameters
+    ----------
+    path : str or pathlib.Path
+        A NetCDF file, or the folder that `sample` was given as `out`.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        The fit, as `sample` returned it.
+
+    Raises
+    ------
+    SamplingError
+        If there is no readable fit there, as in the folder of a run that has not finished.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import numpy as np, pandas as pd, pymc as pm, bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters mu; model; y = mu + e; end;")
+    >>> data = pd.DataFrame({"y": np.linspace(0, 2, 10)})
+    >>> with pm.Model(), tempfile.TemporaryDirectory() as folder:
+    ...     _ = pm.Normal("mu", 0, 0.5)
+    ...     _ = bd.likelihood("obs", model, data, params={"sd_e": 1.0})
+    ...     fit = bd.sample(out=folder, seed=1, chains=2, cores=1, progressbar=False)
+    ...     again = bd.load_fit(folder)
+    >>> again.posterior["mu"].equals(fit.posterior["mu"])
+    True
+    """
     path = Path(path)
     file = path / FIT if path.is_dir() else path
     if not file.is_file():

@@ -1,17 +1,21 @@
-"""The search for the posterior's modes: local ascents from ever more starts.
+"""The search for the posterior's modes: local maximisations (`ascent`) from ever more starts.
 
-The data may put the posterior far out in the prior's tails, so most starts are drawn from boxes
-several times as wide as the prior. The search goes on until it has made a fixed number of starts
-for each mode that it has found. That is the rule of Boender and Rinnooy Kan (1987): after w modes
-in n starts, the expected share of starts that would lead to a new one is w(w+1)/(n(n-1)).
+This is multistart optimisation. The data may put the posterior far out in the prior's tails, so
+most starts are drawn from boxes several times as wide as the prior. Two ends count as one mode
+unless the density dips on the line between them (the hill-valley test of Ursem, 1999). After w
+modes in n starts, Boender and Rinnooy Kan (1987) give
+
+    expected share of starts that would lead to a new mode = w (w + 1) / (n (n - 1)).
+
+The search goes on until n is a fixed multiple of w + 2, which holds that share nearly constant.
 
 Where there are several modes, more lie between and beside them, with basins too small for a wide
-start to hit. So the search then hops: it starts again from scattered copies of each high mode, and
-of each that it finds thereby (Wales and Doye, 1997).
+start to hit. So the search starts again from scattered copies of each high mode, and of each that
+it finds thereby, as in basin hopping (Wales and Doye, 1997).
 
 At second order a gradient costs hundreds of times as much. So the wide search is made at first
 order, and the second-order one starts about its modes, as well as from points of its own. The
-warm-up adds further starts: the draws that its mixture explains worst, and at its end the peaks of
+warm-up adds further starts: the draws that its mixture explains worst, and at its end the maxima of
 what the mixture leaves unexplained (see `residual`).
 """
 
@@ -41,7 +45,7 @@ MOST_MODES, FEWEST_MODES, MOST_WORK = 64, 8, 1e9
 # for a draw from the prior.
 WIDTHS = (0, 5, 6, 3, 6, 4, 7, 5)
 TRIES = 100  # to draw a start that has a density
-# Far from the data the surrogate is too rough to climb, so its starts are the best of several.
+# Far from the data the surrogate is too rough to maximise, so its starts are the best of several.
 SURROGATE_CANDIDATES, CARRIED_CANDIDATES = 8, 100
 # A mode this far below the best is not worth a Hessian: no likely width would make up for it.
 DEPTH = 25.0
@@ -111,7 +115,7 @@ class _Tally:
             same.starts += starts
 
     def _valley_between(self, one: Ascent, other: Ascent) -> bool:
-        """Ursem's (1999) hill-valley test."""
+        """The hill-valley test."""
         floor = min(one.log_density, other.log_density) - VALLEY
         way = (one.point + share * (other.point - one.point) for share in (0.47, 0.2, 0.77))
         return any(self.density.smooth(point) < floor for point in way)

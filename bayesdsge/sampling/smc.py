@@ -1,12 +1,21 @@
-"""Sequential Monte Carlo with adaptive tempering (Herbst and Schorfheide, 2014).
+"""Sequential Monte Carlo (SMC) with tempering: posterior draws, and the marginal likelihood.
 
-Particles pass from the warm-up's mixture q through q^(1-b) posterior^b as b rises to one, by
-reweighting, resampling and Metropolis moves. The mean weights multiply to the marginal likelihood.
-They start from the mixture because particles from the prior miss a thin region in its tail.
+A population of particles passes from the warm-up's mixture q to the unnormalised posterior p,
+through the densities q^(1-b) p^b, as the exponent b rises from zero to one (Del Moral, Doucet and
+Jasra, 2006; for DSGE models, Herbst and Schorfheide, 2014). Each stage, from b to b', has 3 steps:
 
-Each "chain" is a population of its own, and its moves are not fitted to it, which would bias the
-marginal likelihood. At second order the tempering uses the surrogate, and a last stage reweights by
-the particle filter. Where the surrogate is poor, it uses the filter throughout.
+1. Reweight by w = (p/q)^(b' - b), with b' such that the effective sample size, (sum w)² / sum w²,
+   is a fixed share of the particles (Jasra, Stephens, Doucet and Tsagaris, 2011).
+2. Resample systematically.
+3. Move each particle by `moves` that leave the new density invariant.
+
+The stages' mean weights multiply to the marginal likelihood. Herbst and Schorfheide start from the
+prior, but particles from the prior miss a thin region in its tail.
+
+Each "chain" is a population of its own. They share the exponents and one step size, and the moves'
+shape is not fitted to them, which would bias the marginal likelihood. At second order the tempering
+uses the surrogate, and a last stage reweights by the ratio of the particle filter's estimate to it.
+Where the surrogate is poor, the tempering uses the filter throughout.
 """
 
 import math

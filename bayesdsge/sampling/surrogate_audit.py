@@ -1,10 +1,18 @@
 """Whether the surrogate is good enough to sample with, as measured against the particle filter.
 
-A chain that moves on the surrogate and is corrected by the filter has the right posterior in the
-limit. But it slows as exp(variance of the surrogate's error), and where the surrogate is far too
-low it never goes, with no sign of that in its diagnostics. So the error is also measured at points
-that do not depend on the surrogate's height: before the warm-up at draws from the prior, and after
-it at draws from the mixture, whose tails are wide.
+A delayed-acceptance chain (Christen and Fox, 2005) has the right posterior in the limit. But it
+slows as exp(variance of the surrogate's error), and where the surrogate is far too low it never
+goes, with no sign of that in its diagnostics. So the error is also measured at points that do not
+depend on the surrogate's value: before the warm-up at draws from the prior, and after it at draws
+from the mixture, whose tails are wide.
+
+The filter is run twice at each point, which gives two errors, e = log estimate - log surrogate.
+Their noises are independent, so over the warm-up's draws
+
+    variance of the surrogate's error = Cov(e_1, e_2).
+
+The surrogate hides a point at which both errors are far above the usual. The posterior's share in
+such points is estimated by importance sampling from the mixture.
 """
 
 import math

@@ -93,8 +93,8 @@ def spoil_surrogate(monkeypatch, spoiled):
     monkeypatch.setattr(Density, "smooth", false)
 
 
-def test_the_filter_corrects_a_surrogate_that_leans(monkeypatch):
-    """Left uncorrected, this lean moves the mean by over half a standard deviation."""
+def test_the_filter_corrects_a_biased_surrogate(monkeypatch):
+    """Left uncorrected, this bias moves the mean by over half a standard deviation."""
     spoil_surrogate(monkeypatch, lambda s, value: value + 0.7 * np.tanh(np.log(s / 0.22) / 0.3))
     fit = short_fit()
     assert record_of(fit)["surrogate"]

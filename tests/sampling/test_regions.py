@@ -278,15 +278,17 @@ def test_the_proposal_learns_a_thin_ridge_that_the_chains_seldom_enter(monkeypat
     target, run = Target(graph), Run(1, Executor(1), Bars(False), Checkpoints(tmp_path))
     exact = target.prior_draws(20_000, np.random.default_rng(0))
     peaks = exact[[np.abs(exact[:, 0] - place).argmin() for place in (6, 8, 10, 12)]]
-    monkeypatch.setattr(adaptation, "climb_residual", lambda *_: np.repeat(peaks, 8, axis=0))
+    monkeypatch.setattr(adaptation, "maximise_residual", lambda *_: np.repeat(peaks, 8, axis=0))
     explored = explore(run, target.density, np.zeros((1, 11)), exact[:2000])
-    approximation, heights = (
+    approximation, log_posteriors = (
         explored.approximation,
         np.array([target.density.smooth(point) for point in exact]),
     )
 
     def unexplained(proposal):
-        return (heights - proposal.log_density(exact) - approximation.usual_log_ratio > 12).mean()
+        return (
+            log_posteriors - proposal.log_density(exact) - approximation.usual_log_ratio > 12
+        ).mean()
 
     assert unexplained(approximation.proposal) < unexplained(explored.warm_up.whole.proposal) / 3
     # The round's draws are far more often on the ridge than the posterior's, and must not count.

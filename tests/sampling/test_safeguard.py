@@ -41,18 +41,18 @@ def test_the_surrogate_doubts_an_impossible_observation(density):
     assert density.diagnostics(IMPOSSIBLE)[1] > 100 * density.diagnostics(POSSIBLE)[1]
 
 
-def test_a_false_peak_is_ranked_by_the_particle_filter(density):
+def test_a_spurious_mode_is_ranked_by_the_particle_filter(density):
     rng, true, false = np.random.default_rng(0), *map(density.smooth, (POSSIBLE, IMPOSSIBLE))
     assert verified_log_posterior(density, POSSIBLE, true, rng) == true
     assert verified_log_posterior(density, IMPOSSIBLE, false, rng) < false - 100
 
 
-def test_the_scout_stands_in_only_beyond_the_limits(density):
+def test_the_pilot_filter_stands_in_only_beyond_the_limits(density):
     mode = describe_mode(
         density, Ascent(POSSIBLE, density.smooth(POSSIBLE), False), np.array([0.1])
     )
     checked = safeguarded(density, mode, np.random.default_rng(0))
-    # The penalty for its miss already leaves this point too low to be worth a particle filter.
+    # The penalty on its residual already leaves this point too low to be worth a particle filter.
     assert checked.smooth(IMPOSSIBLE) == pytest.approx(density.smooth(IMPOSSIBLE), abs=0.05)
     checked.safeguard = checked.safeguard._replace(lowest=-np.inf)
     assert checked.smooth(POSSIBLE) == pytest.approx(density.smooth(POSSIBLE), abs=0.05)
