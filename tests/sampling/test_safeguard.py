@@ -36,7 +36,7 @@ def density():
     return Target(graph).density
 
 
-def test_the_surrogate_doubts_an_impossible_observation(density):
+def test_the_residual_shows_an_impossible_observation(density):
     assert np.all(np.less(density.diagnostics(POSSIBLE), np.multiply(TRUSTED, 0.01)))
     assert density.diagnostics(IMPOSSIBLE)[1] > 100 * density.diagnostics(POSSIBLE)[1]
 
