@@ -1,12 +1,15 @@
 """The minimiser behind every estimator: bounded, from several starts, past unsolvable points.
 
-A criterion is infinite wherever the model has no solution. SciPy's bounded quasi-Newton methods
-stop at the first such point and report success, so the descent is written here: BFGS steps that
-minimise the quadratic model within the bounds, and are shortened until they land on solid ground.
+Each search is BFGS (`numerics.bfgs`). With the gradient g and the Hessian B, a step s goes down the
+quadratic model g's + s'B s / 2, and holds each parameter at the first bound that it meets. An
+estimate on a bound therefore lies exactly there.
+
+A criterion is infinite wherever the model has no solution. Such points shorten the step. If the
+best search ends against them, the simplex of Nelder and Mead (1965) goes on along the edge.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,12 +17,13 @@ from scipy import optimize
 
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import SamplingError
+from bayesdsge.numerics.bfgs import DenseHessian, Search, Trial, backtracking
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.executor import root_seed, stream
 from bayesdsge.seeds import Seed
 
 _TOLERANCE = 1e-11  # on the fall in the criterion that the next step promises, relative to it
-_ROUNDS, _STEPS, _HALVINGS, _DRAWS = 12, 60, 30, 200
+_ROUNDS, _STEPS, _BACKTRACKS, _DRAWS = 12, 60, 30, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,9 @@ class _Criterion:
     value: Callable[[Floats], float]
     gradient: Callable[[Floats], Floats]
     curvature: Callable[[Floats], Floats]
+
+    def with_gradient(self, point: Floats, value: float) -> tuple[float, Floats]:
+        return value, self.gradient(point)
 
 
 def minimise(
@@ -133,50 +140,43 @@ def _onto_bounds(criterion: _Criterion, space: Space, optimum: Optimum) -> Optim
     return optimum
 
 
-def _descend(criterion: _Criterion, space: Space, point: Floats) -> Optimum:
-    value, slope = criterion.value(point), criterion.gradient(point)
+def _descend(criterion: _Criterion, space: Space, start: Floats) -> Optimum:
+    point, value, gradient = start, criterion.value(start), criterion.gradient(start)
     for _ in range(_ROUNDS):
-        # BFGS's curvature can go stale and feign convergence, so each round measures it afresh.
-        curvature, before = _positive(criterion.curvature(point), space.scales(point)), value
-        negligible, blocked = _TOLERANCE * (1 + abs(value)), False
-        for _ in range(_STEPS):
-            target = _step_within(space, point, slope, curvature)
-            promised = float(slope @ (point - target))
-            if not promised > negligible:
-                blocked = False
-                break
-            # Far from the optimum a full step can leap into another valley, or to absurd values.
-            if (length := np.max(np.abs(target - point) / space.reach(point))) > 1:
-                target, promised = point + (target - point) / length, promised / length
-            trial, lower, blocked = _backtrack(criterion.value, point, value, target, promised)
-            if not lower < value:
-                break
-            new_slope = criterion.gradient(trial)
-            curvature = _updated(curvature, trial - point, new_slope - slope)
-            point, slope, value, fall = trial, new_slope, lower, value - lower
-            if blocked and fall < 1e4 * negligible:
-                break
+        # BFGS's Hessian can go stale and feign convergence, so each round measures it afresh.
+        hessian = DenseHessian.near(criterion.curvature(point), space.scales(point))
+        search = Search(criterion, point, value, gradient, hessian)
+        before, negligible = value, _TOLERANCE * (1 + abs(value))
+        promised, blocked = _round(search, space, negligible)
+        point, value, gradient = search.point, search.value, search.gradient
         if before - value <= (1e4 if blocked else 100) * negligible:
             return Optimum(point, value, blocked or promised < 1e6 * negligible, blocked)
     return Optimum(point, value, False, blocked)
 
 
-def _backtrack(
-    criterion: Callable[[Floats], float],
-    point: Floats,
-    value: float,
-    target: Floats,
-    promised: float,
-) -> tuple[Floats, float, bool]:
-    """A lower point towards `target`, its value, and whether unsolvable points cut the step."""
-    trial, share, blocked = target, 1.0, False
-    for _ in range(_HALVINGS):
-        lower = criterion(trial)
-        if lower <= value - 1e-4 * share * promised:
-            return trial, lower, blocked
-        blocked, share = not math.isfinite(lower), share * 0.4
-        trial = point + share * (target - point)
-    return point, value, blocked
+def _round(search: Search[DenseHessian], space: Space, negligible: float) -> tuple[float, bool]:
+    """Iterate. Returns the fall that the last step promised, and whether unsolvable points cut
+    that step short."""
+    for _ in range(_STEPS):
+        point = search.point
+        target = _step_within(space, point, search.gradient, search.hessian.matrix)
+        promised = float(search.gradient @ (point - target))
+        if not promised > negligible:
+            return promised, False
+        # Far from the optimum a full step can leap into another valley, or to absurd values.
+        if (length := np.max(np.abs(target - point) / space.reach(point))) > 1:
+            target, promised = point + (target - point) / length, promised / length
+        fall, _, blocked = search.iterate(_trials(point, target, promised))
+        if not fall > 0 or (blocked and fall < 1e4 * negligible):
+            break
+    return promised, blocked
+
+
+def _trials(point: Floats, target: Floats, promised: float) -> Iterator[Trial]:
+    for share in backtracking(1.0, _BACKTRACKS):
+        # Rounding must not keep a full step from its bounds.
+        end = target if share == 1 else point + share * (target - point)
+        yield Trial([end], share * promised)
 
 
 def _step_within(space: Space, point: Floats, slope: Floats, curvature: Floats) -> Floats:
@@ -184,9 +184,9 @@ def _step_within(space: Space, point: Floats, slope: Floats, curvature: Floats) 
     held = ((point <= space.lower) & (slope > 0)) | ((point >= space.upper) & (slope < 0))
     target = point.copy()
     while len(free := np.flatnonzero(~held)):
-        pull = (slope + curvature @ (target - point))[free]
+        remaining = (slope + curvature @ (target - point))[free]
         try:
-            step = -np.linalg.solve(curvature[free][:, free], pull)
+            step = -np.linalg.solve(curvature[free][:, free], remaining)
         except np.linalg.LinAlgError:
             break
         bound = np.where(step > 0, space.upper[free], space.lower[free])
@@ -197,27 +197,6 @@ def _step_within(space: Space, point: Floats, slope: Floats, curvature: Floats) 
             break
         target[free[nearest]], held[free[nearest]] = bound[nearest], True
     return np.clip(target, space.lower, space.upper)
-
-
-def _positive(curvature: Floats, scales: Floats) -> Floats:
-    """The matrix with its eigenvalues made positive, so that every step goes downhill."""
-    units = np.outer(scales, scales)
-    scaled = np.nan_to_num((curvature + curvature.T) / 2 * units, posinf=0, neginf=0)
-    roots, vectors = np.linalg.eigh(scaled)
-    roots = np.maximum(np.abs(roots), 1e-10 * np.abs(roots).max() + 1e-8)
-    return (vectors * roots) @ vectors.T / units
-
-
-def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
-    """BFGS with Powell's damping, which keeps the matrix positive definite."""
-    expected = curvature @ step
-    along, seen = step @ expected, step @ change
-    if seen < 0.2 * along:
-        share = 0.8 * along / (along - seen)
-        change, seen = share * change + (1 - share) * expected, 0.2 * along
-    if not (along > 0 and math.isfinite(seen)):
-        return curvature
-    return curvature + change[:, None] * (change / seen) - expected[:, None] * (expected / along)
 
 
 def _slide(criterion: _Criterion, space: Space, optimum: Optimum) -> Optimum:

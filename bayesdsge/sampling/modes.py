@@ -1,5 +1,13 @@
 """A local maximum of the posterior, and Laplace's approximation about it.
 
+Near a mode m the log posterior is close to a quadratic, and so the posterior to a normal whose
+covariance V is the inverse of minus the Hessian. The mass about the mode is then
+
+    p(m) det(2 pi V)^(1/2)
+
+for the unnormalised posterior p (Tierney and Kadane, 1986). The Hessian comes from differences of
+the gradient where there is an adjoint, and otherwise from second differences of the log posterior.
+
 All is in unconstrained coordinates. A prior with a pole at a bound has no mode on the parameter's
 own scale, and does have one here.
 """
