@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -95,6 +95,17 @@ class Space:
         vector = self.base.copy()
         vector[self.positions] = point
         return vector
+
+    def without(self, names: Iterable[str]) -> Space:
+        """The space with these parameters fixed at their starting values."""
+        kept = np.isin(self.names, [*names], invert=True)
+        return replace(
+            self,
+            names=tuple(name for name, keep in zip(self.names, kept, strict=True) if keep),
+            lower=self.lower[kept],
+            upper=self.upper[kept],
+            positions=self.positions[kept],
+        )
 
     def scales(self, point: Floats) -> Floats:
         """Each parameter's order of magnitude, which stays positive as it passes through zero."""

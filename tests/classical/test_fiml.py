@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import bayesdsge as bd
 from bayesdsge.classical import fiml, likelihood_ratio
-from bayesdsge.classical.autoregression import ConditionalLikelihood
+from bayesdsge.classical.likelihood.conditional import ConditionalLikelihood
 from bayesdsge.classical.space import Space
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.models import linde_us

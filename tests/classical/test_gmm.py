@@ -8,7 +8,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS, LinearIVGMM
 
 import bayesdsge as bd
 from bayesdsge.classical import gmm, nls
-from bayesdsge.classical.conditions import conditions_of
+from bayesdsge.classical.limited_information.conditions import conditions_of
 from bayesdsge.classical.space import Space
 from bayesdsge.models import linde_us
 

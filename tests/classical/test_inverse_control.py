@@ -9,8 +9,8 @@ from scipy import linalg, optimize
 
 import bayesdsge as bd
 from bayesdsge.classical import Policy, inverse_control, optimal_rule, replicate
-from bayesdsge.classical.policy import compile_loss
-from bayesdsge.classical.policy_conditions import PolicyConditions
+from bayesdsge.classical.control.conditions import PolicyConditions
+from bayesdsge.classical.control.loss import compile_loss
 from bayesdsge.models.givens_salemi_forward import observables
 
 NAMES = ("backward", "forward", "welfare")

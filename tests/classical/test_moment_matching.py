@@ -15,7 +15,7 @@ from bayesdsge.classical import (
     plot_moments,
     profile_moments,
 )
-from bayesdsge.classical.autocovariances import SampleMoments, moment_list
+from bayesdsge.classical.moments.sample import SampleMoments, moment_list
 from bayesdsge.models.hybrid_nk import gaps, observables
 
 AR = bd.Model(

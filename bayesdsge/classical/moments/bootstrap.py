@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.analysis.simulation import simulate_observables
-from bayesdsge.classical.moment_matching import Matching, matching_of
+from bayesdsge.classical.moments.matching import Matching, matching_of
 from bayesdsge.classical.replication import Replications, replicate
 from bayesdsge.classical.result import Result, Test
 from bayesdsge.classical.space import Space

@@ -3,24 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from numbers import Real
 
 import numpy as np
 from lark import Token
 
-from bayesdsge.classical.policy_kernels import VARIABLE, WEIGHTS, expected_loss
+from bayesdsge.classical.control.policy import Policy
 from bayesdsge.classical.result import Test
 from bayesdsge.classical.space import Space
-from bayesdsge.compiled import kernels
-from bayesdsge.compiled.bytecode import OBSERVED, pack, section
+from bayesdsge.compiled.linearised import observed_impact
 from bayesdsge.compiled.model import CompiledModel
+from bayesdsge.compiled.policy_loss import CompiledLoss
 from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.source import Origin, Source, Statement
-from bayesdsge.model.likelihood import require_choice
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats, Ints
@@ -28,45 +25,6 @@ from bayesdsge.numerics.differences import forward_differences
 from bayesdsge.numerics.status import FINE, INDETERMINATE
 from bayesdsge.symbolic.derivatives import gradient
 from bayesdsge.symbolic.expression import Expr, leaves, symbol
-from bayesdsge.symbolic.program import compile_program, run_program
-
-_MODELS_OWN = np.zeros((0, 0))
-
-
-@dataclass(frozen=True)
-class Policy:
-    """What a policymaker minimises, and what it chooses.
-
-    Parameters
-    ----------
-    loss
-        One period's loss in the model's notation, such as "pie^2 + W_y*y^2 + W_r*(r - r(-1))^2".
-        It is quadratic in current and lagged variables, taken about their steady state. Its
-        weights are numbers or expressions in the model's parameters.
-    coefficients
-        The parameters of the policy rule.
-    discount
-        With 1 the loss is the unconditional mean.
-    hold
-        What keeps its covariance when the rule changes: the structural "shocks", or the
-        observables' "forecast errors", which ignores that expectations move on impact.
-    """
-
-    loss: str
-    coefficients: Iterable[str]
-    discount: float = 0.99
-    hold: str = "shocks"
-
-    def __post_init__(self) -> None:
-        names = [self.coefficients] if isinstance(self.coefficients, str) else self.coefficients
-        object.__setattr__(self, "coefficients", tuple(dict.fromkeys(names)))
-        if not isinstance(self.loss, str):
-            raise ModelError("The loss is text, such as 'pie^2 + W_y*y^2'.")
-        if not self.coefficients:
-            raise ModelError("Name the coefficients of the rule that the policymaker chooses.")
-        if not (isinstance(self.discount, Real) and 0 < self.discount <= 1):
-            raise ModelError(f"discount must be above 0 and at most 1, not {self.discount!r}.")
-        require_choice("hold", self.hold, ("shocks", "forecast errors"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,24 +33,15 @@ class Loss:
 
     policy: Policy
     compiled: CompiledModel
-    bytecode: Ints
+    quadratic: CompiledLoss
     positions: Ints  # of the rule's coefficients among the parameters
     weights: frozenset[str]  # the parameters that matter to the loss alone
 
     def at(self, vector: Floats, errors: Floats | None = None) -> tuple[float, Floats] | None:
         """The loss per period and its slopes in the rule's coefficients, or None where it has
         none. `errors` is the forecast errors' covariance, if not the model's own."""
-        slopes, compiled, policy = np.empty(len(vector)), self.compiled, self.policy
-        status, value = expected_loss(
-            compiled.bytecode,
-            compiled.adjoint_bytecode,
-            self.bytecode,
-            vector,
-            _MODELS_OWN if errors is None else errors,
-            float(policy.discount),
-            policy.hold != "shocks",
-            slopes,
-        )
+        discount, hold_impact = self.policy.discount, self.policy.hold != "shocks"
+        status, value, slopes = self.quadratic.expected(vector, discount, errors, hold_impact)
         slopes = slopes[self.positions]
         # Where two roots tie, the solution has no derivative.
         return (
@@ -158,15 +107,10 @@ class Loss:
         return replace(test, p_value=1.0) if spare == 0 and statistic < 1e-3 else test
 
     def require_convex(self, vector: Floats) -> None:
-        size = len(section(self.bytecode, VARIABLE))
-        weights, point = (
-            np.zeros(size * size),
-            kernels.first_order(self.compiled.bytecode, vector).point,
-        )
-        run_program(section(self.bytecode, WEIGHTS), point, weights)
+        weights = self.quadratic.weights(vector)
         if not np.isfinite(weights).all():
             raise ModelError("A weight in the loss has no finite value. Give it one in params.")
-        roots = np.linalg.eigvalsh(weights.reshape(size, size))
+        roots = np.linalg.eigvalsh(weights)
         if roots[0] < -1e-10 * abs(roots[-1]) or roots[-1] <= 0:
             raise ModelError(
                 f"The loss '{self.policy.loss}' can be negative, or is always zero, at these "
@@ -183,12 +127,12 @@ class Loss:
 
     def error_covariance(self, vector: Floats) -> Floats:
         """That of the observables' forecast errors, under the model's own shocks."""
-        impact, shocks = self._impact(vector)
+        impact, shocks = observed_impact(self.compiled, vector)
         return impact @ shocks @ impact.T
 
     def with_errors(self, vector: Floats, errors: Floats) -> Floats:
         """The parameters, with the shocks' sd_ and corr_ that give the errors this covariance."""
-        impact, _ = self._impact(vector)
+        impact, _ = observed_impact(self.compiled, vector)
         shocks = np.linalg.solve(impact, np.linalg.solve(impact, errors).T)
         specification, index = (
             self.compiled.derivatives.specification,
@@ -201,21 +145,6 @@ class Loss:
                 position = index(specification.implicit(f"corr_{earlier}_{name}"))
                 result[position] = shocks[i, j] / (deviations[i] * deviations[j])
         return result
-
-    def _impact(self, vector: Floats) -> tuple[Floats, Floats]:
-        solution = kernels.first_order(self.compiled.bytecode, vector)
-        rows, first = section(self.compiled.bytecode, OBSERVED), self.compiled.sizes.states
-        return solution.rule[rows, first:], solution.linearisation.shock_covariance
-
-
-def without(space: Space, names: Iterable[str]) -> Space:
-    """The space with these parameters fixed at their starting values."""
-    kept = np.isin(space.names, [*names], invert=True)
-    ends = {"lower": space.lower[kept], "upper": space.upper[kept]}
-    free = tuple(name for name, keep in zip(space.names, kept, strict=True) if keep)
-    return Space(
-        free, all_names=space.all_names, base=space.base, positions=space.positions[kept], **ends
-    )
 
 
 def compile_loss(model: Model, policy: Policy, observables: tuple[str, ...]) -> Loss:
@@ -255,14 +184,8 @@ def _compile(model: Model, policy: Policy, observables: tuple[str, ...]) -> Loss
     named = {leaf.name for leaf in leaves(entries.values()) if leaf.op == "symbol"}
     for name in named.intersection(policy.coefficients):
         raise ModelError(f"The policymaker cannot choose '{name}', which is a weight in its loss.")
-    bytecode = pack(
-        [
-            [-1 if leaf.shift else names.index(leaf.name) for leaf in place],
-            [place[symbol(leaf.name, leaf.shift + 1)] if leaf.shift else -1 for leaf in place],
-            compile_program(compiled.point, entries),
-        ]
-    )
-    result = Loss(policy, compiled, bytecode, positions, frozenset(named - compiled.used))
+    quadratic = CompiledLoss(compiled, [*place], entries)
+    result = Loss(policy, compiled, quadratic, positions, frozenset(named - compiled.used))
     if policy.hold != "shocks":
         result.require_square()
         for name in {leaf.name.split("(")[0] for leaf in place}.difference(observables):

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesdsge.classical.conditions import conditions_of
 from bayesdsge.classical.hac import long_run_covariance
 from bayesdsge.classical.instruments import CONSTANT, dated_columns, parse_term, term_text
+from bayesdsge.classical.limited_information.conditions import conditions_of
 from bayesdsge.classical.result import Result, conclude
 from bayesdsge.classical.search import minimise_squares
 from bayesdsge.classical.space import Free, Space, Values

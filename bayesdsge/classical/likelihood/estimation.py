@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from bayesdsge.classical.autoregression import ConditionalLikelihood
+from bayesdsge.classical.likelihood.conditional import ConditionalLikelihood
 from bayesdsge.classical.result import Result, Test, conclude, sandwich
 from bayesdsge.classical.search import minimise
 from bayesdsge.classical.space import Free, Space, Values

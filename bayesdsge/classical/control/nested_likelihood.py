@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdsge.classical.maximum_likelihood import fiml
-from bayesdsge.classical.optimal_rules import best_rule
-from bayesdsge.classical.policy import Loss, Policy, compile_loss, without
+from bayesdsge.classical.control.loss import Loss, compile_loss
+from bayesdsge.classical.control.optimal_rules import best_rule
+from bayesdsge.classical.control.policy import Policy
+from bayesdsge.classical.likelihood.estimation import fiml
 from bayesdsge.classical.result import Result, conclude
 from bayesdsge.classical.search import minimise
 from bayesdsge.classical.space import Space
@@ -41,7 +42,7 @@ def nested_fiml(
     vector = np.asarray(nested.vector(optimum.point))
 
     # The same model with a free rule, from the nested estimate and from the user's start.
-    free = without(space, loss.weights)
+    free = space.without(loss.weights)
     bounds = dict(zip(free.names, zip(free.lower, free.upper, strict=True), strict=True))
     values = [replace(free, base=at).values(at[free.positions]) for at in (vector, space.base)]
     with warnings.catch_warnings():
@@ -80,8 +81,8 @@ class _Nested:
 
     def __init__(self, likelihood: Likelihood, loss: Loss, space: Space) -> None:
         self.likelihood, self.loss = likelihood, loss
-        self.outer = without(space, loss.policy.coefficients)
-        rule = without(space, self.outer.names)
+        self.outer = space.without(loss.policy.coefficients)
+        rule = space.without(self.outer.names)
         order = [rule.names.index(name) for name in loss.policy.coefficients]
         self.lower, self.upper = rule.lower[order], rule.upper[order]
         self._anchor = rule.vector(best_rule(loss, rule, None, 1, 0).point)[loss.positions]

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from bayesdsge.classical.control.conditions import PolicyConditions
+from bayesdsge.classical.control.nested_likelihood import nested_fiml
+from bayesdsge.classical.control.policy import Policy
 from bayesdsge.classical.instruments import term_text
-from bayesdsge.classical.policy import Policy, without
-from bayesdsge.classical.policy_conditions import PolicyConditions
-from bayesdsge.classical.policy_likelihood import nested_fiml
 from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, minimise_squares
 from bayesdsge.classical.space import Free, Space, Values
@@ -93,7 +93,7 @@ def inverse_control(
     weights = np.isin(space.names, [*conditions.loss.weights])
     _require_estimable(model, conditions, space, weights, method)
 
-    plain = _Criterion(conditions, without(space, conditions.loss.weights), False)
+    plain = _Criterion(conditions, space.without(conditions.loss.weights), False)
     plain = plain.reweighted(plain.minimise(starts, seed).point)
     free = plain.minimise(starts, seed)
     point = space.start
@@ -242,7 +242,7 @@ def _fit_weights(
     if not weights.any():
         return point[weights]
     vector = space.vector(point)
-    alone = without(replace(space, base=vector), np.array(space.names)[~weights])
+    alone = replace(space, base=vector).without(np.array(space.names)[~weights])
     errors = conditions.error_covariance(vector)
     scale = math.sqrt(conditions.periods) / (conditions.loss.at(vector, errors) or (math.nan,))[0]
 

@@ -14,57 +14,16 @@ import numpy as np
 
 from bayesdsge.classical.result import Test
 from bayesdsge.classical.space import Space
-from bayesdsge.compiled import kernels
-from bayesdsge.compiled.bytecode import OBSERVED, STATES, section, sizes_of
+from bayesdsge.compiled.autoregression import implied_var
+from bayesdsge.compiled.linearised import observed_impact
 from bayesdsge.errors import DataError, ModelError
 from bayesdsge.model.likelihood import Likelihood
-from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
     Ints,
-    add_product,
-    assign,
-    copy,
-    largest,
-    product,
-    solve,
-    take_rows,
-    zeros,
 )
-from bayesdsge.numerics.status import FINE
 
 _EXACT = "Use likelihood='exact'."
-
-
-@kernel
-def implied_var(
-    bytecode: Ints, parameters: Floats, shocks: Ints, lags: int
-) -> tuple[float, Floats]:
-    """The size of what `lags` lags leave out, which is infinite if there is no such form, and
-    side by side: each lag's coefficients, the constant, and the innovations' covariance."""
-    solution, sizes = kernels.first_order(bytecode, parameters), sizes_of(bytecode)
-    p, ns, observed = sizes.observed, sizes.states, section(bytecode, OBSERVED)
-    form = zeros(p, p * lags + 1 + p)
-    if solution.status != FINE:
-        return math.inf, form
-    seen = take_rows(solution.rule, observed)
-    states = take_rows(solution.rule, section(bytecode, STATES))
-    on_seen, on_states = copy(seen[:, ns:].T), copy(states[:, ns:].T)
-    regular, gain = solve(take_rows(on_seen, shocks), take_rows(on_states, shocks))
-    gain, loading, motion = copy(gain.T), copy(seen[:, :ns]), copy(states[:, :ns])
-    add_product(-1.0, gain, loading, motion)
-    for lag in range(lags):
-        assign(product(loading, gain), form[:, p * lag : p * (lag + 1)])
-        loading = product(loading, motion)
-    if not sizes.prefilter:
-        means = solution.linearisation.steady_state[0]
-        for i in range(p):
-            form[i, p * lags] = means[observed[i]]
-            for j in range(p * lags):
-                form[i, p * lags] -= form[i, j] * means[observed[j % p]]
-    weighted = product(seen[:, ns:], solution.linearisation.shock_covariance)
-    assign(product(weighted, on_seen), form[:, p * lags + 1 :])
-    return (largest(loading) if regular else math.inf), form
 
 
 class ConditionalLikelihood:
@@ -76,7 +35,7 @@ class ConditionalLikelihood:
 
     def __init__(self, likelihood: Likelihood, space: Space, concentrated: bool) -> None:
         self.space, self.concentrated = space, concentrated
-        self.model, self.bytecode = likelihood.model, likelihood.compiled.bytecode
+        self.model, self.compiled = likelihood.model, likelihood.compiled
         self.observables, values = likelihood.observables, likelihood.data[:, :-1]
         self.shocks = self._active_shocks()
         if np.isnan(values).any():
@@ -121,7 +80,7 @@ class ConditionalLikelihood:
         for point in self.space.typical_points():
             for lags in range(len(self.model.states) + 1):
                 left_out, form = implied_var(
-                    self.bytecode, self.space.vector(point), self.shocks, lags
+                    self.compiled, self.space.vector(point), self.shocks, lags
                 )
                 if left_out == math.inf:
                     break
@@ -137,7 +96,7 @@ class ConditionalLikelihood:
 
     def form(self, point: Floats) -> Floats | None:
         left_out, form = implied_var(
-            self.bytecode, self.space.vector(point), self.shocks, self.lags
+            self.compiled, self.space.vector(point), self.shocks, self.lags
         )
         return form if left_out < math.inf else None
 
@@ -200,8 +159,7 @@ class ConditionalLikelihood:
 
     def shock_covariance(self, point: Floats) -> Floats:
         """The covariance of the shocks that the residuals imply."""
-        rule = kernels.first_order(self.bytecode, self.space.vector(point)).rule
-        impact = rule[section(self.bytecode, OBSERVED)][:, len(self.model.states) + self.shocks]
+        impact = observed_impact(self.compiled, self.space.vector(point))[0][:, self.shocks]
         shocks = np.linalg.solve(impact, self.residuals(point).T)
         return shocks @ shocks.T / self.periods
 

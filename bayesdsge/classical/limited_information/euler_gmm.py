@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import lapack
 
-from bayesdsge.classical.conditions import Equations, conditions_of
 from bayesdsge.classical.hac import KERNELS, lag_count, long_run_covariance
 from bayesdsge.classical.instruments import CONSTANT, dated_columns, parse_term, term_text
+from bayesdsge.classical.limited_information.conditions import Equations, conditions_of
 from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, minimise_squares
 from bayesdsge.classical.space import Free, Space, Values

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import special
 
-from bayesdsge.classical.autocovariances import SampleMoments, moment_list
-from bayesdsge.classical.moment_matching import matching_of
+from bayesdsge.classical.moments.matching import matching_of
+from bayesdsge.classical.moments.sample import SampleMoments, moment_list
 from bayesdsge.classical.result import Result
 from bayesdsge.errors import ModelError
 

@@ -10,23 +10,11 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.classical.hac import long_run_covariance
-from bayesdsge.compiled import kernels
-from bayesdsge.compiled.bytecode import OBSERVED, STATES, section
 from bayesdsge.errors import DataError
-from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
     Ints,
-    add,
-    add_product,
-    copy,
-    multiply,
-    product,
-    take_rows,
-    zeros,
 )
-from bayesdsge.numerics.status import FINE, UNIT_ROOT
-from bayesdsge.solvers.stein import solve_stein
 
 
 def moment_list(series: int, lags: int) -> Ints:
@@ -72,34 +60,3 @@ class SampleMoments:
     @property
     def standard_errors(self) -> Floats:
         return np.sqrt(np.diag(self.covariance) / self.periods)
-
-
-@kernel
-def model_moments(bytecode: Ints, parameters: Floats, moments: Ints, values: Floats) -> int:
-    """Fill `values` with the first-order solution's moments, if the status returned is FINE."""
-    solution = kernels.first_order(bytecode, parameters)
-    if solution.status != FINE:
-        return solution.status
-    observed = take_rows(solution.rule, section(bytecode, OBSERVED))
-    states = take_rows(solution.rule, section(bytecode, STATES))
-    p, ns, shocks = len(observed), len(states), solution.linearisation.shock_covariance
-    transition = copy(states[:, :ns])
-    noise = product(product(states[:, ns:], shocks), copy(states[:, ns:].T))
-    stationary, variance = solve_stein(transition, noise, copy(transition.T))
-    if not stationary:
-        return UNIT_ROOT
-    # The covariance of (states(t-1), shocks(t)) with the observables at t.
-    causes = zeros(observed.shape[1], p)
-    multiply(variance, copy(observed[:, :ns].T), causes[:ns])
-    multiply(shocks, copy(observed[:, ns:].T), causes[ns:])
-    lags = moments[-1, 2]
-    stacked = zeros((lags + 1) * p, p)
-    add(1.0, solution.linearisation.error_covariance, stacked[:p])
-    add_product(1.0, observed, causes, stacked[:p])
-    memory = product(states, causes)
-    for h in range(1, lags + 1):
-        multiply(observed[:, :ns], memory, stacked[h * p : (h + 1) * p])
-        memory = product(transition, memory)
-    for k in range(len(moments)):
-        values[k] = stacked[moments[k, 2] * p + moments[k, 0], moments[k, 1]]
-    return FINE

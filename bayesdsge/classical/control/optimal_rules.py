@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from bayesdsge.classical.policy import Loss, Policy, compile_loss
+from bayesdsge.classical.control.loss import Loss, compile_loss
+from bayesdsge.classical.control.policy import Policy
 from bayesdsge.classical.search import Optimum, minimise
 from bayesdsge.classical.space import Bounds, Space, Values
 from bayesdsge.errors import ModelError, ReliabilityWarning

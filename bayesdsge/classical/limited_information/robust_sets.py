@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayesdsge.classical.conditions import Equations
 from bayesdsge.classical.determinacy import Grid, add_legend, determinacy_region, grid_points
-from bayesdsge.classical.euler_gmm import Moments
+from bayesdsge.classical.limited_information.conditions import Equations
+from bayesdsge.classical.limited_information.euler_gmm import Moments
 from bayesdsge.classical.space import Free, Space, Values
 from bayesdsge.errors import ModelError, ReliabilityWarning, SamplingError
 from bayesdsge.numerics.dense import Floats, Ints
@@ -135,13 +135,7 @@ def stock_wright(
     if (df := moments.count - int(others.sum())) < 1:
         raise ModelError("There are too few moment conditions. Add instruments or equations.")
     best = moments.fit(space, "continuous", starts, root).point
-    reduced = replace(
-        space,
-        names=tuple(name for name in space.names if name not in grid),
-        lower=space.lower[others],
-        upper=space.upper[others],
-        positions=space.positions[others],
-    )
+    reduced = space.without(grid)
     places = np.array([space.all_names.index(name) for name in grid])
     lines = np.split(points, len(points) // len(index.levels[-1]))
     jobs = [(moments, reduced, places, line, best[others], starts, root) for line in lines]

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from bayesdsge.classical.control.loss import compile_loss
+from bayesdsge.classical.control.policy import Policy
 from bayesdsge.classical.hac import long_run_covariance
 from bayesdsge.classical.instruments import Term, parse_term, term_text
-from bayesdsge.classical.policy import Policy, compile_loss
-from bayesdsge.classical.policy_kernels import forecast_errors
+from bayesdsge.compiled.autoregression import forecast_errors
 from bayesdsge.errors import DataError, ModelError
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.model import Model
@@ -76,7 +77,7 @@ class PolicyConditions:
 
     def errors(self, vector: Floats) -> Floats | None:
         """The forecast errors, a row for each observable; None if they cannot be recovered."""
-        status, errors = forecast_errors(self.loss.compiled.bytecode, vector, self._data)
+        status, errors = forecast_errors(self.loss.compiled, vector, self._data)
         return errors[:, self._first :] if status == FINE else None
 
     def error_covariance(self, vector: Floats) -> Floats:

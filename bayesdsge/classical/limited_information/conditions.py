@@ -18,10 +18,9 @@ from scipy.linalg import qr
 from scipy.optimize import linear_sum_assignment
 
 from bayesdsge.classical.space import Space
-from bayesdsge.compiled import kernels
+from bayesdsge.compiled.linearised import linearised_equations
 from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.status import NO_STEADY_STATE, NOT_DIFFERENTIABLE
 
 if TYPE_CHECKING:
     from bayesdsge.model.model import Model
@@ -43,7 +42,7 @@ def conditions_of(
         if not chosen:
             raise ModelError("equations is empty. Name at least one, or leave it out for all.")
     for point in space.typical_points():
-        if _linearise(model.compiled(observables).bytecode, vector := space.vector(point)):
+        if linearised_equations(model.compiled(observables), vector := space.vector(point)):
             return _cached(model, observables, vector.tobytes(), chosen)
     model.solve(space.values(space.start))  # explains
     raise ModelError("The model has no steady state near the starting values. Change params.")
@@ -66,15 +65,6 @@ def _position(model: Model, equation: str | int) -> int:
         f"The model has no equation {equation!r}.{suggestion(str(equation), filter(None, names))} "
         f"Give a number from 1 to {len(names)}, or the name in a tag such as [name='IS curve']."
     )
-
-
-def _linearise(bytecode: np.ndarray, vector: Floats) -> tuple[Floats, Floats] | None:
-    """The Jacobian in the equations' own scale, and the steady state."""
-    first = kernels.first_order(bytecode, vector)
-    if first.status in (NO_STEADY_STATE, NOT_DIFFERENTIABLE):
-        return None
-    linearisation = first.linearisation
-    return linearisation.jacobian / first.row_scales[:, None], linearisation.steady_state[0]
 
 
 class Conditions:
@@ -100,13 +90,13 @@ class Conditions:
         chosen: tuple[int, ...] | None,
     ) -> None:
         compiled, self._model = model.compiled(observables), model
-        self._bytecode, self._dynamics = compiled.bytecode, compiled.derivatives.dynamics
+        self._compiled, self._dynamics = compiled, compiled.derivatives.dynamics
         variables, dynamics = self._dynamics.variables, self._dynamics
         #: The variable and the date of each column of the Jacobian but the shocks'.
         self._columns = [(i, 0) for i in range(len(variables))]
         self._columns += [(i, 1) for i in dynamics.forwards] + [(i, -1) for i in dynamics.states]
         self._hidden = [i for i, name in enumerate(variables) if name not in observables]
-        self._typical, means = _linearise(self._bytecode, typical) or (typical, typical)
+        self._typical, means = linearised_equations(self._compiled, typical) or (typical, typical)
         helpers = self._helpers(chosen or ())
         targets = chosen or tuple(i for i in range(len(variables)) if i not in helpers)
         self.names = [self._label(i) for i in targets]
@@ -120,7 +110,7 @@ class Conditions:
 
     def weights(self, vector: Floats) -> Floats | None:
         """Each residual's coefficients on `terms` and on one; None without a steady state."""
-        if (found := _linearise(self._bytecode, vector)) is None:
+        if (found := linearised_equations(self._compiled, vector)) is None:
             return None
         entries = np.append(found[0], 0.0)
         multipliers = self._own.copy()

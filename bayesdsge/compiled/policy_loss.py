@@ -1,4 +1,4 @@
-"""A policymaker's expected loss with its gradient, and the forecast errors behind a sample.
+"""A policymaker's expected loss with its gradient, from the parameters in one call.
 
 The loss is X' W X, where X stacks the model's states and then whatever else the loss names. Under
 the solution X(t) = G X(t-1) + H u(t), its discounted mean from the steady state is tr(W M), with
@@ -9,7 +9,11 @@ for shocks of covariance S and a discount factor d. The same sum run backwards, 
 gives the gradient in G, 2 d P G M, and in H, 2 P H S. The solver's adjoint does the rest.
 """
 
+from __future__ import annotations
+
 import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,6 +24,7 @@ from bayesdsge.compiled.bytecode import (
     OBSERVED,
     STATES,
     empty_linearisation,
+    pack,
     section,
     sizes_of,
 )
@@ -28,8 +33,6 @@ from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
     Ints,
-    add,
-    add_product,
     add_row,
     assign,
     copy,
@@ -42,15 +45,73 @@ from bayesdsge.numerics.dense import (
 from bayesdsge.numerics.status import FINE, NOT_DIFFERENTIABLE, SINGULAR_FORECAST, UNIT_ROOT
 from bayesdsge.solvers.first_order import first_order_adjoint
 from bayesdsge.solvers.stein import solve_stein
-from bayesdsge.symbolic.program import run_program
+from bayesdsge.symbolic.expression import Expr, symbol
+from bayesdsge.symbolic.program import compile_program, run_program
+
+if TYPE_CHECKING:  # or the kernels' cache would depend on all that it imports
+    from bayesdsge.compiled.model import CompiledModel
 
 # Sections of a loss's bytecode. For each entry of X: the variable that it is, or else -1, and then
 # the entry whose lag it is. WEIGHTS is the program for W.
 VARIABLE, LAG_OF, WEIGHTS = range(3)
+_MODELS_OWN = np.zeros((0, 0))
+
+
+class CompiledLoss:
+    """A quadratic loss in a model's variables.
+
+    `stack` is X: the states in the model's order, and then other dated variables, each with all
+    its later dates up to the present. `weights` has the entries of W, by their place row by row.
+    """
+
+    def __init__(
+        self, compiled: CompiledModel, stack: Sequence[Expr], weights: Mapping[int, Expr]
+    ) -> None:
+        self._compiled, self._size = compiled, len(stack)
+        names = compiled.derivatives.dynamics.variables
+        self._bytecode = pack(
+            [
+                [-1 if x.shift else names.index(x.name) for x in stack],
+                [stack.index(symbol(x.name, x.shift + 1)) if x.shift else -1 for x in stack],
+                compile_program(compiled.point, weights),
+            ]
+        )
+
+    def weights(self, parameters: Floats) -> Floats:
+        """W, which may depend on the steady state."""
+        point = kernels.first_order(self._compiled.bytecode, parameters).point
+        entries = np.zeros(self._size**2)
+        run_program(section(self._bytecode, WEIGHTS), point, entries)
+        return entries.reshape(self._size, self._size)
+
+    def expected(
+        self,
+        parameters: Floats,
+        discount: float,
+        error_covariance: Floats | None,
+        hold_impact: bool,
+    ) -> tuple[int, float, Floats]:
+        """The status, the loss per period, and its slope in each parameter with W held fixed.
+
+        The shocks have the model's covariance, or else the one that gives the observables' forecast
+        errors `error_covariance`. With `hold_impact` the slopes leave out the change in H.
+        """
+        compiled, slopes = self._compiled, np.empty(len(parameters))
+        status, loss = _expected_loss(
+            compiled.bytecode,
+            compiled.adjoint_bytecode,
+            self._bytecode,
+            parameters,
+            _MODELS_OWN if error_covariance is None else error_covariance,
+            float(discount),
+            hold_impact,
+            slopes,
+        )
+        return status, loss, slopes
 
 
 @kernel
-def expected_loss(
+def _expected_loss(
     bytecode: Ints,
     adjoint_bytecode: Ints,
     loss_bytecode: Ints,
@@ -60,12 +121,6 @@ def expected_loss(
     hold_impact: bool,
     gradient: Floats,
 ) -> tuple[int, float]:
-    """The status and the loss per period. `gradient` gets its slopes, with W held fixed.
-
-    The shocks have the model's covariance, or else, if `error_covariance` is not empty, the one
-    that gives the observables' forecast errors that covariance. With `hold_impact` the slopes
-    leave out the change in H.
-    """
     solution = kernels.first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status, math.inf
@@ -108,12 +163,12 @@ def expected_loss(
         if variable[i] >= 0:
             add_row(2.0 * root, on_transition, i, on_rule[:, :ns], variable[i])
             add_row(0.0 if hold_impact else 2.0, on_impact, i, on_rule[:, ns:], variable[i])
-    _pull_back(bytecode, adjoint_bytecode, solution, on_rule, gradient)
+    _rule_adjoint(bytecode, adjoint_bytecode, solution, on_rule, gradient)
     return FINE, loss
 
 
 @kernel
-def _pull_back(
+def _rule_adjoint(
     bytecode: Ints,
     adjoint_bytecode: Ints,
     solution: kernels.FirstOrder,
@@ -134,36 +189,3 @@ def _pull_back(
     steady_state_adjoint(bytecode, adjoint_bytecode, solution.point, on_point)
     for i in range(len(out)):
         out[i] = on_point[i]
-
-
-@kernel
-def forecast_errors(bytecode: Ints, parameters: Floats, data: Floats) -> tuple[int, Floats]:
-    """The status, and the observables' forecast errors, with time along the rows.
-
-    The model has as many shocks as observables, so each period's errors reveal its shocks, and
-    they the next states: s(t) = A s(t-1) + K x(t), from the steady state. The status is
-    SINGULAR_FORECAST if K does not exist, or if A does not forget that start.
-    """
-    solution = kernels.first_order(bytecode, parameters)
-    if solution.status != FINE:
-        return solution.status, zeros(0, 0)
-    observed = take_rows(solution.rule, section(bytecode, OBSERVED))
-    moved = take_rows(solution.rule, section(bytecode, STATES))
-    ns, periods = len(moved), len(data)
-    regular, gain = solve(observed[:, ns:].T, moved[:, ns:].T)
-    if not regular:
-        return SINGULAR_FORECAST, zeros(0, 0)
-    power = copy(moved[:, :ns])
-    add_product(-1.0, gain.T, observed[:, :ns], power)
-    errors = copy(kernels.deviations(bytecode, solution.linearisation, data).T)
-    states = product(gain.T, errors)
-    # By doubling: after k rounds each state sums 2^k periods. Observed states take one or two.
-    reach = 1
-    while largest(power) > 1e-13:
-        if reach > 2**20:
-            return SINGULAR_FORECAST, zeros(0, 0)
-        if reach < periods:
-            add(1.0, product(power, states[:, : periods - reach]), states[:, reach:])
-        power, reach = product(power, power), 2 * reach
-    add_product(-1.0, observed[:, :ns], states[:, : periods - 1], errors[:, 1:])
-    return FINE, errors

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from bayesdsge.classical.moment_matching import matching_of
+from bayesdsge.classical.moments.matching import matching_of
 from bayesdsge.classical.result import Result, Test, sandwich
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import ModelError, ReliabilityWarning, SamplingError

@@ -14,16 +14,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import linalg, special
 
-from bayesdsge.classical.autocovariances import (
-    SampleMoments,
-    model_moments,
-    moment_labels,
-    moment_list,
-)
+from bayesdsge.classical.moments.sample import SampleMoments, moment_labels, moment_list
 from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, minimise_squares
 from bayesdsge.classical.space import Free, Space, Values
 from bayesdsge.compiled.failures import explain
+from bayesdsge.compiled.moments import implied_moments
 from bayesdsge.errors import DataError, ModelError, SamplingError, SolutionError
 from bayesdsge.model.likelihood import Likelihood, require_choice
 from bayesdsge.model.model import Model
@@ -223,8 +219,8 @@ class Matching:
 
     def implied(self, vector: Floats) -> Floats | None:
         """The model's moments, or None if it has no stationary solution."""
-        values, bytecode = np.empty(len(self.moments)), self.joined.compiled.bytecode
-        return values if model_moments(bytecode, vector, self.moments, values) == FINE else None
+        status, values = implied_moments(self.joined.compiled, vector, self.moments)
+        return values if status == FINE else None
 
     def slopes(self, space: Space, point: Floats) -> Floats:
         return space.jacobian(lambda moved: self.implied(space.vector(moved)), point)
@@ -257,10 +253,9 @@ class Matching:
 
     def report(self, vector: Floats, space: Space | None) -> dict[str, Any]:
         """A Result's statistics, tests and details."""
-        implied, sample = self.implied(vector), self.sample
-        if implied is None:
-            compiled = self.joined.compiled
-            status = model_moments(compiled.bytecode, vector, self.moments, sample.values.copy())
+        compiled, sample = self.joined.compiled, self.sample
+        status, implied = implied_moments(compiled, vector, self.moments)
+        if status != FINE:
             raise SolutionError(explain(status, compiled, vector))
         t = (implied - sample.values) / sample.standard_errors
         columns = {"data": sample.values, "std_error": sample.standard_errors, "model": implied}

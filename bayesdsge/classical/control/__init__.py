@@ -1,0 +1,1 @@
+"""Optimal simple rules, and inverse control: the loss under which an observed rule is optimal."""

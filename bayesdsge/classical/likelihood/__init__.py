@@ -1,0 +1,1 @@
+"""Full-information maximum likelihood: exact, conditional or concentrated."""

@@ -1,0 +1,1 @@
+"""Moment matching, with its bootstrap, its comparison of models and its figure."""
