@@ -1,7 +1,21 @@
 // Givens and Salemi's backward-looking model (equations 10 to 13), at Table 1's values.
-var y pie r;
-varexo u v w;
-parameters a b alpha beta theta_y theta_pi W_y W_r;
+var
+  y   $y$   (long_name='Output gap', display_unit='%')
+  pie $\pi$ (long_name='Inflation', display_unit='annualised %')
+  r   $r$   (long_name='Interest rate', display_unit='annualised %');
+varexo
+  u $u$ (long_name='Demand shock', display_unit='%')
+  v $v$ (long_name='Supply shock', display_unit='annualised %')
+  w $w$ (long_name='Policy shock', display_unit='annualised %');
+parameters
+  a        $a$          (long_name='Weight of lagged output')
+  b        $b$          (long_name='Interest elasticity of demand')
+  alpha    $\alpha$     (long_name='Weight of lagged inflation')
+  beta     $\beta$      (long_name='Slope of the Phillips curve')
+  theta_y  $\theta_y$   (long_name='Policy response to output')
+  theta_pi $\theta_\pi$ (long_name='Policy response to inflation')
+  W_y      $W_y$        (long_name='Loss weight of output')
+  W_r      $W_r$        (long_name='Loss weight of the interest rate');
 
 a = 0.9; b = 0.15; alpha = 0.5; beta = 0.1;
 theta_y = 0.306; theta_pi = 0.102;

@@ -1,7 +1,26 @@
 // Givens and Salemi's forward-looking model (equations 17 to 19), at Table 3's values.
-var y pie r;
-varexo u v w;
-parameters lambda a1 a2 b alpha1 alpha2 beta theta_y1 theta_pi theta_r theta_y2 W_y W_r;
+var
+  y   $y$   (long_name='Output gap', display_unit='%')
+  pie $\pi$ (long_name='Inflation', display_unit='annualised %')
+  r   $r$   (long_name='Interest rate', display_unit='annualised %');
+varexo
+  u $u$ (long_name='Demand shock', display_unit='%')
+  v $v$ (long_name='Supply shock', display_unit='annualised %')
+  w $w$ (long_name='Policy shock', display_unit='annualised %');
+parameters
+  lambda   $\lambda$     (long_name='Weight of expected output')
+  a1       $a_1$         (long_name='Weight of output at lag 1')
+  a2       $a_2$         (long_name='Weight of output at lag 2')
+  b        $b$           (long_name='Interest elasticity of demand')
+  alpha1   $\alpha_1$    (long_name='Weight of expected inflation')
+  alpha2   $\alpha_2$    (long_name='Weight of lagged inflation')
+  beta     $\beta$       (long_name='Slope of the Phillips curve')
+  theta_y1 $\theta_{y1}$ (long_name='Policy response to output at lag 1')
+  theta_pi $\theta_\pi$  (long_name='Policy response to inflation')
+  theta_r  $\theta_r$    (long_name='Interest rate smoothing')
+  theta_y2 $\theta_{y2}$ (long_name='Policy response to output at lag 2')
+  W_y      $W_y$         (long_name='Loss weight of output')
+  W_r      $W_r$         (long_name='Loss weight of the interest rate');
 
 lambda = 0.15; a1 = 1.1; a2 = -0.3; b = 0.2;
 alpha1 = 0.5; alpha2 = 0.45; beta = 0.15;

@@ -1,8 +1,30 @@
 // Givens and Salemi's representative-agent model (equations 21 to 25), at Table 6's values.
-var y pie r yn;
-varexo u v w;
-parameters b sigma gamma beta epsilon chi alpha eta theta_pi theta_y theta_r habits;
-parameters W_pi W_y delta_y;
+var
+  y   $y$   (long_name='Output', display_unit='%')
+  pie $\pi$ (long_name='Inflation', display_unit='annualised %')
+  r   $r$   (long_name='Interest rate', display_unit='annualised %')
+  yn  $y^n$ (long_name='Natural output', display_unit='%');
+varexo
+  u $u$ (long_name='Demand shock', display_unit='%')
+  v $v$ (long_name='Technology shock', display_unit='%')
+  w $w$ (long_name='Policy shock', display_unit='annualised %');
+parameters
+  b        $b$           (long_name='Habit')
+  sigma    $\sigma$      (long_name='Risk aversion')
+  gamma    $\gamma$      (long_name='Indexation')
+  beta     $\beta$       (long_name='Discount factor')
+  epsilon  $\varepsilon$ (long_name='Calvo probability')
+  chi      $\chi$        (long_name='Inverse elasticity of labour supply')
+  alpha    $\alpha$      (long_name='Capital elasticity of output')
+  eta      $\eta$        (long_name='Elasticity of substitution')
+  theta_pi $\theta_\pi$  (long_name='Policy response to inflation')
+  theta_y  $\theta_y$    (long_name='Policy response to output')
+  theta_r  $\theta_r$    (long_name='Interest rate smoothing')
+  habits                 (long_name='Switch for habits in marginal cost');
+parameters
+  W_pi    $W_\pi$    (long_name='Loss weight of inflation')
+  W_y     $W_y$      (long_name='Loss weight of output')
+  delta_y $\delta_y$ (long_name='Lag coefficient of output in the loss');
 
 b = 0.65; sigma = 2; gamma = 0.75; beta = 0.99; epsilon = 0.5; chi = 2; alpha = 0.33; eta = 11;
 theta_pi = 9.28; theta_y = 0.28; theta_r = 1.63;

@@ -1,8 +1,24 @@
 // Franke, Jang and Sacht (2011), equation 12, at their Bayesian estimate for 1960Q1-1979Q2.
 // Inflation, output and the interest rate are gaps in percent; the two rates are annualised.
-var pie x r v;
-varexo e_pi e_x e_r;
-parameters beta alpha kappa rho_pi chi tau phi_pi phi_x phi_r;
+var
+  pie $\hat{\pi}$ (long_name='Inflation gap', display_unit='annualised %')
+  x   $x$         (long_name='Output gap', display_unit='%')
+  r   $\hat{r}$   (long_name='Interest rate gap', display_unit='annualised %')
+  v   $v_\pi$     (long_name='Cost push', display_unit='annualised %');
+varexo
+  e_pi $\varepsilon_\pi$ (long_name='Cost-push shock', display_unit='annualised %')
+  e_x  $\varepsilon_x$ (long_name='Demand shock', display_unit='%')
+  e_r  $\varepsilon_r$ (long_name='Policy shock', display_unit='annualised %');
+parameters
+  beta   $\beta$    (long_name='Discount factor')
+  alpha  $\alpha$   (long_name='Indexation')
+  kappa  $\kappa$   (long_name='Slope of the Phillips curve')
+  rho_pi $\rho_\pi$ (long_name='Persistence of cost push')
+  chi    $\chi$     (long_name='Habit')
+  tau    $\tau$     (long_name='Interest elasticity of demand')
+  phi_pi $\phi_\pi$ (long_name='Policy response to inflation')
+  phi_x  $\phi_x$   (long_name='Policy response to output gap')
+  phi_r  $\phi_r$   (long_name='Interest rate smoothing');
 
 beta = 0.99; alpha = 0.067; kappa = 0.198; rho_pi = 0.552;
 chi = 0.758; tau = 0.034;

@@ -1,7 +1,26 @@
 // Linde (2005), equations 4 to 6: the economy of his Monte Carlo experiments, as he estimates it.
-var pie y r w_pi w_y w_r;
-varexo e_pi e_y e_r;
-parameters omega_f gam beta_f beta_r gamma_pi gamma_y rho rho_y rho_pi rho_r;
+var
+  pie  $\pi$          (long_name='Inflation', display_unit='annualised %')
+  y    $y$            (long_name='Output gap', display_unit='%')
+  r    $R$            (long_name='Interest rate', display_unit='annualised %')
+  w_pi $\varepsilon_\pi$ (long_name='Supply disturbance', display_unit='annualised %')
+  w_y  $\varepsilon_y$ (long_name='Demand disturbance', display_unit='%')
+  w_r  $\varepsilon_R$ (long_name='Policy disturbance', display_unit='annualised %');
+varexo
+  e_pi $u_\pi$ (long_name='Supply shock', display_unit='annualised %')
+  e_y  $u_y$   (long_name='Demand shock', display_unit='%')
+  e_r  $u_R$   (long_name='Policy shock', display_unit='annualised %');
+parameters
+  omega_f  $\omega_f$   (long_name='Weight of expected inflation')
+  gam      $\gamma$     (long_name='Slope of the Phillips curve')
+  beta_f   $\beta_f$    (long_name='Weight of expected output')
+  beta_r   $\beta_r$    (long_name='Interest elasticity of demand')
+  gamma_pi $\gamma_\pi$ (long_name='Policy response to inflation')
+  gamma_y  $\gamma_y$   (long_name='Policy response to output gap')
+  rho      $\rho$       (long_name='Interest rate smoothing')
+  rho_y    $\rho_y$     (long_name='Persistence of demand')
+  rho_pi   $\rho_\pi$   (long_name='Persistence of supply')
+  rho_r    $\rho_R$     (long_name='Persistence of policy disturbance');
 
 omega_f = 0.3; gam = 0.13; beta_f = 0.3; beta_r = 0.09;
 gamma_pi = 1.5; gamma_y = 0.5; rho = 0.5;

@@ -1,7 +1,39 @@
 // Amisano and Tristani (2006), model M1: stationary inflation target. All variables are logs.
-var y yn lam k1 k2 pie i a piestar tau y_obs;
-varexo e_a e_pi e_tau e_i;
-parameters beta alpha chi gam h phi theta zeta iota psi_pi psi_y rho_i rho_tau rho_a rho_pi tau_bar pi_bar;
+var
+  y       $y$       (long_name='Output', display_unit='log', deviation_unit='%', deviation_scale='100')
+  yn      $y^n$     (long_name='Natural output', display_unit='log', deviation_unit='%', deviation_scale='100')
+  lam     $\lambda$ (long_name='Marginal utility', display_unit='log', deviation_unit='%', deviation_scale='100')
+  k1      $k_1$     (long_name='Discounted revenue', display_unit='log', deviation_unit='%', deviation_scale='100')
+  k2      $k_2$     (long_name='Discounted cost', display_unit='log', deviation_unit='%', deviation_scale='100')
+  pie     $\pi$     (long_name='Inflation', display_unit='annualised %', display_scale='400')
+  i       $i$       (long_name='Interest rate', display_unit='annualised %', display_scale='400')
+  a       $a$       (long_name='Technology', display_unit='%', display_scale='100')
+  piestar $\pi^*$   (long_name='Inflation target', display_unit='annualised %', display_scale='400')
+  tau     $\tau$    (long_name='Tax wedge', display_unit='log', deviation_unit='%', deviation_scale='100')
+  y_obs   $\hat{y}$ (long_name='Detrended output', display_unit='%', display_scale='100');
+varexo
+  e_a   $v^a$    (long_name='Technology shock', display_unit='%', display_scale='100')
+  e_pi  $v^\pi$  (long_name='Target shock', display_unit='annualised %', display_scale='400')
+  e_tau $v^\tau$ (long_name='Tax shock', display_unit='%', display_scale='100')
+  e_i   $v^i$    (long_name='Policy shock', display_unit='annualised %', display_scale='400');
+parameters
+  beta    $\beta$      (long_name='Discount factor')
+  alpha   $\alpha$     (long_name='Labour elasticity of output')
+  chi     $\chi$       (long_name='Weight of labour in utility')
+  gam     $\gamma$     (long_name='Risk aversion')
+  h       $h$          (long_name='Habit')
+  phi     $\phi$       (long_name='Curvature of labour disutility')
+  theta   $\theta$     (long_name='Elasticity of substitution')
+  zeta    $\zeta$      (long_name='Calvo probability')
+  iota    $\iota$      (long_name='Indexation')
+  psi_pi  $\psi_\pi$   (long_name='Policy response to inflation')
+  psi_y   $\psi_y$     (long_name='Policy response to output gap')
+  rho_i   $\rho_i$     (long_name='Interest rate smoothing')
+  rho_tau $\rho_\tau$  (long_name='Persistence of taxes')
+  rho_a   $\rho_a$     (long_name='Persistence of technology')
+  rho_pi  $\rho_\pi$   (long_name='Persistence of the target')
+  tau_bar $\bar{\tau}$ (long_name='Steady-state tax wedge')
+  pi_bar  $\bar{\Pi}$  (long_name='Steady-state gross inflation');
 
 beta = 0.9944; alpha = 0.76; chi = 0.275;
 gam = 2.233; h = 0.736; phi = 5.265; theta = 9.188; zeta = 0.855; iota = 0.304;

@@ -5,17 +5,92 @@
 // coefficient one. Capital accumulates as in the printed equation 8; the authors' program leaves
 // the factor 1 + discount out of its disturbance.
 
-var y c inv q ks k z rk mc l w pie r
-    y_f c_f inv_f q_f ks_f k_f z_f rk_f l_f w_f rr_f
-    a b g mu_inv m markup_p markup_w news_p news_w
-    dy dc dinve dw labobs pinfobs robs;
+var
+  y        $y$            (long_name='Output', display_unit='%')
+  c        $c$            (long_name='Consumption', display_unit='%')
+  inv      $i$            (long_name='Investment', display_unit='%')
+  q        $q$            (long_name='Value of capital', display_unit='%')
+  ks       $k^s$          (long_name='Capital services', display_unit='%')
+  k        $k$            (long_name='Capital', display_unit='%')
+  z        $z$            (long_name='Utilisation', display_unit='%')
+  rk       $r^k$          (long_name='Rental rate', display_unit='%')
+  mc       $mc$           (long_name='Marginal cost', display_unit='%')
+  l        $l$            (long_name='Hours', display_unit='%')
+  w        $w$            (long_name='Real wage', display_unit='%')
+  pie      $\pi$          (long_name='Inflation less its mean', display_unit='annualised %', display_scale='4')
+  r        $r$            (long_name='Interest rate less its mean', display_unit='annualised %', display_scale='4')
+  y_f      $y^f$          (long_name='Flexible-price output', display_unit='%')
+  c_f      $c^f$          (long_name='Flexible-price consumption', display_unit='%')
+  inv_f    $i^f$          (long_name='Flexible-price investment', display_unit='%')
+  q_f      $q^f$          (long_name='Flexible-price value of capital', display_unit='%')
+  ks_f     $k^{s,f}$      (long_name='Flexible-price capital services', display_unit='%')
+  k_f      $k^f$          (long_name='Flexible-price capital', display_unit='%')
+  z_f      $z^f$          (long_name='Flexible-price utilisation', display_unit='%')
+  rk_f     $r^{k,f}$      (long_name='Flexible-price rental rate', display_unit='%')
+  l_f      $l^f$          (long_name='Flexible-price hours', display_unit='%')
+  w_f      $w^f$          (long_name='Flexible-price real wage', display_unit='%')
+  rr_f     $r^f$          (long_name='Flexible-price real rate', display_unit='annualised %', display_scale='4')
+  a        $\varepsilon^a$ (long_name='Productivity', display_unit='%')
+  b        $\varepsilon^b$ (long_name='Risk premium disturbance', display_unit='%')
+  g        $\varepsilon^g$ (long_name='Exogenous spending', display_unit='%')
+  mu_inv   $\varepsilon^i$ (long_name='Investment disturbance', display_unit='%')
+  m        $\varepsilon^r$ (long_name='Policy disturbance', display_unit='annualised %', display_scale='4')
+  markup_p $\varepsilon^p$ (long_name='Price mark-up disturbance', display_unit='%')
+  markup_w $\varepsilon^w$ (long_name='Wage mark-up disturbance', display_unit='%')
+  news_p                  (long_name='Price mark-up innovation', display_unit='%')
+  news_w                  (long_name='Wage mark-up innovation', display_unit='%')
+  dy       $\Delta y$     (long_name='Output growth', display_unit='% a quarter')
+  dc       $\Delta c$     (long_name='Consumption growth', display_unit='% a quarter')
+  dinve    $\Delta i$     (long_name='Investment growth', display_unit='% a quarter')
+  dw       $\Delta w$     (long_name='Real wage growth', display_unit='% a quarter')
+  labobs   $l^{obs}$      (long_name='Hours worked', display_unit='%')
+  pinfobs  $\pi^{obs}$    (long_name='Inflation', display_unit='annualised %', display_scale='4')
+  robs     $r^{obs}$      (long_name='Interest rate', display_unit='annualised %', display_scale='4');
 
-varexo e_a e_b e_g e_inv e_m e_p e_w;
+varexo
+  e_a   $\eta^a$ (long_name='Productivity shock', display_unit='%')
+  e_b   $\eta^b$ (long_name='Risk premium shock', display_unit='%')
+  e_g   $\eta^g$ (long_name='Spending shock', display_unit='%')
+  e_inv $\eta^i$ (long_name='Investment shock', display_unit='%')
+  e_m   $\eta^r$ (long_name='Policy shock', display_unit='annualised %', display_scale='4')
+  e_p   $\eta^p$ (long_name='Price mark-up shock', display_unit='%')
+  e_w   $\eta^w$ (long_name='Wage mark-up shock', display_unit='%');
 
-parameters delta lambda_w g_y curvature_p curvature_w
-    phi_inv sigma_c h xi_w sigma_l xi_p iota_w iota_p psi phi_p
-    r_pi rho r_y r_dy pi_bar discount_rate l_bar gamma_bar alpha
-    rho_a rho_b rho_g rho_inv rho_m rho_p rho_w ma_p ma_w rho_ga;
+parameters
+  delta         $\delta$       (long_name='Depreciation rate')
+  lambda_w      $\lambda_w$    (long_name='Steady-state wage mark-up')
+  g_y           $g_y$          (long_name='Share of exogenous spending')
+  curvature_p   $\varepsilon_p$ (long_name='Kimball curvature, goods')
+  curvature_w   $\varepsilon_w$ (long_name='Kimball curvature, labour')
+  phi_inv       $\varphi$      (long_name='Investment adjustment cost')
+  sigma_c       $\sigma_c$     (long_name='Risk aversion')
+  h             $h$            (long_name='Habit')
+  xi_w          $\xi_w$        (long_name='Calvo probability, wages')
+  sigma_l       $\sigma_l$     (long_name='Inverse elasticity of labour supply')
+  xi_p          $\xi_p$        (long_name='Calvo probability, prices')
+  iota_w        $\iota_w$      (long_name='Wage indexation')
+  iota_p        $\iota_p$      (long_name='Price indexation')
+  psi           $\psi$         (long_name='Utilisation cost')
+  phi_p         $\Phi$         (long_name='One plus the share of fixed costs')
+  r_pi          $r_\pi$        (long_name='Policy response to inflation')
+  rho           $\rho$         (long_name='Interest rate smoothing')
+  r_y           $r_y$          (long_name='Policy response to output gap')
+  r_dy          $r_{\Delta y}$ (long_name='Policy response to the gap change')
+  pi_bar        $\bar{\pi}$    (long_name='Steady-state inflation')
+  discount_rate $100(\beta^{-1} - 1)$ (long_name='Discount rate')
+  l_bar         $\bar{l}$      (long_name='Steady-state hours')
+  gamma_bar     $\bar{\gamma}$ (long_name='Trend growth')
+  alpha         $\alpha$       (long_name='Capital share')
+  rho_a         $\rho_a$       (long_name='Persistence of productivity')
+  rho_b         $\rho_b$       (long_name='Persistence of the risk premium')
+  rho_g         $\rho_g$       (long_name='Persistence of spending')
+  rho_inv       $\rho_i$       (long_name='Persistence of investment disturbance')
+  rho_m         $\rho_r$       (long_name='Persistence of policy disturbance')
+  rho_p         $\rho_p$       (long_name='Persistence of the price mark-up')
+  rho_w         $\rho_w$       (long_name='Persistence of the wage mark-up')
+  ma_p          $\mu_p$        (long_name='Moving average, price mark-up')
+  ma_w          $\mu_w$        (long_name='Moving average, wage mark-up')
+  rho_ga        $\rho_{ga}$    (long_name='Response of spending to productivity');
 
 // Fixed in the paper
 delta = 0.025; lambda_w = 1.5; g_y = 0.18; curvature_p = 10; curvature_w = 10;

@@ -1,4 +1,12 @@
-"""From arrays of draws to labelled results with bands."""
+"""From arrays of draws to labelled results with bands.
+
+A result's numbers are in the model's own units. Two things go with them for figures and tables:
+
+- The model's labels, in the `attrs` of each coordinate that holds names. There they survive the
+  choice of one quantity, as the result's own `attrs` would not.
+- Each quantity's `encoding`, which xarray keeps through selection and drops in arithmetic. It tells
+  numbers as they were computed, to which a display unit applies, from those that the user rescaled.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -10,6 +18,8 @@ from scipy import special
 from bayesdsge.analysis.subject import PATHS, Subject, caution
 from bayesdsge.errors import SolutionError
 from bayesdsge.numerics.dense import Floats
+
+NAME_DIMENSIONS = ("variable", "other", "observable", "shock", "cause", "moment")
 
 
 class Normals(NamedTuple):
@@ -66,7 +76,16 @@ def labelled(
     if uncertain and quantiles is not None:
         coordinates = {"statistic": statistic_names(quantiles), **coordinates}
     attributes = {"model": ensemble.model.name, "order": ensemble.order}
-    return xr.Dataset(arrays, coordinates, attributes)
+    result = xr.Dataset(arrays, coordinates, attributes)
+    for dimension in result.coords.keys() & NAME_DIMENSIONS:
+        result[dimension].attrs.update(ensemble.model.specification.labels.attributes())
+    for quantity in result.values():
+        quantity.encoding["dtype"] = quantity.dtype
+    return result
+
+
+def is_as_computed(quantity: xr.DataArray) -> bool:
+    return "dtype" in quantity.encoding
 
 
 def pooled(values: Floats) -> Floats:

@@ -4,7 +4,7 @@
 order, as Dynare would run them, and fills a `Draft`, which `assembly` checks and closes.
 """
 
-from bayesdsge.language.reader import at_estimation, parse, read_model_file
+from bayesdsge.language.reader import at_estimation, parse, read_model_file, without_labels
 from bayesdsge.language.specification import Specification
 
-__all__ = ["Specification", "at_estimation", "parse", "read_model_file"]
+__all__ = ["Specification", "at_estimation", "parse", "read_model_file", "without_labels"]

@@ -1,5 +1,6 @@
 """Closes a draft: the checks that need the whole file, then the specification."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 from difflib import get_close_matches
@@ -10,6 +11,7 @@ from bayesdsge.language.clashes import settle_name_clashes
 from bayesdsge.language.directives import read_directives
 from bayesdsge.language.draft import Calibration, Draft, Unknown, Value
 from bayesdsge.language.helpers import root_expressions
+from bayesdsge.language.labels import Label, Labels
 from bayesdsge.language.shocks import shock_calibration
 from bayesdsge.language.source import Origin, Statement
 from bayesdsge.language.specification import Equation, EstimatedParameter, Specification
@@ -44,8 +46,9 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
     numbers = _first_guesses(draft, estimated) | {n: value.number for n, value in values.items()}
     _notice_misspelt_parameters(draft, calibration, numbers)
     known = dict.fromkeys(draft.names("variable"), 0.0) | numbers | exogenous | initial
+    whole = draft.folder.attach(text, draft.names("variable"), draft.names("shock"))
     specification = Specification(
-        text=draft.folder.attach(text, draft.names("variable"), draft.names("shock")),
+        text=whole,
         variables=(*draft.names("variable"), *added),
         shocks=draft.names("shock"),
         parameters=draft.names("parameter"),
@@ -66,8 +69,8 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
         observable_definitions=directives.observables,
         estimated=estimated,
         options=draft.options,
-        tex_names=draft.tex_names,
-        long_names=draft.long_names,
+        labels=Labels({name: draft.labels.get(name, Label(name)) for name in draft.kinds}),
+        unlabelled_text=_unlabelled(draft, whole),
         notices=(*_skipped_notice(draft), *dict.fromkeys(draft.notices)),
         auxiliary_variables=tuple(added),
         estimates_later=bool(
@@ -78,6 +81,16 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
     _check_targets(specification)
     _check_needed_values(specification, calibration)
     return settle_name_clashes(draft, specification)
+
+
+def _unlabelled(draft: Draft, text: str) -> str:
+    pieces, position = [], 0
+    for (start, length), names in sorted(draft.bare_declarations.items()):
+        # Of the comments among the names, only a directive means anything.
+        directives = re.findall(r"bayesdsge\s*:.*", text[start : start + length], re.IGNORECASE)
+        pieces += [text[position:start].rstrip(), " ", names, *directives]
+        position = start + length
+    return "".join([*pieces, text[position:]])
 
 
 def _take_steady_state_file(draft: Draft, calibration: Calibration, block: Statement) -> str:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from bayesdsge.language.draft import Draft, Kind, Trend
 from bayesdsge.language.equations import ModelScope
+from bayesdsge.language.labels import read_label
 from bayesdsge.language.source import Statement
 from bayesdsge.language.syntax import NAME, parse_parts, read_tags, split_names, split_options
 from bayesdsge.language.values import right_side
@@ -44,13 +45,19 @@ def read_declaration(draft: Draft, statement: Statement) -> None:
             "values in statements of their own.",
             equals.start(1),
         )
-    for declared in parse_parts(names, "declaration"):
-        token, tex, attributes = declared.children
+    parts = [declared.children for declared in parse_parts(names, "declaration")]
+    draft.bare_declarations[names.offset, len(names.text)] = " ".join(part[0] for part in parts)
+    for token, tex, attributes in parts:
         name = _declare(draft, names.part(token.start_pos, token.end_pos), kind)
-        if tex is not None:
-            draft.tex_names[name] = tex[1:-1]
-        if attributes is not None and "long_name" in (tags := read_tags(attributes)):
-            draft.long_names[name] = tags["long_name"]
+        if tex is not None or attributes is not None:
+            tags = {} if attributes is None else read_tags(attributes)
+            place = names.part(token.start_pos)
+            label = read_label(name, (tex or "")[1:-1], tags, place, kind == "parameter")
+            draft.labels[name] = label
+            if label.mistake:
+                draft.notices.append(
+                    f"{label.mistake.splitlines()[0]} Until then, reports use the model's units."
+                )
         if "log" in options and name not in draft.in_logs:
             draft.in_logs.append(name)
         if trend:

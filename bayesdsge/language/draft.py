@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.folder import Folder
+from bayesdsge.language.labels import Label
 from bayesdsge.language.source import Origin, Statement
 from bayesdsge.language.specification import Assignment, Equation, EstimatedParameter, Options
 from bayesdsge.solvers.root_finders import Root
@@ -78,8 +79,9 @@ class Draft:
     folder: Folder
     kinds: dict[str, Kind] = field(default_factory=dict)
     declarations: dict[str, Statement] = field(default_factory=dict)
-    tex_names: dict[str, str] = field(default_factory=dict)
-    long_names: dict[str, str] = field(default_factory=dict)
+    labels: dict[str, Label] = field(default_factory=dict)
+    # Each declaration's names alone, by the offset and the length of its list in the text.
+    bare_declarations: dict[tuple[int, int], str] = field(default_factory=dict)
     predetermined: set[str] = field(default_factory=set)
     in_logs: list[str] = field(default_factory=list)  # declared with var(log)
     growth: dict[str, Trend] = field(default_factory=dict)

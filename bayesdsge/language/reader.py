@@ -119,6 +119,14 @@ def parse(text: str, path: Path | None = None) -> Specification:
     return assemble(draft, source.text, scanner.directives.values())
 
 
+def without_labels(text: str) -> str:
+    """A stored text as its `Specification.unlabelled_text`, or as it is if it cannot be read."""
+    try:
+        return parse(text).unlabelled_text
+    except ModelError:
+        return text
+
+
 def at_estimation(specification: Specification) -> Specification:
     """With the values and shocks in force at `estimation`, where a `stoch_simul` came first."""
     later = parse(f"{specification.text}\n{AT_ESTIMATION}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from bayesdsge.language.labels import Labels
 from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import Expr
 
@@ -122,8 +123,9 @@ class Specification:
     first_state: tuple[Assignment, ...] = ()
     estimated: tuple[EstimatedParameter, ...] = ()
     options: Options = Options()
-    tex_names: dict[str, str] = field(default_factory=dict)
-    long_names: dict[str, str] = field(default_factory=dict)
+    labels: Labels = field(default_factory=Labels)
+    # `text` with nothing but names in its declarations, by which a saved run knows its model.
+    unlabelled_text: str = ""
     notices: tuple[str, ...] = ()
     # Those of `variables` that the text does not declare: they stand for EXPECTATION or var(log).
     auxiliary_variables: tuple[str, ...] = ()
@@ -133,6 +135,14 @@ class Specification:
     estimates_later: bool = False
     # Errors about what the file asks of its estimation. The model can be solved in spite of them.
     obstacles: tuple[str, ...] = ()
+
+    @property
+    def tex_names(self) -> dict[str, str]:
+        return {name: x.tex for name, x in self.labels.declared.items() if x.tex}
+
+    @property
+    def long_names(self) -> dict[str, str]:
+        return {name: x.long_name for name, x in self.labels.declared.items() if x.long_name}
 
     def derived(self) -> dict[str, str]:
         """The parameters that are set along with the steady state, and by what."""

@@ -8,6 +8,7 @@ import re
 
 import numpy as np
 
+from bayesdsge.language import without_labels
 from bayesdsge.language.directives import AT_ESTIMATION
 from bayesdsge.language.folder import ATTACHED
 from bayesdsge.model.model import Model, restore_model
@@ -19,9 +20,14 @@ _OPTIONS = re.compile(r"\b(model)\s*\(([^()]*)\)", re.IGNORECASE)
 
 
 def is_same_file(model: Model, stored: str) -> bool:
-    """Whether the model's text is the stored one, but for what the reader now appends to it, and
-    for the `linear` that it now refuses unless the equations are."""
-    now, then = _without_linear(model.specification.text), _without_linear(stored)
+    """Whether the model's text is the stored one, but for what the reader now appends to it, for
+    the `linear` that it now refuses unless the equations are, and for labels."""
+    texts = model.specification.text, stored
+    bare = model.specification.unlabelled_text, without_labels(stored)
+    return _is_extension(*map(_without_linear, texts)) or _is_extension(*map(_without_linear, bare))
+
+
+def _is_extension(now: str, then: str) -> bool:
     added = now.removeprefix(f"{then}\n").split("\n")
     return now == then or all(line.startswith((ATTACHED, AT_ESTIMATION)) for line in added)
 

@@ -21,6 +21,7 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, is_fit, make_fit, read_fit
 from bayesdsge.graph.records import current_groups, record_of
 from bayesdsge.graph.target import Target
+from bayesdsge.language import without_labels
 from bayesdsge.sampling import reinterpreted
 from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
 from bayesdsge.sampling.executor import root_seed
@@ -134,6 +135,8 @@ def _require_same_run(
     is_earlier = manifest["format"] <= reinterpreted.LAST_FORMAT
     for old, new, op in zip(manifest["model"], identity["model"], target.ops, strict=False):
         model = op.likelihood.model
+        if new[0] != old[0] and model.specification.unlabelled_text == without_labels(old[0]):
+            new[0] = old[0]  # labels change no number
         if is_earlier and reinterpreted.is_same_file(model, old[0]):
             if new[0] != old[0] and not reinterpreted.has_same_steady_state(model, old[0]):
                 raise SamplingError(
