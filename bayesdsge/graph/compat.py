@@ -26,14 +26,17 @@ def groups_of(fit: Fit) -> dict[str, xr.Dataset]:
     return {name: fit[name] for name in fit.groups()}
 
 
+def scalar_name(name: str, place: tuple[int, ...]) -> str:
+    return f"{name}[{', '.join(map(str, place))}]" if place else name
+
+
 def scalar_draws(fit: Fit, group: str) -> dict[str, Floats]:
     """Each number that varies in a group, by chain and draw."""
     found = {}
     for name, values in groups_of(fit).get(group, {}).items():
         array = values.transpose("chain", "draw", ...).values
         for place in np.ndindex(array.shape[2:]):
-            label = f"{name}[{', '.join(map(str, place))}]" if place else str(name)
-            found[label] = array[:, :, *place].astype(float)
+            found[scalar_name(str(name), place)] = array[:, :, *place].astype(float)
     moving = {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
     return moving or found
 

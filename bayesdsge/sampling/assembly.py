@@ -9,6 +9,7 @@ import xarray as xr
 from bayesdsge.graph.compat import Fit, make_fit
 from bayesdsge.graph.data_groups import data_groups
 from bayesdsge.graph.prior_curves import prior_curves, tail_note
+from bayesdsge.graph.prior_families import known_priors
 from bayesdsge.graph.propriety import doubt_about_priors
 from bayesdsge.graph.records import ATTRIBUTE, FORMAT, GROUP, describe
 from bayesdsge.graph.target import Target
@@ -88,6 +89,7 @@ def assemble(
         },
         "smc_log_evidence": None if outcome.log_evidence is None else outcome.log_evidence.tolist(),
         "search": _search(run, explored, numbers),
+        "priors": {name: x.as_record() for name, x in known_priors(target.graph).items()},
         "far_tails": far_tails,
         "doubt_about_priors": doubt_about_priors(target, points),
         "stopped": outcome.stopped,
