@@ -46,6 +46,10 @@ def _gamma(family: str, shape: float, power: float, scale: float, shift: float =
     return Marginal(words, "gengamma", (shape, power), shift, scale)
 
 
+def _logit_normal(mean: float, sd: float) -> Marginal | None:
+    return Marginal("logit-normal", "norm", (), mean, sd).then("logistic")
+
+
 # By the name of PyMC's Op, from the parameters that the Op takes.
 _FAMILIES: dict[str, Callable[..., Marginal | None]] = {
     "normal": lambda mean, sd: Marginal("normal", "norm", (), mean, sd),
@@ -54,9 +58,8 @@ _FAMILIES: dict[str, Callable[..., Marginal | None]] = {
         Marginal("normal", "norm", (), mean, sd), lower, upper
     ),
     "lognormal": lambda mean, sd: Marginal("lognormal", "lognorm", (sd,), 0.0, math.exp(mean)),
-    "logit_normal": lambda mean, sd: Marginal("logit-normal", "norm", (), mean, sd).then(
-        "logistic"
-    ),
+    "logit_normal": _logit_normal,
+    "LogitNormal": _logit_normal,
     "uniform": _uniform,
     "beta": lambda a, b: Marginal("beta", "beta", (a, b)),
     "kumaraswamy": lambda a, b: Marginal("Kumaraswamy", "beta", (1.0, b)).then("power", 1 / a),
@@ -163,7 +166,7 @@ class _Reader:
             return np.array(_of_helper(op.truncation), dtype=object)
         is_cut = isinstance(op, TruncatedRV)
         base = op.base_rv_op if is_cut else op
-        family = _FAMILIES.get(getattr(base, "name", ""))
+        family = _FAMILIES.get(getattr(base, "name", None) or getattr(base, "_print_name", [""])[0])
         if family is None or any(map(self._is_random, node.inputs)):
             return None
         # A truncated variable has its base's inputs, and then the two bounds.

@@ -38,7 +38,11 @@ def cut(base, *arguments, **bounds):
 FAMILIES = [
     (lambda: pm.Normal("x", 1, 2), "normal", stats.norm(1, 2)),
     (lambda: pm.HalfNormal("x", 2), "half-normal", stats.halfnorm(0, 2)),
-    (lambda: pm.TruncatedNormal("x", 1, 2, lower=0), "normal, cut to (0, inf)", stats.truncnorm(-0.5, INF, 1, 2)),
+    (
+        lambda: pm.TruncatedNormal("x", 1, 2, lower=0),
+        "normal, cut to (0, inf)",
+        stats.truncnorm(-0.5, INF, 1, 2),
+    ),
     (lambda: pm.LogNormal("x", 1, 0.5), "lognormal", stats.lognorm(0.5, 0, math.e)),
     (lambda: pm.Uniform("x", -1, 3), "uniform", stats.uniform(-1, 4)),
     (lambda: pm.Beta("x", mu=0.5, sigma=0.25), "beta", stats.beta(1.5, 1.5)),
@@ -54,8 +58,16 @@ FAMILIES = [
     (lambda: pm.StudentT("x", 5, mu=1, sigma=2), "Student t", stats.t(5, 1, 2)),
     (lambda: pm.Laplace("x", 1, 2), "Laplace", stats.laplace(1, 2)),
     (lambda: pm.Logistic("x", 1, 2), "logistic", stats.logistic(1, 2)),
-    (lambda: cut(pm.Exponential, 2, upper=1), "exponential, cut to (0, 1)", stats.truncexpon(2, 0, 0.5)),
-    (lambda: bd.normal_prior("x", 0, 1, bounds=(9, None)), "normal, cut to (9, inf)", stats.truncnorm(9, INF)),
+    (
+        lambda: cut(pm.Exponential, 2, upper=1),
+        "exponential, cut to (0, 1)",
+        stats.truncexpon(2, 0, 0.5),
+    ),
+    (
+        lambda: bd.normal_prior("x", 0, 1, bounds=(9, None)),
+        "normal, cut to (9, inf)",
+        stats.truncnorm(9, INF),
+    ),
     (lambda: bd.uniform_prior("x", support=(0, 4), bounds=(1, 9)), "uniform", stats.uniform(1, 3)),
     (lambda: bd.gamma_prior("x", 3, 1, shift=1), "1 + gamma", stats.gamma(4, 1, 0.5)),
     (lambda: 1 - 3 * pm.Normal("g", 1, 2) / 2, "function of normal", stats.norm(-0.5, 3)),
@@ -68,7 +80,7 @@ FAMILIES = [
     (lambda: 1 / (1 - pm.Beta("g", 2, 5)) - 1, "function of beta", stats.betaprime(2, 5)),
     (lambda: pm.Normal("g", [1, 2], [3, 4])[1], "normal", stats.norm(2, 4)),
     (lambda: pm.Normal("x", pm.Data("m", 3.0), 1), "normal", stats.norm(3, 1)),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("declare", "family", "expected"), FAMILIES)
