@@ -150,6 +150,7 @@ def identification(
     table = pd.DataFrame(
         {"value": solution.params[index], "identified": ~lost, "distinct": distinct * ~lost}, index
     )
+    table.attrs = solution.model.specification.labels.attributes()
     untested = tuple(name for name in names if name not in tested)
     rank, changes = len(index) - len(directions), pd.DataFrame(directions, columns=index)
     return Identification(solution.order, series, rank, groups, changes, table, untested)

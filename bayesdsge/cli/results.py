@@ -11,7 +11,7 @@ from bayesdsge.graph.compat import Fit, write_fit
 from bayesdsge.report import summary
 from bayesdsge.report.diagnostics import save_diagnostics
 from bayesdsge.report.page import entry_of, write_report
-from bayesdsge.report.tables import cell, export_table
+from bayesdsge.report.tables import export_table, plain_text
 from bayesdsge.report.verdict import verdict
 from bayesdsge.sampling.checkpoints import write_atomically
 from bayesdsge.sampling.executor import Executor
@@ -29,7 +29,7 @@ def publish(
     write_atomically(folder / "summary.json", lambda path: path.write_text(text, encoding="utf-8"))
     for name, (caption, table) in summary.tables(entries, fits).items():
         shown = table.head(MOST_CHANGES) if name.startswith("sensitivity_") else table
-        print(f"\n{textwrap.fill(caption, 100)}\n{shown.map(cell).to_string()}")
+        print(f"\n{textwrap.fill(caption, 100)}\n{plain_text(shown)}")
         for ending in ("csv", "tex"):
             export_table(table, folder / "tables" / f"{name}.{ending}")
     sources = dict.fromkeys(one.source for entry in entries for one in entry.estimations)

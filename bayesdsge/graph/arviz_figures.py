@@ -28,8 +28,13 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def draw(kind: str, posterior: Mapping[str, Floats], prior: Mapping[str, Floats]) -> bytes:
-    """A PNG of draws that are given by name, chain and draw."""
+def draw(
+    kind: str,
+    posterior: Mapping[str, Floats],
+    prior: Mapping[str, Floats],
+    titles: Mapping[str, str],
+) -> bytes:
+    """A PNG of draws that are given by name, chain and draw. The titles may hold mathtext."""
     groups = {"posterior": dict(posterior)}
     if kind == "prior_posterior":
         groups = {"posterior": {k: v for k, v in posterior.items() if k in prior}}
@@ -47,6 +52,8 @@ def draw(kind: str, posterior: Mapping[str, Floats], prior: Mapping[str, Floats]
         )
         for panel in figure.axes:
             panel.locator_params(axis="x", nbins=4)
+            if (name := panel.get_title()) in titles:
+                panel.title.set(text=titles[name], parse_math=True, usetex=False)
         image = io.BytesIO()
         figure.savefig(image, format="png", dpi=90)
         plt.close(figure)

@@ -23,6 +23,7 @@ from __future__ import annotations
 import math
 import warnings
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -121,7 +122,7 @@ class Marginal:
             found = self._closed_form(has_variance) or self._by_quadrature(has_variance)
         return found and (found[0], found[1] if has_variance else math.inf)
 
-    @property
+    @cached_property
     def _frozen(self) -> Any:
         return getattr(stats, self.law)(*self.shapes, loc=self.loc, scale=self.scale)
 

@@ -5,6 +5,7 @@ are in the group of that name. docs/saved-runs.md describes them.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, groups_of, is_fit
 from bayesdsge.graph.observations import RECENT_GRAPHS, observed_models
 from bayesdsge.graph.target import Target
+from bayesdsge.language.labels import Label, Labels
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.numerics.dense import Floats
@@ -149,6 +151,16 @@ def estimations_of(fit: Fit, graph: Any = None) -> list[Estimation]:
         entries, warnings = record["likelihoods"], record["warnings"]
         draws = groups_of(fit)["sample_stats"]
     return [_estimation(entry, draws, warnings) for entry in entries]
+
+
+def labels_of(estimations: Sequence[Estimation]) -> Labels:
+    """Of all their models. A name that two of them label differently keeps no label."""
+    merged: dict[str, Label] = {}
+    for estimation in estimations:
+        for name, label in estimation.model.specification.labels.declared.items():
+            if merged.setdefault(name, label) != label:
+                merged[name] = Label(name)
+    return Labels(merged)
 
 
 def estimation_of(fit: Fit, name: str | None = None) -> Estimation:

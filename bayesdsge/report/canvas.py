@@ -4,7 +4,7 @@ Margins are fixed in inches, since matplotlib's layout engines would triple the 
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from bayesdsge.errors import BayesDSGEError
+from bayesdsge.report.wording import Wording, for_matplotlib
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 BLUE, RED, GREEN, INK, GREY = "#0072B2", "#D55E00", "#009E73", "#222222", "#999999"
@@ -25,6 +26,12 @@ _COLOURS = (BLUE, "#E69F00", GREEN, RED, "#CC79A7", "#56B4E9", "#F0E442", "#5D3A
 MOST_PANELS = 64
 _SHOWN_DRAWS = 30
 _LEFT, _RIGHT, _TITLE, _TICKS, _LABEL, _LEGEND_ROW = 0.68, 0.14, 0.32, 0.28, 0.2, 0.24
+_TITLE_LINE, _LETTER = 0.16, 0.07
+_LONGEST_KEY = 50
+# Whatever the user's settings, text is read as `for_matplotlib` has written it.
+LETTERING: dict[str, Any] = {"parse_math": True, "usetex": False}
+
+Words = str | Wording
 
 
 def colours(count: int) -> list[Any]:
@@ -34,14 +41,15 @@ def colours(count: int) -> list[Any]:
 
 
 class Canvas:
-    """Panels on `figure`, row by row, above a legend."""
+    """Panels on `figure`, row by row, above a legend and below any `headings` of the columns."""
 
     def __init__(
         self,
         figure: Figure,
-        titles: Sequence[str],
+        titles: Sequence[Words],
         columns: int | None = None,
         *,
+        headings: Sequence[Words] = (),
         x_label: str = "",
         height: float = 1.45,
         left: float = _LEFT,
@@ -52,14 +60,17 @@ class Canvas:
                 f"shocks=[...], for at most {MOST_PANELS}."
             )
         columns = columns or (len(titles) if len(titles) <= 3 else 2 if len(titles) == 4 else 3)
-        self.figure, self.titles, self.columns, self.x_label = figure, titles, columns, x_label
+        self.figure, self.columns, self.x_label = figure, columns, x_label
         self.height, self.left, self.width = height, left, max(8.4, 2.1 * columns)
         self.entries: dict[str, Any] = {}
-        self.panels = [self._panel(title) for title in titles]
+        letters = int((self.width / columns - left) / _LETTER)
+        self.titles = [for_matplotlib(title, letters) for title in titles]
+        self.headings = [for_matplotlib(heading, int(0.85 * letters)) for heading in headings]
+        self.panels = [self._panel(title) for title in self.titles]
 
     def _panel(self, title: str) -> Axes:
         panel = self.figure.add_axes((0, 0, 1, 1))
-        panel.set_title(title, loc="left", fontsize=9.5, color=INK, y=1, pad=5, parse_math=False)
+        panel.set_title(title, loc="left", fontsize=9.5, color=INK, y=1, pad=5, **LETTERING)
         panel.spines[["top", "right"]].set_visible(False)
         panel.spines[["left", "bottom"]].set_color(GREY)
         panel.tick_params(labelsize=8, color=GREY, labelcolor=INK, length=2.5, pad=2)
@@ -69,14 +80,17 @@ class Canvas:
             axis.set_major_formatter(FuncFormatter(_tick_label))
         return panel
 
-    def line(self, panel: Axes, x: Any, y: Any, label: str, colour: str, **style: Any) -> None:
+    def line(self, panel: Axes, x: Any, y: Any, label: Words, colour: str, **style: Any) -> None:
         style = {"color": colour, "linewidth": 1.4, **style}
         panel.plot(x, y, **style)
         if label:
-            self.entries.setdefault(label, Line2D([], [], **style))
+            self._enter(label, Line2D([], [], **style))
 
-    def key(self, label: str, colour: Any, alpha: float = 1.0) -> None:
-        self.entries.setdefault(label, Patch(facecolor=colour, alpha=alpha))
+    def key(self, label: Words, colour: Any, alpha: float = 1.0) -> None:
+        self._enter(label, Patch(facecolor=colour, alpha=alpha))
+
+    def _enter(self, label: Words, mark: Any) -> None:
+        self.entries.setdefault(for_matplotlib(label, _LONGEST_KEY), mark)
 
     def curve(
         self, panel: Axes, x: Any, values: xr.DataArray, colour: str = BLUE, label: str = ""
@@ -96,29 +110,39 @@ class Canvas:
 
     def finish(self) -> Figure:
         rows, across = math.ceil(len(self.panels) / self.columns), self.width / self.columns
-        widths = [0.45 + 0.064 * len(label) for label in self.entries] or [1.0]
+        widths = [0.45 + 0.064 * min(len(label), _LONGEST_KEY) for label in self.entries] or [1.0]
         keys = len(widths) if sum(widths) < self.width else max(1, int(self.width / max(widths)))
-        foot = (
-            _LEGEND_ROW * math.ceil(len(self.entries) / keys) + _LABEL * bool(self.x_label) + 0.05
-        )
-        down = self.height + _TITLE + _TICKS
-        total = rows * down + foot
+        legend = (_LEGEND_ROW + _further_lines(self.entries)) * math.ceil(len(self.entries) / keys)
+        foot = legend + _LABEL * bool(self.x_label) + 0.05
+        head = _TITLE + _further_lines(self.headings) if self.headings else 0.0
+        down = self.height + _TITLE + _further_lines(self.titles) + _TICKS
+        total = head + rows * down + foot
         self.figure.set_size_inches(self.width, total)
         for i, panel in enumerate(self.panels):
             row, column = divmod(i, self.columns)
-            left, bottom = column * across + self.left, total - (row + 1) * down + _TICKS
+            left, bottom = column * across + self.left, total - head - (row + 1) * down + _TICKS
             wide = across - self.left - _RIGHT
             panel.set_position(
                 (left / self.width, bottom / total, wide / self.width, self.height / total)
             )
             if self.x_label and i >= len(self.panels) - self.columns:
                 panel.set_xlabel(self.x_label, fontsize=8.5, color=INK, labelpad=2)
+        for column, heading in enumerate(self.headings):
+            place = (column * across + self.left) / self.width, 1 - (head - 0.06) / total
+            self.figure.text(*place, heading, size=9.5, weight="bold", color=INK, **LETTERING)
         if self.entries:
-            self.figure.legend(
+            key = self.figure.legend(
                 self.entries.values(), self.entries, loc="lower center", ncols=keys, frameon=False,
                 fontsize=8.5, borderaxespad=0.1, columnspacing=1.4, handlelength=1.6,
             )  # fmt: skip
+            for text in key.get_texts():
+                text.set(**LETTERING)
         return self.figure
+
+
+def _further_lines(texts: Iterable[str]) -> float:
+    """The inches that the tallest needs beyond one line."""
+    return _TITLE_LINE * max((text.count("\n") for text in texts), default=0)
 
 
 def _tick_label(value: float, _: Any) -> str:

@@ -17,6 +17,8 @@ from bayesdsge.analysis.responses import DIFFERENCE, impulse_responses
 from bayesdsge.analysis.states import historical_decomposition, smoothed_states
 from bayesdsge.analysis.subject import Subject
 from bayesdsge.errors import BayesDSGEError, ReliabilityWarning
+from bayesdsge.graph.marginals import Marginal
+from bayesdsge.language.labels import Labels
 from bayesdsge.model.likelihood import Method
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
@@ -24,10 +26,13 @@ from bayesdsge.report.canvas import MOST_PANELS
 from bayesdsge.report.draw_figures import densities, traces
 from bayesdsge.report.exhibits import Part, picture, picture_of, table
 from bayesdsge.report.path_figures import filter_efficiency
+from bayesdsge.report.tables import Naming
+from bayesdsge.report.units import in_display_units, labels_for
 from bayesdsge.symbolic.expression import symbol
 
 _MOST_SHOWN = 8  # variables or shocks in a figure
 _SPREAD = ["5%", "50%", "95%"]
+FROM_DRAWS = "from draws"
 _MISSED = 0.025  # a predictive tail probability
 
 
@@ -36,8 +41,10 @@ class Chains(NamedTuple):
 
     posterior: dict[str, Floats]
     prior: dict[str, Floats]
+    known: dict[str, Marginal]  # the priors whose densities are
     summary: pd.DataFrame
     sampler: str
+    labels: Labels  # of all the fit's models
 
 
 class Case(NamedTuple):
@@ -50,6 +57,10 @@ class Case(NamedTuple):
     prior: Prior | None
     presample: pd.DataFrame | None
     chains: Chains
+
+    @property
+    def labels(self) -> Labels:
+        return self.centre.model.specification.labels
 
     @property
     def observables(self) -> Sequence[str]:
@@ -81,20 +92,34 @@ def write_chapters(chapters: Sequence[Chapter], case: Case) -> list[Part]:
 
 
 def estimates(case: Case) -> list[Any]:
-    posterior, prior, summary, _ = case.chains
+    posterior, prior, known, summary, _, labels = case.chains
     shown = {name: posterior[name] for name in list(posterior)[:MOST_PANELS]}
     caption = "Prior and posterior. Where the two coincide, the data say little."
     return [
-        table(summary, "The prior's moments are those of draws from it." if prior else "", 4),
-        picture(densities(Figure(), shown, prior), caption if prior else "Posteriors."),
+        table(summary, prior_note(summary), 4, Naming(labels)),
+        picture(
+            densities(Figure(), shown, known, prior, labels),
+            caption if prior or known else "Posteriors.",
+        ),
     ]
 
 
+def prior_note(estimates: pd.DataFrame) -> str:
+    """For the caption of a table that may have priors."""
+    if ("prior", "family") not in estimates:
+        return ""
+    if any(family.endswith(FROM_DRAWS) for family in estimates["prior", "family"]):
+        return (
+            f'Prior moments marked "{FROM_DRAWS}" are estimates, which a long tail can put far out.'
+        )
+    return "The priors' moments are exact."
+
+
 def sampling(case: Case) -> list[Any]:
-    posterior, _, summary, sampler = case.chains
+    posterior, _, _, summary, sampler, labels = case.chains
     slowest = {name: posterior[name] for name in summary["chains", "ESS"].sort_values().index[:6]}
     caption = "The parameters with the fewest effective draws."
-    return [sampler, picture(traces(Figure(), slowest), caption)]
+    return [sampler, picture(traces(Figure(), slowest, labels), caption)]
 
 
 def efficiency(case: Case) -> list[Any]:
@@ -135,7 +160,8 @@ def state_dependence(case: Case) -> list[Any]:
         case.subject, variables=name, shocks=case.shocks, start=dates[0], versus=dates[-1],
         cumulate=summed,
     )  # fmt: skip
-    shown, measures = str(result["variable"].item()), result.isel(variable=0, drop=True)
+    label = case.labels.of_deviations()[str(result["variable"].item())]
+    shown, measures = label.long_name or label.name, result.isel(variable=0, drop=True)
     medians = measures.sel(statistic="50%").drop_sel(start=DIFFERENCE)
     columns = {
         (title, str(start)): medians[measure].sel(start=start).to_series()
@@ -147,6 +173,8 @@ def state_dependence(case: Case) -> list[Any]:
         for start in medians["start"].values
     }
     columns["probability", f"{dates[0]} longer"] = measures["more_persistent"].to_series()
+    own_units, peak = pd.DataFrame(columns), f"peak, {label.unit}" if label.unit else "peak"
+    frame = own_units.mul([label.scale if title == "peak" else 1 for title, _ in columns])
     return [
         picture_of(
             result,
@@ -154,10 +182,12 @@ def state_dependence(case: Case) -> list[Any]:
             "their difference.",
         ),
         table(
-            pd.DataFrame(columns),
+            frame.rename(columns={"peak": peak}),
             f"Size and persistence of those responses (medians, in periods, over "
             f"{result.sizes['horizon']}), and the probability that the first has the longer "
             "mean lag.",
+            naming=Naming(case.labels),
+            own_units=own_units,
         ),
     ]
 
@@ -185,9 +215,14 @@ def variances(case: Case) -> list[Any]:
     if case.subject.ensemble.stationary.all():
         found = moments(case.subject, 1, variables=case.observables).sel(statistic="50%", lag=1)
         names = ["steady_state", "mean", "sd", "autocorrelation"]
-        frame = pd.DataFrame({name.replace("_", " "): found[name].to_series() for name in names})
+        shown = in_display_units(found[names], case.labels)
+        frame, own_units = (
+            pd.DataFrame({name.replace("_", " "): x[name].to_series() for name in names})
+            for x in (shown.result, found)
+        )
         pruned = ", of the pruned solution" if case.method.order == 2 else ""
-        items.append(table(frame, f"Stationary moments{pruned} (posterior medians)."))
+        caption = f"Stationary moments{pruned} (posterior medians)."
+        items.append(table(frame, caption, 3, Naming(shown.labels, shown.along), own_units))
     return items
 
 
@@ -214,7 +249,8 @@ def prior_check(case: Case) -> list[Any]:
 def posterior_check(case: Case) -> list[Any]:
     result = posterior_predictive(case.subject)
     above = result["share_above"].to_series()
-    missed = ", ".join(above.index[(above < _MISSED) | (above > 1 - _MISSED)])
+    outside = above.index[(above < _MISSED) | (above > 1 - _MISSED)]
+    missed = ", ".join(case.labels[name].long_name or name for name in outside)
     text = f"Moments outside the central 95% of simulated samples: {missed or 'none'}."
     return [
         text,
@@ -223,11 +259,16 @@ def posterior_check(case: Case) -> list[Any]:
 
 
 def _check(result: Any, caption: str) -> list[Any]:
-    frame = result["predicted"].sel(statistic=_SPREAD).T.to_pandas()
-    frame["data"], frame["share above"] = result["data"], result["share_above"]
-    if len(frame) > 3 * _MOST_SHOWN:
-        return [table(frame, caption)]
-    return [picture_of(result, caption), table(frame, "The same in numbers.")]
+    def frame_of(check: Any) -> pd.DataFrame:
+        frame = check["predicted"].sel(statistic=_SPREAD).T.to_pandas()
+        frame["data"], frame["share above"] = check["data"], check["share_above"]
+        return frame
+
+    shown = in_display_units(result, labels_for(result))
+    is_long, naming = result.sizes["moment"] > 3 * _MOST_SHOWN, Naming(shown.labels, shown.along)
+    words = caption if is_long else "The same in numbers."
+    numbers = table(frame_of(shown.result), words, 3, naming, frame_of(result))
+    return [numbers] if is_long else [picture_of(result, caption), numbers]
 
 
 def identified(case: Case) -> list[Any]:

@@ -1,6 +1,6 @@
 """What the report shows of the estimation itself: data, evidence, parameters and chains."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import arviz as az
@@ -10,10 +10,14 @@ from matplotlib.figure import Figure
 
 from bayesdsge.evidence.comparison import rank
 from bayesdsge.graph.compat import Fit, scalar_draws
+from bayesdsge.graph.marginals import Marginal
+from bayesdsge.graph.prior_families import priors_of
 from bayesdsge.graph.records import Estimation, record_of
+from bayesdsge.language.labels import Labels
 from bayesdsge.report.canvas import MOST_PANELS
-from bayesdsge.report.chapters import Chains
+from bayesdsge.report.chapters import FROM_DRAWS, Chains
 from bayesdsge.report.exhibits import Part, picture, table
+from bayesdsge.report.files import without_folders
 from bayesdsge.report.path_figures import series
 from bayesdsge.report.verdict import Entry, obstacle
 
@@ -35,10 +39,11 @@ def data_parts(entries: Sequence[Entry]) -> dict[str, Part]:
         gaps = int(sample.isna().sum().sum())
         caption = f"{len(sample)} periods, {sample.index[0]} to {sample.index[-1]}"
         caption += f", with {gaps} values missing." if gaps else "."
-        figure = picture(series(Figure(), sample.iloc[:, :MOST_PANELS]), caption)
+        labels = estimation.model.specification.labels
+        figure = picture(series(Figure(), sample.iloc[:, :MOST_PANELS], labels), caption)
         title = ", ".join(dict.fromkeys(entry.qualified(entry.name, one) for entry, one in group))
         title = first.qualified(first.title, estimation) if title in parts else title
-        parts[title] = Part([estimation.source, figure] if estimation.source else [figure])
+        parts[title] = Part([*filter(None, [without_folders(estimation.source)]), figure])
     return parts
 
 
@@ -66,14 +71,30 @@ def _worded(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename(columns=lambda name: name.replace("_", " ").replace("bayes", "Bayes"))
 
 
-def chains_of(fit: Fit) -> Chains:
-    posterior, prior = scalar_draws(fit, "posterior"), scalar_draws(fit, "prior")
-    rows = {}
+def prior_rows(fit: Fit, known: Mapping[str, Marginal]) -> dict[str, dict[str, Any]]:
+    """Each parameter's prior family, mean and sd. Empty if nothing is known of any."""
+    draws, rows = scalar_draws(fit, "prior"), {}
+    for name in scalar_draws(fit, "posterior") if draws or known else ():
+        family, moments = (
+            (known[name].family, known[name].moments()) if name in known else ("", None)
+        )
+        if moments is not None:
+            # Further digits would be those of quadrature, or of PyMC 5's single precision.
+            mean, sd = (float(f"{moment:.7g}") for moment in moments)
+        elif name in draws:
+            family = f"{family}, {FROM_DRAWS}".removeprefix(", ")
+            mean, sd = float(draws[name].mean()), float(draws[name].std())
+        else:
+            mean = sd = np.nan
+        rows[name] = {"family": family, "mean": mean, "sd": sd}
+    return rows
+
+
+def chains_of(fit: Fit, labels: Labels) -> Chains:
+    posterior, known = scalar_draws(fit, "posterior"), priors_of(fit)
+    priors, rows = prior_rows(fit, known), {}
     for name, draws in posterior.items():
-        row: dict[tuple[str, str], Any] = {}
-        if prior:
-            before = prior.get(name, np.nan)
-            row = {("prior", "mean"): np.mean(before), ("prior", "sd"): np.std(before)}
+        row = {("prior", label): value for label, value in priors.get(name, {}).items()}
         low, high = np.quantile(draws, [0.05, 0.95])
         after = {"mean": draws.mean(), "sd": draws.std(), "5%": low, "95%": high}
         row |= {("posterior", label): value for label, value in after.items()}
@@ -82,7 +103,8 @@ def chains_of(fit: Fit) -> Chains:
         rows[name] = row
     frame = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="parameter"))
     frame.columns = pd.MultiIndex.from_tuples(frame.columns)
-    return Chains(posterior, prior, frame, _sampler(fit, next(iter(posterior.values())).shape))
+    sampler = _sampler(fit, next(iter(posterior.values())).shape)
+    return Chains(posterior, scalar_draws(fit, "prior"), known, frame, sampler, labels)
 
 
 def _sampler(fit: Fit, shape: tuple[int, ...]) -> str:

@@ -8,11 +8,21 @@ from typing import Any
 
 import matplotlib
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from bayesdsge.data.writing import csv_text
 from bayesdsge.report.figures import drawing_for
-from bayesdsge.report.tables import cell, header_rows, latex, row_labels
+from bayesdsge.report.tables import (
+    Heading,
+    Naming,
+    cell,
+    header_rows,
+    latex,
+    row_labels,
+    text_columns,
+)
+from bayesdsge.report.wording import for_html
 
 _PIXELS_AN_INCH = 110
 
@@ -31,6 +41,7 @@ class Table:
     corner: list[str]
     header: list[list[tuple[str, int]]]
     rows: list[tuple[list[str], list[str]]]
+    is_text: list[bool]  # by column
     downloads: dict[str, str]  # by the file's ending
 
 
@@ -57,16 +68,37 @@ def picture(figure: Figure, caption: str) -> Picture:
     return Picture(caption, _address("image/svg+xml", image), width, height)
 
 
-def picture_of(result: Any, caption: str, **selection: Any) -> Picture:
-    drawing, content = drawing_for(result, **selection)
-    return picture(drawing(Figure(), content), caption)
+def picture_of(result: Any, caption: str) -> Picture:
+    return picture(drawing_for(result)(Figure()), caption)
 
 
-def table(frame: pd.DataFrame, caption: str, digits: int = 3) -> Table:
-    values = [[cell(value, digits) for value in row] for row in frame.itertuples(index=False)]
+def table(
+    frame: pd.DataFrame,
+    caption: str,
+    digits: int = 3,
+    naming: Naming | None = None,
+    own_units: pd.DataFrame | None = None,
+) -> Table:
+    """If the frame is in display units, its CSV is that of `own_units`."""
+    naming = naming or Naming()
+    values = [[_value(value, digits) for value in row] for row in frame.itertuples(index=False)]
     downloads = {
-        "csv": _address("text/csv", csv_text(frame).encode()),
-        "tex": _address("application/x-tex", latex(frame, digits).encode()),
+        "csv": _address("text/csv", csv_text(frame if own_units is None else own_units).encode()),
+        "tex": _address("application/x-tex", latex(frame, digits, naming).encode()),
     }
-    rows = list(zip(row_labels(frame), values, strict=True))
-    return Table(caption, [*map(cell, frame.index.names)], header_rows(frame), rows, downloads)
+    header = [[(_heading(x), span) for x, span in row] for row in header_rows(frame, naming)]
+    headings = [[*map(_heading, row)] for row in row_labels(frame, naming)]
+    rows, corner = list(zip(headings, values, strict=True)), [*map(cell, frame.index.names)]
+    return Table(caption, corner, header, rows, text_columns(frame), downloads)
+
+
+def _value(value: Any, digits: int) -> str:
+    text = cell(value, digits)
+    return text.replace("inf", "\N{INFINITY}") if isinstance(value, float) else text
+
+
+def _heading(heading: Heading) -> str:
+    """With the name itself, by which warnings and the user's code know it."""
+    if heading.words is None:
+        return heading.text
+    return for_html(heading.words) + Markup(" <code>{}</code>").format(heading.text)

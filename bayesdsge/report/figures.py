@@ -9,13 +9,16 @@ from matplotlib.figure import Figure
 
 from bayesdsge.analysis.arguments import Names, chosen
 from bayesdsge.analysis.identification import Identification
+from bayesdsge.analysis.states import STEADY_STATE
 from bayesdsge.errors import BayesDSGEError
-from bayesdsge.model.model import FilterResult
+from bayesdsge.language.labels import Labels
+from bayesdsge.model.model import FilterResult, Model
 from bayesdsge.report import moment_figures, path_figures
 from bayesdsge.report.files import writing
 from bayesdsge.report.path_figures import names_along
+from bayesdsge.report.units import in_display_units, labels_for, require_sound_units
 
-Drawing = Callable[[Figure, Any], Figure]
+Drawing = Callable[[Figure, Any, Labels], Figure]
 
 # A result is known by what it holds, which survives selection and arithmetic as attributes may not.
 # For each figure: the variables and coordinates it needs, and its panels' dimensions.
@@ -45,35 +48,57 @@ class _ShownOnce(Figure):
 
 
 def plot(
-    result: Any, path: str | Path | None = None, *, variables: Names = None, shocks: Names = None
+    result: Any,
+    path: str | Path | None = None,
+    *,
+    variables: Names = None,
+    shocks: Names = None,
+    labels: bool | Model = True,
 ) -> Figure:
     """Draw the result of an analysis, or of `Model.particle_filter`.
 
+    Panels bear the long names or TeX forms that the model declares, and are drawn in its display
+    units. The result itself is left as it is.
+
     Parameters
     ----------
-    result
-        As it was returned, or after selection or rescaling with xarray.
-    path
+    result : xarray.Dataset, xarray.DataArray, Identification or FilterResult
+        As it was returned, or after selection or arithmetic with xarray. The outcome of arithmetic,
+        such as `400 * result`, is drawn as it stands, without units.
+    path : str or Path, optional
         A file to save the figure in, whose ending sets the format, such as .pdf, .svg or .png.
         Without one, the figure is left open for `matplotlib.pyplot.show`.
-    variables, shocks
+    variables, shocks : str or sequence of str, optional
         Those to draw. States and simulations show only what is named, if anything is.
+    labels : bool or Model
+        False gives the names and units of the equations. A model gives its own labels, in place
+        of those that came with the result.
 
     Returns
     -------
     matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import bayesdsge as bd
+    >>> responses = bd.impulse_responses(bd.load_model("m1").solve(), shocks="e_a")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     figure = bd.plot(responses, f"{folder}/responses.svg", variables=["pie", "y"])
+    >>> [panel.get_title("left") for panel in figure.axes]
+    ['Inflation, annualised %', 'Output, %']
     """
-    drawing, content = drawing_for(result, variables, shocks)
+    drawing = drawing_for(result, variables, shocks, labels, strict=True)
     if path is None:
         from matplotlib import pyplot  # it picks a window system, which a file does not need
 
         figure = pyplot.figure(FigureClass=_ShownOnce)
         try:
-            return drawing(figure, content)
+            return drawing(figure)
         except BayesDSGEError:
             pyplot.close(figure)
             raise
-    figure = drawing(Figure(), content)
+    figure = drawing(Figure())
     formats = figure.canvas.get_supported_filetypes()
     if Path(path).suffix[1:].lower() not in formats:
         raise BayesDSGEError(
@@ -85,22 +110,42 @@ def plot(
     return figure
 
 
-def drawing_for(result: Any, variables: Names = None, shocks: Names = None) -> tuple[Drawing, Any]:
-    """The function that draws `result` on a figure, and what to hand it."""
+def drawing_for(
+    result: Any,
+    variables: Names = None,
+    shocks: Names = None,
+    choice: bool | Model = True,
+    strict: bool = False,
+) -> Callable[[Figure], Figure]:
+    """The function that draws `result` on a figure. A mistake in a declared unit is an error if
+    `strict`, and otherwise leaves that name in the model's own unit."""
+    labels = labels_for(result, choice)
     if isinstance(result, Identification):
-        return moment_figures.distinctness, result
+        return lambda figure: moment_figures.distinctness(figure, result, labels)
     if isinstance(result, FilterResult):
-        return path_figures.filter_efficiency, result.periods["effective_particles"]
+        effective = result.periods["effective_particles"]
+        return lambda figure: path_figures.filter_efficiency(figure, effective)
     if isinstance(result, xr.DataArray) and result.name is not None:
         result = result.to_dataset()
     held = {*result.data_vars, *result.dims} if isinstance(result, xr.Dataset) else set()
-    for drawing, needed, dimensions in _FIGURES:
-        if needed <= held:
-            return drawing, _selection(result, drawing, dimensions, variables, shocks)
-    raise BayesDSGEError(
-        "plot takes what impulse_responses, smoothed_states, forecast and the other analyses "
-        f"return, with its dates or horizons; this {type(result).__name__} is none of those."
-    )
+    found = next((figure for figure in _FIGURES if figure[1] <= held), None)
+    if found is None:
+        raise BayesDSGEError(
+            "plot takes what impulse_responses, smoothed_states, forecast and the other analyses "
+            f"return, with its dates or horizons; this {type(result).__name__} is none of those."
+        )
+    drawing, _, dimensions = found
+    if drawing is path_figures.history:
+        result = result[["contribution"]]
+        if "cause" in result.dims:
+            result = result.drop_sel(cause=STEADY_STATE, errors="ignore")
+    elif drawing in (moment_figures.variance_shares, moment_figures.autocorrelations):
+        labels = labels.without_units()
+    shown = in_display_units(result, labels)
+    shown = shown._replace(result=_selection(shown.result, drawing, dimensions, variables, shocks))
+    if strict:
+        require_sound_units(shown)
+    return lambda figure: drawing(figure, shown.result, shown.labels)
 
 
 def _selection(

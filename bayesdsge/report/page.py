@@ -22,7 +22,7 @@ from bayesdsge.graph.records import Estimation, estimations_of
 from bayesdsge.report import chapters
 from bayesdsge.report.estimates import chains_of, data_parts, evidence_parts
 from bayesdsge.report.exhibits import Part, Picture, Table
-from bayesdsge.report.files import writing
+from bayesdsge.report.files import without_folders, writing
 from bayesdsge.report.robustness import region_parts, sensitivity_parts
 from bayesdsge.report.verdict import Entry, verdict
 from bayesdsge.sampling.convergence import ALARMING_ESS, ALARMING_RHAT, measure
@@ -62,24 +62,51 @@ def write_report(
     cores: int | None = None,
     client: Any = None,
 ) -> Path:
-    """Write a self-contained HTML report on one fit or several, and return its path.
+    """Write a self-contained HTML report on one fit or several.
+
+    The warnings and the verdict come first. Then come the data, the evidence, the estimates and
+    their diagnostics, and each analysis, under the labels and in the units that the models declare.
 
     Parameters
     ----------
-    fits
-        A fit, or fits by name. Names such as "m1_order1" and "m1_order2" are taken as one model.
-    path
+    fits : fit or mapping of str to fit
+        Names such as "m1_order1" and "m1_order2" are taken as one model.
+    path : str or Path
         The file to write.
-    title
+    title : str, optional
         By default the models' names.
-    presamples
+    presamples : mapping of str to DataFrame, optional
         By a fit's or a model's name, data for its prior check in place of the estimation sample.
-    draws
+    draws : int, optional
         Posterior draws behind the bands; by default 200 at first order and 100 at second.
-    seed, random_seed
+    seed, random_seed : int or numpy.random.Generator, optional
         The same fits and seed give the same file.
-    cores, client
+    cores, client : optional
         Where to work, as for `sample`.
+
+    Returns
+    -------
+    Path
+        The file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> model = bd.Model(
+    ...     "var y (long_name='Output'); varexo e; parameters rho (long_name='Persistence');"
+    ...     "rho = 0.5; model; y = rho*y(-1) + e; end; shocks; var e = 1; end; varobs y;"
+    ... )
+    >>> data = bd.simulate(model.solve(), 40, seed=1)["observed"].to_pandas()
+    >>> with pm.Model():
+    ...     rho = bd.beta_prior("rho", 0.5, 0.2)
+    ...     _ = bd.likelihood("obs", model, data)
+    ...     fit = bd.sample(500, chains=2, starts=2, seed=1, cores=1, progressbar=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = bd.write_report(fit, f"{folder}/report.html", draws=20, seed=1, cores=1)
+    ...     print(file.name, "Persistence" in file.read_text(encoding="utf-8"))
+    report.html True
     """
     seed = either_seed(seed, random_seed)
     if is_fit(fits):
@@ -167,7 +194,13 @@ def _case(
     presample = presamples.get(entry.key, presamples.get(entry.name))
     centre = central_solution(estimation)
     return chapters.Case(
-        subject, estimation.method, centre, estimation.varying, prior, presample, chains_of(fit)
+        subject,
+        estimation.method,
+        centre,
+        estimation.varying,
+        prior,
+        presample,
+        chains_of(fit, entry.labels),
     )
 
 
@@ -184,13 +217,12 @@ def _render(
     # Of each section, the best-supported model's part is unfolded: its highest order if it can.
     ranked = sorted(entries, key=lambda e: (e.name != best.name, -e.order))
     preferred = [name for e in ranked for name in (e.title, e.qualified(e.title, e.estimations[0]))]
+    sources = [one.source for entry in entries for one in entry.estimations]
     return environment.from_string((files / "page.html").read_text(encoding="utf-8")).render(
         title=title or " against ".join(dict.fromkeys(entry.name for entry in entries)),
         style=(files / "page.css").read_text(encoding="utf-8"),
         verdict=verdict(entries),
-        sources=list(
-            dict.fromkeys(filter(None, (one.source for e in entries for one in e.estimations)))
-        ),
+        sources=list(dict.fromkeys(map(without_folders, filter(None, sources)))),
         warnings=[(entry.title, text) for entry in entries for text in entry.warnings],
         cautions=[
             (heading, name, text)

@@ -8,7 +8,8 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesdsge.analysis.responses import DIFFERENCE
-from bayesdsge.analysis.states import INITIAL_STATE, MEASUREMENT_ERROR, SECOND_ORDER, STEADY_STATE
+from bayesdsge.analysis.states import INITIAL_STATE, MEASUREMENT_ERROR, SECOND_ORDER
+from bayesdsge.language.labels import Labels
 from bayesdsge.report.canvas import (
     BLUE,
     GREEN,
@@ -20,6 +21,7 @@ from bayesdsge.report.canvas import (
     positions,
     zero_line,
 )
+from bayesdsge.report.wording import Wording, wordings
 
 _AFTER = "periods after the shock"
 _NOT_SHOCKS = {INITIAL_STATE: "#C8C8C8", MEASUREMENT_ERROR: "#6E6E6E", SECOND_ORDER: "#8C6D46"}
@@ -37,18 +39,25 @@ def average(values: xr.DataArray) -> xr.DataArray:
     return values.sel(statistic="mean") if "statistic" in values.dims else values
 
 
-def responses(figure: Figure, result: xr.Dataset) -> Figure:
+def responses(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
     """A column for each shock and a row for each variable, or two rows if there are two starts."""
     response, shocks = result["response"], names_along(result, "shock")
     starts = [start for start in names_along(result, "start") if start != DIFFERENCE]
     kinds = [False] * (bool(starts) or "start" not in result.dims)
     kinds += [True] * (DIFFERENCE in names_along(result, "start"))
-    cells = [
-        (v, kind, s) for v in names_along(result, "variable") for kind in kinds for s in shocks
+    words = wordings(labels, names_along(result, "variable"))
+    cells = [(v, kind, s) for v in words for kind in kinds for s in shocks]
+    # A shock's long name would crowd every title, so it heads its column.
+    is_headed = any(labels[shock].is_worded for shock in shocks)
+    headings = [*wordings(labels, shocks, unit=False).values()] if is_headed else []
+    titles = [
+        Wording("difference")
+        if kind and starts
+        else words[v].within(after="" if is_headed else f" after {s}")
+        for v, kind, s in cells
     ]
-    titles = ["difference" if kind and starts else f"{v} after {s}" for v, kind, s in cells]
-    columns = len(shocks) if len(shocks) > 1 else None
-    canvas, x = Canvas(figure, titles, columns, x_label=_AFTER), result["horizon"].values
+    columns, x = len(shocks) if len(shocks) > 1 else None, result["horizon"].values
+    canvas = Canvas(figure, titles, columns, headings=headings, x_label=_AFTER)
     for panel, (variable, difference, shock) in zip(canvas.panels, cells, strict=True):
         paths = response.sel(variable=variable, shock=shock)
         zero_line(panel)
@@ -63,7 +72,7 @@ def responses(figure: Figure, result: xr.Dataset) -> Figure:
     return canvas.finish()
 
 
-def states(figure: Figure, result: xr.Dataset) -> Figure:
+def states(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
     """Variables, with their data if they have any, and then shocks. Also for simulations."""
     series = [
         (name, result[quantity].sel({dimension: name}))
@@ -71,7 +80,8 @@ def states(figure: Figure, result: xr.Dataset) -> Figure:
         if quantity in result
         for name in names_along(result, dimension)
     ]
-    canvas, dates = Canvas(figure, [name for name, _ in series]), result.indexes["date"]
+    words = wordings(labels, (name for name, _ in series))
+    canvas, dates = Canvas(figure, [words[name] for name, _ in series]), result.indexes["date"]
     for panel, (name, values) in zip(canvas.panels, series, strict=True):
         canvas.curve(panel, positions(dates), values)
         if "shock" in values.coords:
@@ -85,11 +95,12 @@ def states(figure: Figure, result: xr.Dataset) -> Figure:
     return canvas.finish()
 
 
-def fan_chart(figure: Figure, result: xr.Dataset) -> Figure:
+def fan_chart(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
     """An observable's fan includes its measurement error, like the data that lead up to it."""
-    canvas, dates = Canvas(figure, names_along(result, "variable")), result.indexes["date"]
+    words = wordings(labels, names_along(result, "variable"))
+    canvas, dates = Canvas(figure, [*words.values()]), result.indexes["date"]
     past = result["data"].isel(past=slice(-max(_SHOWN_PAST, 2 * len(dates)), None))
-    for panel, name in zip(canvas.panels, canvas.titles, strict=True):
+    for panel, name in zip(canvas.panels, words, strict=True):
         if name not in names_along(result, "observable"):
             canvas.curve(panel, positions(dates), result["value"].sel(variable=name))
             date_axis(panel, dates)
@@ -101,15 +112,16 @@ def fan_chart(figure: Figure, result: xr.Dataset) -> Figure:
     return canvas.finish()
 
 
-def history(figure: Figure, result: xr.Dataset) -> Figure:
-    """Contributions stacked above and below zero, and their sum, all less the steady state."""
-    causes = [cause for cause in names_along(result, "cause") if cause != STEADY_STATE]
-    parts, dates = average(result["contribution"]).sel(cause=causes), result.indexes["date"]
+def history(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
+    """Contributions stacked above and below zero, and their sum. None is the steady state."""
+    causes = wordings(labels, names_along(result, "cause"), unit=False)
+    words = wordings(labels, names_along(result, "variable"))
+    parts, dates = average(result["contribution"]), result.indexes["date"]
     palette = iter(colours(len(set(causes) - set(_NOT_SHOCKS))))
     shades = [_NOT_SHOCKS.get(cause) or next(palette) for cause in causes]
-    canvas, x = Canvas(figure, names_along(result, "variable"), 1, height=1.6), positions(dates)
+    canvas, x = Canvas(figure, [*words.values()], 1, height=1.6), positions(dates)
     edges = np.repeat(np.append(x, x[-1] + 1) - 0.5, 2)[1:-1]
-    for panel, name in zip(canvas.panels, canvas.titles, strict=True):
+    for panel, name in zip(canvas.panels, words, strict=True):
         table = parts.sel(variable=name).transpose("cause", "date").values
         above, below = np.zeros(len(x)), np.zeros(len(x))
         for cause, shade, part in zip(causes, shades, table, strict=True):
@@ -119,21 +131,22 @@ def history(figure: Figure, result: xr.Dataset) -> Figure:
                 bounds = np.repeat([base, base + side], 2, axis=1)
                 panel.fill_between(edges, *bounds, color=shade, linewidth=0)
                 base += side
-            canvas.key(cause, shade)
+            canvas.key(causes[cause], shade)
         canvas.line(panel, x, table.sum(axis=0), "total less steady state", INK, linewidth=1.1)
         date_axis(panel, dates)
     return canvas.finish()
 
 
-def series(figure: Figure, table: pd.DataFrame) -> Figure:
-    canvas = Canvas(figure, list(table.columns))
-    for panel, (_, column) in zip(canvas.panels, table.items(), strict=True):
+def series(figure: Figure, table: pd.DataFrame, labels: Labels) -> Figure:
+    """Of data in the model's own units."""
+    canvas = Canvas(figure, [*wordings(labels, table.columns).values()])
+    for panel, (name, column) in zip(canvas.panels, table.items(), strict=True):
         # Markers show a value between two gaps, which a line cannot.
         marker = "." if column.isna().any() else ""
         canvas.line(
             panel,
             positions(table.index),
-            column,
+            labels[name].scale * (column - labels[name].origin),
             "",
             INK,
             linewidth=1,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from bayesdsge.analysis.regions import DISTANCES, Regions
 from bayesdsge.report.exhibits import Part, table
+from bayesdsge.report.tables import Naming
 from bayesdsge.report.verdict import Entry, obstacle
 
 EDGE = (
@@ -52,9 +53,13 @@ def sensitivity_of(entry: Entry, entries: Sequence[Entry]) -> pd.DataFrame | Non
 
 
 def region_parts(entries: Sequence[Entry]) -> dict[str, Part]:
+    caption = f"Shares and means. {EDGE}"
     return {
         entry.title: Part(
-            [*entry.regions.notes, table(region_table(entry.regions), f"Shares and means. {EDGE}")]
+            [
+                *entry.regions.notes,
+                table(region_table(entry.regions), caption, 3, Naming(entry.labels)),
+            ]
         )
         for entry in entries
         if entry.regions is not None
@@ -62,5 +67,8 @@ def region_parts(entries: Sequence[Entry]) -> dict[str, Part]:
 
 
 def sensitivity_parts(entries: Sequence[Entry]) -> dict[str, Part]:
-    frames = {entry.title: sensitivity_of(entry, entries) for entry in entries}
-    return {title: Part([table(x, CHANGES)]) for title, x in frames.items() if x is not None}
+    return {
+        entry.title: Part([table(frame, CHANGES, 3, Naming(entry.labels))])
+        for entry in entries
+        if (frame := sensitivity_of(entry, entries)) is not None
+    }

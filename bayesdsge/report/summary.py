@@ -8,7 +8,10 @@ import pandas as pd
 
 from bayesdsge.analysis.regions import Regions
 from bayesdsge.graph.compat import Fit, scalar_draws
+from bayesdsge.graph.prior_families import priors_of
 from bayesdsge.graph.records import record_of
+from bayesdsge.report.chapters import prior_note
+from bayesdsge.report.estimates import prior_rows
 from bayesdsge.report.robustness import CHANGES, EDGE, region_table, sensitivity_of
 from bayesdsge.report.verdict import ORDERS, Entry
 
@@ -26,13 +29,14 @@ def tables(
     found: dict[str, tuple[str, pd.DataFrame]] = {}
     for name in dict.fromkeys(entry.name for entry in entries):
         own = [entry for entry in entries if entry.name == name]
-        parts = {"prior": _moments(fits[own[0].key], "prior")}
-        parts |= {ORDERS[entry.order]: _moments(fits[entry.key], "posterior") for entry in own}
-        frames = {
-            label: pd.DataFrame(part, ["mean", "sd"]).T for label, part in parts.items() if part
-        }
-        caption = f"Table {len(found) + 1}: priors and posteriors of {name}"
-        found[f"estimates_{name}"] = caption, pd.concat(frames, axis=1).rename_axis("parameter")
+        priors = prior_rows(fits[own[0].key], priors_of(fits[own[0].key]))
+        frames = {"prior": pd.DataFrame.from_dict(priors, orient="index")} if priors else {}
+        for entry in own:
+            moments = _moments(fits[entry.key], "posterior")
+            frames[ORDERS[entry.order]] = pd.DataFrame(moments, ["mean", "sd"]).T
+        table = _labelled(pd.concat(frames, axis=1).rename_axis("parameter"), own[0])
+        caption = f"Table {len(found) + 1}: priors and posteriors of {name}. {prior_note(table)}"
+        found[f"estimates_{name}"] = caption.rstrip(), table
     number = len(found) + 1
     for order, words in ORDERS.items():
         evidence = {e.name: e.evidence for e in entries if e.order == order and e.evidence}
@@ -51,10 +55,10 @@ def tables(
     for entry in entries:
         if entry.regions is not None and len(entry.regions.table) > 1:
             caption = f"Regions of {entry.title}, with their means. {EDGE}"
-            found[f"regions_{entry.key}"] = caption, region_table(entry.regions)
+            found[f"regions_{entry.key}"] = caption, _labelled(region_table(entry.regions), entry)
         if (changes := sensitivity_of(entry, entries)) is not None:
             caption = f"Prior sensitivity of {entry.title}, the most telling first. {CHANGES}"
-            found[f"sensitivity_{entry.key}"] = caption, changes
+            found[f"sensitivity_{entry.key}"] = caption, _labelled(changes, entry)
     found["diagnostics"] = (
         "Evidence and convergence",
         pd.DataFrame(
@@ -63,6 +67,11 @@ def tables(
         ),
     )
     return found
+
+
+def _labelled(table: pd.DataFrame, entry: Entry) -> pd.DataFrame:
+    table.attrs = entry.labels.attributes()
+    return table
 
 
 def _diagnostics(entry: Entry, fit: Fit) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from bayesdsge.analysis.regions import Regions
 from bayesdsge.errors import DataError
 from bayesdsge.evidence.marginal import MarginalLikelihood
 from bayesdsge.evidence.same_data import require_same_data
-from bayesdsge.graph.records import Estimation
+from bayesdsge.graph.records import Estimation, labels_of
+from bayesdsge.language.labels import Labels
 from bayesdsge.sampling.goal import Convergence
 
 ORDERS = {1: "first order", 2: "second order"}
@@ -41,6 +42,10 @@ class Entry:
     @property
     def title(self) -> str:
         return f"{self.name}, {ORDERS[self.order]}"
+
+    @property
+    def labels(self) -> Labels:
+        return labels_of(self.estimations)
 
     def qualified(self, text: str, estimation: Estimation) -> str:
         """With the likelihood's name, if the fit has several."""
