@@ -6,7 +6,7 @@ import re
 import zipfile
 from pathlib import PurePosixPath
 
-from bayesdsge.data.cells import MAX_BYTES, listed, shown
+from bayesdsge.data.cells import MAX_BYTES, as_data_error, listed, shown
 from bayesdsge.errors import DataError
 
 _BESIDE_DATA = re.compile(r"metadata|readme|footnote|definition|^\.", re.IGNORECASE)
@@ -15,17 +15,13 @@ _TABLES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".dta", ".mat")
 
 def unpacked(content: bytes) -> bytes:
     """The one data file in an archive, to a byte past the size limit. Any other file, as it is."""
-    try:
+    with as_data_error(
+        "it cannot be unpacked: it is damaged, or locked by a password. Download it again."
+    ):
         if content.startswith(b"\x1f\x8b"):
             return gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_BYTES + 1)
         if content.startswith(b"PK\x03\x04") and (name := _data_member(content)):
             return zipfile.ZipFile(io.BytesIO(content)).open(name).read(MAX_BYTES + 1)
-    except DataError:
-        raise
-    except Exception as error:  # the libraries report damage with errors of every type
-        raise DataError(
-            "it cannot be unpacked: it is damaged, or locked by a password. Download it again."
-        ) from error
     return content
 
 

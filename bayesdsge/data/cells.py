@@ -4,7 +4,8 @@ import re
 import sys
 import unicodedata
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -120,6 +121,17 @@ def check_unpacked_size(size: int) -> None:
             f"it unpacks to more than {MAX_UNPACKED_BYTES // 10**6} MB, which is the limit. "
             "Save only the series that you need."
         )
+
+
+@contextmanager
+def as_data_error(message: str) -> Iterator[None]:
+    """Raise a DataError in place of any other error: libraries report damage with every type."""
+    try:
+        yield
+    except DataError:
+        raise
+    except Exception as error:
+        raise DataError(message) from error
 
 
 def notify(message: str) -> None:

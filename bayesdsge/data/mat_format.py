@@ -1,7 +1,9 @@
 """The binary format of MATLAB 5 to 7, as far as numbers, strings and structs of them go.
 
-scipy reads it too, but in compiled code that trusts the file's tags, so that one damaged byte can
-end the Python process. Here damage raises an exception.
+`scipy.io.loadmat` cannot serve. Its compiled reader trusts the file's tags, so one damaged byte
+can end the Python process, and a notebook's work with it: in scipy 1.17, an unknown type code for a
+vector's numbers is a segmentation fault. Nor does it limit what a compressed variable unpacks to.
+Here both raise an exception. Version 4, which scipy reads in Python, is left to it.
 """
 
 import struct

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesdsge.data.cells import Column, check_size, loosely, notify
+from bayesdsge.data.cells import Column, as_data_error, check_size, loosely, notify
 from bayesdsge.data.date_forms import written_date
 from bayesdsge.data.mat_format import read_variables
 from bayesdsge.errors import DataError
@@ -22,16 +22,12 @@ def is_workspace(content: bytes) -> bool:
 
 
 def read_workspace(content: bytes) -> Workspace:
-    try:
+    with as_data_error(
+        "it cannot be opened as a MATLAB file. Save it again with `save -v7`, or as CSV."
+    ):
         if content.startswith(b"#"):
             return _octave_text(content.decode("latin-1"))
         return _hdf5(content) if content.startswith(b"MATLAB 7.3") else _binary(content)
-    except DataError:
-        raise
-    except Exception as error:  # the libraries report damage with errors of every type
-        raise DataError(
-            "it cannot be opened as a MATLAB file. Save it again with `save -v7`, or as CSV."
-        ) from error
 
 
 def _binary(content: bytes) -> Workspace:

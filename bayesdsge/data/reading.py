@@ -63,8 +63,10 @@ def read_data(
 
     Examples
     --------
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
     >>> table = pd.DataFrame({"geo": ["DE", "FR"], "date": "2011Q1", "gdp": [1.5, 2.5]})
-    >>> read_data(table, select={"geo": "FR"})["gdp"].to_dict()
+    >>> bd.data.read_data(table, select={"geo": "FR"})["gdp"].to_dict()
     {Period('2011Q1', 'Q-DEC'): 2.5}
     """
     if decimal not in (None, ".", ","):
@@ -114,7 +116,10 @@ def select_observables(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFram
 
     Examples
     --------
-    >>> list(select_observables(pd.DataFrame({"Y ": [1.0], "pie": [2.0]}), ["pie", "y"]))
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
+    >>> table = pd.DataFrame({"Y ": [1.0], "pie": [2.0]})
+    >>> list(bd.data.select_observables(table, ["pie", "y"]))
     ['pie', 'y']
     """
     names = list(names)

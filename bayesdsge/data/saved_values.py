@@ -5,28 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from bayesdsge.data.cells import as_data_error
 from bayesdsge.data.mat_format import read_variables
 from bayesdsge.data.matlab import is_workspace, read_workspace
-from bayesdsge.errors import DataError
 from bayesdsge.matlab.source import Unfollowed
 from bayesdsge.matlab.values import Opaque, Value, cell_of, matrix
 
 
 def saved_values(content: bytes) -> dict[str, Value]:
     """By name. A plain table of numbers has the empty name."""
-    try:
+    with as_data_error("it is no MATLAB file or table of numbers. Save it with `save -v7`."):
         if content.startswith(b"MATLAB 5.0"):
             return {name: _loaded(value) for name, value in read_variables(content).items()}
         if is_workspace(content) or 0 in content[:4]:
             return {name: _loaded(value) for name, value in read_workspace(content).items()}
         text = content.decode("latin-1").replace(",", " ")
         return {"": matrix(np.loadtxt(io.StringIO(text), comments=("%", "#"), ndmin=2))}
-    except DataError:
-        raise
-    except Exception as error:  # the libraries report damage with errors of every type
-        raise DataError(
-            "it is no MATLAB file or table of numbers. Save it with `save -v7`."
-        ) from error
 
 
 def _loaded(value: Any) -> Value:

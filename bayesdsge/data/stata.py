@@ -8,9 +8,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from bayesdsge.data.cells import check_size
+from bayesdsge.data.cells import as_data_error, check_size
 from bayesdsge.data.labels import Role, role_of
-from bayesdsge.errors import DataError
 
 
 def is_stata(content: bytes) -> bool:
@@ -20,22 +19,22 @@ def is_stata(content: bytes) -> bool:
 
 def stata_frame(content: bytes) -> pd.DataFrame:
     """Variables with a date's display format are dates, and all of Stata's missing codes NaN."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about the encoding of labels
-            frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
-            # Countries are known by their value labels, but a labelled dummy is still a series.
-            named = [name for name in frame if role_of(name) not in (Role.OTHER, Role.REMARK)]
-            for name in named:
-                with suppress(ValueError):  # two values have one label
-                    labelled = pd.read_stata(io.BytesIO(content), columns=[name])[name]
-                    if labelled.dtype == "category":
-                        frame[name] = labelled.astype(object)
-    except Exception as error:  # the library reports damage with errors of every type
-        raise DataError(
+    with (
+        as_data_error(
             "it cannot be opened as a Stata file. Save it again with `save`, or as CSV with "
             "`export delimited`."
-        ) from error
+        ),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # about the encoding of labels
+        frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+        # Countries are known by their value labels, but a labelled dummy is still a series.
+        named = [name for name in frame if role_of(name) not in (Role.OTHER, Role.REMARK)]
+        for name in named:
+            with suppress(ValueError):  # two values have one label
+                labelled = pd.read_stata(io.BytesIO(content), columns=[name])[name]
+                if labelled.dtype == "category":
+                    frame[name] = labelled.astype(object)
     check_size(frame.size)
     # Stata's usual type has seven digits, and would turn 1.1 into 1.10000002.
     for name in frame.select_dtypes(np.float32):

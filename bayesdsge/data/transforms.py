@@ -21,6 +21,23 @@ def join_series(*sources: str | os.PathLike[str] | pd.DataFrame | pd.Series) -> 
     ----------
     *sources : path, DataFrame or Series
         Anything that `read_data` takes, all of one frequency. See `quarterly_mean`.
+
+    Returns
+    -------
+    DataFrame
+        With NaN where a series has no value.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
+    >>> output = pd.Series({"1990Q1": 1.0, "1990Q2": 2.0}, name="y")
+    >>> rate = pd.Series({"1990Q2": 5.0, "1990Q3": 6.0}, name="r")
+    >>> print(bd.data.join_series(output, rate).to_string(index_names=False))
+              y    r
+    1990Q1  1.0  NaN
+    1990Q2  2.0  5.0
+    1990Q3  NaN  6.0
     """
     frames = [_dated(source, "be joined") for source in sources]
     if not frames:
@@ -41,8 +58,24 @@ def join_series(*sources: str | os.PathLike[str] | pd.DataFrame | pd.Series) -> 
 def quarterly_mean(data: Data) -> Data:
     """Average monthly, weekly or daily values over each quarter.
 
-    A quarter with no value in one of its three months is missing. Such quarters are dropped from
-    the two ends. Quarterly data come back as they are.
+    Parameters
+    ----------
+    data : Series or DataFrame
+        With dates. Quarterly data come back as they are.
+
+    Returns
+    -------
+    Series or DataFrame
+        A quarter with no value in one of its three months is missing. Such quarters are dropped
+        from the two ends.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
+    >>> months = pd.period_range("1990-01", "1990-07", freq="M")
+    >>> bd.data.quarterly_mean(pd.Series([1, 2, 3, 4, 5, 6, 7], months, name="r")).to_dict()
+    {Period('1990Q1', 'Q-DEC'): 2.0, Period('1990Q2', 'Q-DEC'): 5.0}
     """
     frame = _dated(data, "be averaged")
     if frame.index.freqstr.startswith("Y"):
@@ -62,9 +95,30 @@ def cut_sample(
     first: str | int | pd.Period | None = None,
     last: str | int | pd.Period | None = None,
 ) -> Data:
-    """Keep the periods from `first` to `last`, both included, such as "1980Q2" and "2004Q4".
+    """Keep the periods from `first` to `last`, both included.
 
-    Unlike a slice, this raises a DataError if the data do not reach that far.
+    Parameters
+    ----------
+    data : Series or DataFrame
+        With dates.
+    first, last : str, int or Period, optional
+        Such as "1980Q2", or a year. By default the data's own ends.
+
+    Returns
+    -------
+    Series or DataFrame
+
+    Raises
+    ------
+    DataError
+        If the data do not reach that far, where a slice would silently give a shorter sample.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.m1 import observables
+    >>> [str(date) for date in bd.data.cut_sample(observables(), "1990Q3", 1990).index]
+    ['1990Q3', '1990Q4']
     """
     frame = _dated(data, "be cut by date")
     index = frame.index
@@ -79,7 +133,28 @@ def cut_sample(
 
 
 def log_level(data: Data) -> Data:
-    """The natural logarithm. A value that is not positive raises a DataError that names it."""
+    """The natural logarithm.
+
+    Parameters
+    ----------
+    data : Series or DataFrame
+
+    Returns
+    -------
+    Series or DataFrame
+
+    Raises
+    ------
+    DataError
+        If a value is not positive. The message names it.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
+    >>> bd.data.log_level(pd.Series([1.0, 10.0], name="gdp")).round(3).tolist()
+    [0.0, 2.303]
+    """
     frame = read_data(data)
     for row, column in np.argwhere(frame.to_numpy() <= 0):
         raise DataError(
@@ -90,9 +165,28 @@ def log_level(data: Data) -> Data:
 
 
 def growth_rate(data: Data, periods: int = 1) -> Data:
-    """The change in the logarithm over so many periods; the first ones are missing.
+    """The change in the logarithm.
 
-    Multiply by 100 for percent, or by 400 for annualised percent from quarterly data.
+    Parameters
+    ----------
+    data : Series or DataFrame
+        Positive levels.
+    periods : int
+        Over which the change is taken: 4 gives year-on-year growth from quarterly data.
+
+    Returns
+    -------
+    Series or DataFrame
+        The first `periods` values are missing. Multiply by 100 for percent, or by 400 for
+        annualised percent from quarterly changes.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
+    >>> prices = pd.Series([100.0, 101.0, 101.5], name="cpi")
+    >>> (400 * bd.data.growth_rate(prices)).round(2).tolist()
+    [nan, 3.98, 1.98]
     """
     if not isinstance(periods, int | np.integer) or periods < 1:
         raise DataError(f"A growth rate is taken over one or more whole periods, not {periods!r}.")
@@ -111,6 +205,17 @@ def detrend(data: Data, trend: str = "linear", *, smoothing: float = 1600) -> Da
         minimises sum (y - trend)^2 + smoothing * sum (second difference of trend)^2.
     smoothing : float
         For "hp". The default is the custom for quarterly data.
+
+    Returns
+    -------
+    Series or DataFrame
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
+    >>> bd.data.detrend(pd.Series([1.0, 0.0, 1.0, 4.0], name="y"), "linear").round(6).tolist()
+    [1.0, -1.0, -1.0, 1.0]
     """
     if trend != "hp" and trend not in _POLYNOMIAL_DEGREES:
         raise DataError(f"The trend is 'mean', 'linear', 'quadratic' or 'hp', not {trend!r}.")

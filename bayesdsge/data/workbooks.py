@@ -7,7 +7,15 @@ import zipfile
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from bayesdsge.data.cells import Grid, check_size, check_unpacked_size, loosely, notify, tidy
+from bayesdsge.data.cells import (
+    Grid,
+    as_data_error,
+    check_size,
+    check_unpacked_size,
+    loosely,
+    notify,
+    tidy,
+)
 from bayesdsge.data.numerals import is_number
 from bayesdsge.errors import DataError, suggestion
 
@@ -26,17 +34,15 @@ def workbook_grid(content: bytes, sheet: str | None, wanted: Sequence[str], orig
         kept = [[""] * (left - 1) + row[left - 1 : right] for row in whole.rows[top - 1 : bottom]]
         return Grid(kept, whole.lines[top - 1 : bottom])
     read = _xlsx_sheets if content.startswith(XLSX_START) else _xls_sheets
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
-            sheets = dict(read(content, sheet))
-    except DataError:
-        raise
-    except Exception as error:  # the libraries report damage with errors of every type
-        raise DataError(
+    with (
+        as_data_error(
             "it cannot be opened as an Excel workbook: it is damaged, locked by a password, or "
             "in another format. Save it again as .xlsx or CSV."
-        ) from error
+        ),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # about styles and extensions, which do not matter
+        sheets = dict(read(content, sheet))
     if not sheets:
         raise DataError("the workbook has no worksheet.")
     sheets = {name: rows for name, rows in sheets.items() if not _is_index(rows)} or sheets

@@ -73,6 +73,14 @@ def test_mat(read, clean, options):
     assert_frame_equal(found, clean.reset_index(drop=True))
 
 
+def test_mat_with_a_tag_that_crashes_scipy(read):
+    content = bytearray(workspace({"x": [1.0, 2.0]}))
+    assert content[176] == 9  # the type code of doubles
+    content[176] = 0
+    with pytest.raises(DataError, match="cannot be opened as a MATLAB file"):
+        read(bytes(content), name="data.mat")
+
+
 def test_mat_with_dates_or_a_struct(read, clean):
     dseries = {
         "INIT__": "1980Q3",
