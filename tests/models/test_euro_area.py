@@ -6,6 +6,8 @@ import pandas as pd
 import pymc as pm
 import pytest
 from pandas.testing import assert_frame_equal
+from pymc.distributions.shape_utils import change_dist_size
+from pytensor.compile.mode import Mode
 from statsmodels.datasets import macrodata
 
 import bayesdsge as bd
@@ -73,12 +75,35 @@ def test_other_files_are_refused(tmp_path, text, message):
             module.observables(path)
 
 
-@pytest.mark.parametrize("name", MODULES)
-def test_priors_cover_the_reference_posterior(reference, name):
+@pytest.mark.parametrize(
+    ("name", "posterior", "beyond"),
+    [
+        ("m2", "m2_order1", set()),
+        ("m2", "m2_order2", set()),
+        ("m1", "m1_order1", {"sd_e_a"}),
+        ("m1", "m1_order2", {"sd_e_a", "sd_e_tau"}),
+        ("m1", "m1_ridge_order1", {"sd_e_a", "phi"}),
+        ("m1", "m1_ridge_order2", {"sd_e_a", "phi"}),
+    ],
+)
+def test_priors_cover_the_reference_posterior_but_for_m1s_far_tails(
+    reference, name, posterior, beyond
+):
+    """A prior covers a posterior mean that lies in its central 99%.
+
+    M2's all do. The data want a larger technology shock than M1's prior expects in every region.
+    The ridge, which holds nearly all of M1's posterior, also needs a `phi` far below its prior.
+    The posteriors not named for it are those about M1's usual mode.
+    """
     with pm.Model() as graph:
         import_module(f"bayesdsge.priors.{name}").priors()
-    expected = json.loads((reference / "euro_posteriors.json").read_text())[f"{name}_order1"]
-    assert set(graph.named_vars) == set(expected) <= set(bd.load_model(name).parameters)
+    moments = json.loads((reference / "euro_posteriors.json").read_text())[posterior]
+    assert set(graph.named_vars) == set(moments) <= set(bd.load_model(name).parameters)
+    # With so many draws, no mean is within four standard errors of the 99% interval's ends.
+    priors = [change_dist_size(graph[parameter], 60_000) for parameter in moments]
+    draws = pm.draw(priors, random_seed=0, mode=Mode(linker="py", optimizer=None))
+    below = {key: np.mean(x < moments[key][0]) for key, x in zip(moments, draws, strict=True)}
+    assert {parameter for parameter, p in below.items() if not 0.005 < p < 0.995} == beyond
 
 
 def test_looking_ahead_is_not_misled_by_a_far_root(shared_data):
