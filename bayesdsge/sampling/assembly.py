@@ -41,9 +41,8 @@ def assemble(
     entries, stats = describe(target, points)
     scalars = {key: x for key, x in outcome.draws.items() if x.ndim == 2}
     stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
-    regions, numbers = _numbered(
-        explored.approximation.regions_of(points), len(explored.approximation.shares)
-    )
+    approximation = explored.approximation
+    regions, numbers = _numbered(approximation.regions_of(points), len(approximation.shares))
     stats["region"], far_tails = (("chain", "draw"), regions), {}
     groups = {"posterior": posterior, **data_groups(target.graph)}
     if points.shape[1] >= FEWEST_DRAWS:

@@ -110,7 +110,7 @@ class Group:
 
     def neglects(self, part: "Group") -> bool:
         """Whether a light part of this group is better described by the mixture that it had alone.
-        So few draws go there that a few from elsewhere can draw its components away."""
+        So few draws go there that outliers from elsewhere can displace its components."""
         if not part.samples or part.log_mass > self.log_mass + math.log(LIGHT):
             return False
         points, _, weights, _ = part.sample
@@ -121,10 +121,8 @@ class Group:
         """Take in what `learn` found."""
         self.mixture = Mixture(*(update[key] for key in Mixture._fields))
         self.samples = _remember(self.samples, Sample(*(update[key] for key in Sample._fields)))
-        self.points, self.outliers = (
-            np.resize(update["ends"], self.points.shape),
-            update["surprises"],
-        )
+        self.points = np.resize(update["ends"], self.points.shape)
+        self.outliers = update["surprises"]
         for key in ("log_mass", "usual_log_ratio", "step_size", "divergence", "least_ess"):
             setattr(self, key, float(update[key]))
 

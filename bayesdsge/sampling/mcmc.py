@@ -52,12 +52,8 @@ class _Chains:
 
         def compute() -> Arrays:
             steps = self.sampler.steps_for(self.density, self.approximation.mixture.size)
-            common = (
-                self.density,
-                self.approximation.proposal,
-                self.approximation.usual_log_ratio,
-                self.step_size,
-            )
+            proposal, usual = self.approximation.proposal, self.approximation.usual_log_ratio
+            common = self.density, proposal, usual, self.step_size
             jobs = [
                 (Segment(*common, draws, steps, tuning, x, lp, self.run.stream(name, i)),)
                 for i, (x, lp) in enumerate(zip(self.points, self.estimates, strict=True))

@@ -204,10 +204,8 @@ def test_chains_that_agree_but_miss_a_region_are_drawn_again(monkeypatch, two_ro
 
     def confined(warm_up):
         approximation = begin(warm_up)
-        sample, first = (
-            approximation.sample,
-            approximation.regions_of(approximation.sample.points) == 0,
-        )
+        sample = approximation.sample
+        first = approximation.regions_of(sample.points) == 0
         monkeypatch.setattr(
             Approximation,
             "dispersed",
@@ -280,10 +278,8 @@ def test_the_proposal_learns_a_thin_ridge_that_the_chains_seldom_enter(monkeypat
     peaks = exact[[np.abs(exact[:, 0] - place).argmin() for place in (6, 8, 10, 12)]]
     monkeypatch.setattr(adaptation, "maximise_residual", lambda *_: np.repeat(peaks, 8, axis=0))
     explored = explore(run, target.density, np.zeros((1, 11)), exact[:2000])
-    approximation, log_posteriors = (
-        explored.approximation,
-        np.array([target.density.smooth(point) for point in exact]),
-    )
+    approximation = explored.approximation
+    log_posteriors = np.array([target.density.smooth(point) for point in exact])
 
     def unexplained(proposal):
         return (
@@ -309,7 +305,7 @@ def test_a_light_region_survives_the_round_from_a_single_peak(monkeypatch):
     warm_up = explore(Run(1, Executor(1), Bars(False)), target.density, cloud[:1], cloud).warm_up
     whole = warm_up.whole
     light = replace(whole, log_mass=whole.log_mass - 4)
-    warm_up.parts, warm_up.residual_peaks = [light], [whole.points[0]]
+    warm_up.parts, warm_up.residual_maxima = [light], [whole.points[0]]
     monkeypatch.setattr(Group, "explains", lambda *_: np.array([False]))
     monkeypatch.setattr(Group, "neglects", lambda *_: True)
     mixture = warm_up.widened(whole).mixture
