@@ -1,4 +1,14 @@
-"""Estimation without priors. Every estimator takes any Model and returns a `Result`."""
+"""Estimation without priors. Every estimator takes any Model and returns a `Result`.
+
+- `likelihood/` maximises the likelihood of the first-order solution.
+- `limited_information/` uses the equations without solving them: GMM, NLS and robust sets.
+- `moments/` matches the solution's autocovariances to the data's.
+- `control/` finds optimal simple rules, and the loss under which an observed rule is optimal.
+- `determinacy.py` joins the first two in a test of determinacy.
+
+Each turns the free parameters (`space.py`) into a criterion, minimises it (`search.py`) and draws
+the inferences (`result.py`). `replication.py` repeats any of them on simulated samples.
+"""
 
 from bayesdsge.classical.control.inverse import inverse_control
 from bayesdsge.classical.control.optimal_rules import optimal_rule

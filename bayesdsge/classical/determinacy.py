@@ -1,4 +1,18 @@
-"""Castelnuovo and Fanelli's test of determinacy, and the map of the determinate region."""
+"""A test of determinacy, and the map of the determinate region.
+
+A linear model is determinate if it has exactly one stable solution (Blanchard and Kahn, 1980). If
+it has many, the others add lags, moving-average terms and sunspots to the observables' dynamics.
+But so would an omitted lag in the equations. Castelnuovo and Fanelli (2011) tell the two apart in
+two steps:
+
+- The equations hold in every equilibrium, so GMM's J test of them does not depend on determinacy.
+  If it rejects, the model is misspecified.
+- Otherwise LM-CER tests the restrictions that the determinate solution puts on a VAR. If it
+  rejects, the right equations have another solution than that one.
+
+With each test at half the level, Bonferroni's inequality keeps the chance of rejecting a
+determinate model within the whole level, in large samples.
+"""
 
 from __future__ import annotations
 
@@ -26,7 +40,19 @@ _COLOURS = dict(zip(REGIMES, ("#cfe3f3", "#f5c98f", "#b5b5b5", "#ffffff"), stric
 
 @dataclass(frozen=True, repr=False)
 class Verdict:
-    """`verdict` is "misspecified", "determinate" or "indeterminate"."""
+    """The outcome of `determinacy_test`.
+
+    Attributes
+    ----------
+    verdict : str
+        "misspecified", "determinate" or "indeterminate".
+    level : float
+        Of the two tests together.
+    tests : dict of Test
+        "J" and "LM-CER".
+    warnings : tuple of str
+        Those of the two fits.
+    """
 
     verdict: str
     level: float
@@ -53,6 +79,22 @@ def determinacy_test(structural: Result, solved: Result, level: float = 0.05) ->
         From `fiml` with `likelihood="concentrated"`, on the same data.
     level
         The most that a determinate model is rejected in large samples. Each test gets half.
+
+    Returns
+    -------
+    Verdict
+        Its `verdict` is "misspecified", "determinate" or "indeterminate".
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.load_model("castelnuovo_fanelli")
+    >>> data = bd.simulate(model.solve(), 2000, seed=1)["observed"].to_pandas()
+    >>> free = {"gam": (0, 1), "rho": (0, 0.99), "phi_pi": (0, 10)}
+    >>> structural = bd.classical.gmm(model, data, free)
+    >>> solved = bd.classical.fiml(model, data, free, likelihood="concentrated")
+    >>> bd.classical.determinacy_test(structural, solved).verdict
+    'determinate'
     """
     if not 0 < level < 1:
         raise ModelError(f"level must lie between 0 and 1, such as 0.05, not {level!r}.")
@@ -78,8 +120,14 @@ def determinacy_test(structural: Result, solved: Result, level: float = 0.05) ->
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Region:
-    """`regimes` says for each point of a grid whether the model is "determinate",
-    "indeterminate", "explosive" or "unsolvable" there."""
+    """The outcome of `determinacy_region`.
+
+    Attributes
+    ----------
+    regimes : Series
+        For each point of the grid, whether the model is "determinate", "indeterminate",
+        "explosive" or "unsolvable" there.
+    """
 
     regimes: pd.Series
 
@@ -118,10 +166,25 @@ def determinacy_region(model: Model, grid: Grid, params: Values = None) -> Regio
 
     Parameters
     ----------
+    model
+        A Model. Its first-order approximation is used.
     grid
         Values for each of a few parameters. Every combination is tried.
     params
         Values for the others, in place of the calibration.
+
+    Returns
+    -------
+    Region
+        The `regimes` by grid point, and a `plot` of them.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.load_model("castelnuovo_fanelli")
+    >>> region = bd.classical.determinacy_region(model, {"phi_pi": [0.5, 1.5]})
+    >>> region.regimes.tolist()
+    ['indeterminate', 'determinate']
     """
     index, points = grid_points(grid)
     given = {**({} if params is None else dict(params)), **dict(zip(grid, points[0], strict=True))}

@@ -1,4 +1,9 @@
-"""The one runner for Monte Carlo experiments and bootstraps."""
+"""The one runner for Monte Carlo experiments and bootstraps.
+
+Replication k draws from a random stream that depends on the seed and k alone. So the results do not
+depend on how the work is shared out, and a longer run extends a shorter one. A mean over n
+replications has the Monte Carlo error sd / sqrt(n).
+"""
 
 import warnings
 from collections import Counter
@@ -37,6 +42,15 @@ class Replications:
         The rows of `draws` that came with a ReliabilityWarning.
     seed : int
         Repeats the run.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> run = bd.classical.replicate(lambda rng: {"x": rng.normal()}, 50, seed=1, cores=1)
+    >>> run.draws.shape, run.failures
+    ((50, 1), {})
+    >>> list(run.table)
+    ['mean', 'mc_error', 'median', 'sd', '2.5%', '97.5%']
     """
 
     draws: pd.DataFrame
@@ -80,12 +94,30 @@ def replicate(
         Draws a sample with `rng`, estimates, and returns named numbers or a Result. Of a Result
         the estimates and statistics are kept, and each test as NAME and NAME_p. A replication
         fails if it raises one of this package's errors or its Result has not converged.
+    replications
+        How many times.
     seed, random_seed
         Replication k is the same whatever the number of replications or of workers.
     cores, client
         Local processes (all by default), or a Dask client or scheduler address.
     progress
         Show a bar, if standard error is a terminal.
+
+    Returns
+    -------
+    Replications
+        A row of `draws` for each success, and the cause of each failure.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.load_model("linde")
+    >>> def experiment(rng):
+    ...     sample = bd.simulate(model.solve(), 200, seed=rng)["observed"].to_pandas()
+    ...     return bd.classical.fiml(model, sample, ["omega_f", "gam"])
+    >>> run = bd.classical.replicate(experiment, 10, seed=1, cores=1)
+    >>> run.table.loc[["omega_f", "gam"], "mean"].round(1).to_dict()
+    {'omega_f': 0.3, 'gam': 0.1}
     """
     seed = either_seed(seed, random_seed)
     if not isinstance(replications, int | np.integer) or replications < 1:

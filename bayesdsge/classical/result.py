@@ -1,4 +1,10 @@
-"""What every classical estimator returns."""
+"""What every classical estimator returns, and the inference that they share.
+
+Each minimises a criterion. If H is the criterion's Hessian and S the covariance of its gradient,
+the estimates have the covariance H^-1 S H^-1 in large samples: the sandwich (Newey and McFadden,
+1994). For a true likelihood or efficient weights S = H, which leaves H^-1. This needs an optimum
+inside the bounds, and so a parameter on a bound is taken as fixed there.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +25,29 @@ from bayesdsge.numerics.dense import Floats
 
 @dataclass(frozen=True)
 class Test:
-    """A test of the hypothesis `null`. `df` is None unless the statistic is chi-squared."""
+    """The outcome of a test of a hypothesis.
+
+    Attributes
+    ----------
+    null : str
+        The hypothesis, in words.
+    statistic : float
+        The test statistic.
+    df : int or None
+        Its degrees of freedom, or None unless it is chi-squared.
+    p_value : float
+        The probability under the hypothesis of a statistic at least as extreme.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> fit = bd.classical.fiml(model, data, ["phi_r", "tau", "sd_e_pi"])
+    >>> test = fit.wald({"phi_r": 0.5, "tau": 0.1})
+    >>> test.null, test.df, test.p_value < 0.05
+    ('phi_r = 0.5, tau = 0.1', 2, True)
+    """
 
     __test__ = False  # or pytest would collect it from any module that imports it
 
@@ -30,6 +58,7 @@ class Test:
 
     @classmethod
     def chi_squared(cls, null: str, statistic: float, df: int) -> Test:
+        """The test of a statistic that is chi-squared with `df` degrees of freedom."""
         p_value = special.chdtrc(df, max(statistic, 0.0)) if df > 0 else np.nan
         return cls(null, float(statistic), df, float(p_value))
 
@@ -44,20 +73,40 @@ class Result:
 
     Attributes
     ----------
-    estimates, standard_errors : Series
+    method : str
+        The estimator and the model.
+    observations : int
+        The number of periods used.
+    estimates : Series
+        The free parameters.
     covariance : DataFrame
         NaN for a parameter on a bound; the others' entries take it as fixed there.
     params : Series
         All parameters, fixed ones too.
     corners : dict
         The parameters on a bound, each with "lower" or "upper".
+    converged : bool
+        Whether the search did.
     statistics : dict
         Measures of fit, such as "log_likelihood".
     tests : dict of Test
+        Those that the estimator documents, such as "J".
     warnings : tuple of str
         Reasons not to trust the result.
     details : dict
         Whatever else the estimator documents.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> fit = bd.classical.fiml(model, data, ["phi_r", "tau", "sd_e_pi"])
+    >>> fit.method, fit.observations, fit.converged
+    ('FIML (exact) of hybrid_nk', 78, True)
+    >>> fit.standard_errors.round(2).to_dict()
+    {'phi_r': 0.02, 'tau': 0.01, 'sd_e_pi': 0.08}
+    >>> solution = model.solve(fit.params)
     """
 
     method: str
@@ -74,10 +123,22 @@ class Result:
 
     @property
     def standard_errors(self) -> pd.Series:
+        """Of the estimates; NaN where `covariance` is."""
         return pd.Series(np.sqrt(np.diag(self.covariance)), index=self.estimates.index)
 
     def wald(self, values: Mapping[str, float]) -> Test:
-        """Test that these parameters have these values, all at once."""
+        """Test that these parameters have these values, all at once.
+
+        Parameters
+        ----------
+        values
+            A value for each of some estimated parameters.
+
+        Returns
+        -------
+        Test
+            The Wald statistic, against the chi-squared distribution.
+        """
         names = list(values)
         if not names:
             raise ModelError("Name at least one parameter to test, as in wald({'gam': 0}).")

@@ -122,7 +122,7 @@ def _best(
                 "in params."
             )
         found.sort(key=lambda optimum: optimum.value)
-        best = _slide(criterion, space, found[0]) if found[0].at_edge else found[0]
+        best = _along_edge(criterion, space, found[0]) if found[0].at_edge else found[0]
         best = _onto_bounds(criterion, space, best)
     ends = (float(best.value), *(float(optimum.value) for optimum in found[1:]))
     return Optimum(best.point, ends[0], bool(best.converged), best.at_edge, ends)
@@ -199,7 +199,7 @@ def _step_within(space: Space, point: Floats, slope: Floats, curvature: Floats) 
     return np.clip(target, space.lower, space.upper)
 
 
-def _slide(criterion: _Criterion, space: Space, optimum: Optimum) -> Optimum:
+def _along_edge(criterion: _Criterion, space: Space, optimum: Optimum) -> Optimum:
     """Gradient steps stall against the edge of the solvable region. A simplex moves along it."""
     bounds = optimize.Bounds(space.lower, space.upper)
     options = {"adaptive": True, "maxfev": 300 * len(space.names), "fatol": 1e-7, "xatol": 1e-6}

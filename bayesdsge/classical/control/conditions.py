@@ -1,4 +1,4 @@
-"""The moment conditions of inverse control.
+"""The moment conditions of inverse control (Givens and Salemi, 2008, section 2.1).
 
 The normal equations say that forecast errors are uncorrelated with lagged observables. The
 first-order conditions say that the loss has no slope in the rule's coefficients, when forecast
@@ -31,11 +31,11 @@ class PolicyConditions:
     def __init__(
         self, model: Model, data: Any, policy: Policy, instruments: Sequence[str] | None
     ) -> None:
-        joined = Likelihood(model, data)
-        self.observables, self._data = joined.observables, joined.data
+        likelihood = Likelihood(model, data)
+        self.observables, self._data = likelihood.observables, likelihood.data
         self.loss = compile_loss(model, policy, self.observables)
         self.loss.require_square()
-        for name in joined.sample.columns[joined.sample.isna().any()]:
+        for name in likelihood.sample.columns[likelihood.sample.isna().any()]:
             raise DataError(f"'{name}' has missing values. Cut the sample, or use method='fiml'.")
         # A state named "y(-1)" enters the solution as y(-2).
         states = [(name.split("(")[0], _lag(name) - 1) for name in model.states]
@@ -46,7 +46,7 @@ class PolicyConditions:
                 "There are no instruments. Name some lagged observables, as in "
                 f"instruments=['{self.observables[0]}(-1)']."
             )
-        self._first = max(joined.presample, *(-date for _, date in seen + self.instruments))
+        self._first = max(likelihood.presample, *(-date for _, date in seen + self.instruments))
         self.periods = len(self._data) - self._first
         self.normal = len(self.observables) * len(self.instruments)
         if self.periods <= self.normal + len(self.loss.positions):

@@ -1,4 +1,22 @@
-"""Inverse control: a policymaker's preferences, from the rule that it is seen to follow."""
+"""Inverse control: a policymaker's preferences, from the rule that it is seen to follow.
+
+If the rule's coefficients c minimise a loss L with weights W, then dL/dc = 0. Givens and Salemi
+(2008) add these first-order conditions to the normal equations of the solved model,
+
+    E[forecast error(t) x observables(t-1)] = 0,
+
+and estimate W, c and the other parameters together by GMM (Hansen, 1982); see `conditions.py`.
+The normal equations identify the economy and the rule. The first-order conditions identify the
+weights, so there can be no more weights than coefficients. No optimal rule is ever computed, which
+makes this far quicker than `nested_likelihood.py`.
+
+With more coefficients than weights, optimality restricts the rule. The test is the rise in the GMM
+criterion when the first-order conditions are imposed, with the same weighting of the normal
+equations in both fits. It is chi-squared, with as many degrees of freedom as there are
+coefficients less weights (Eichenbaum, Hansen and Singleton, 1988).
+
+The two-step estimator solves the normal equations first, and then fits the weights alone.
+"""
 
 from __future__ import annotations
 
@@ -32,7 +50,7 @@ _TITLES = {
 # Under certainty equivalence the first-order conditions are exact, and their covariance is zero.
 # So it gets a share of the noise that estimating the rule adds to them: all of that in the first
 # round, which keeps the search well conditioned, and then too little to matter to any test.
-_SLACK = (1.0, 1e-3)
+_RIDGE = (1.0, 1e-3)
 _DOUBT = (
     "The unrestricted search stopped short, or at the edge of the region where the model has a "
     "solution, so the test of optimality does not hold. Try more starts, or indeterminacy='msv'.",
@@ -56,8 +74,12 @@ def inverse_control(
 
     Parameters
     ----------
+    model
+        A Model, one of whose equations is the rule.
     data
         A DataFrame or a data file.
+    policy
+        The loss, and the coefficients that are chosen to minimise it.
     estimate
         The free parameters: their names, or each name with its (lower, upper) bounds. List the
         rule's coefficients and the loss's weights too. Weights without bounds stay nonnegative.
@@ -80,6 +102,19 @@ def inverse_control(
         `tests["J"]` is Hansen's, and `tests["optimality"]` compares the fit with the unrestricted
         one, which is `details["unrestricted"]` for "fiml". `details["loss_slopes"]` has the slope
         of the loss's logarithm in each coefficient.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.load_model("givens_salemi_backward")
+    >>> policy = bd.classical.Policy("pie^2 + W_y*y^2 + W_r*r^2", ["theta_y", "theta_pi"])
+    >>> best = bd.classical.optimal_rule(model, policy, {"W_r": 0.5})
+    >>> data = bd.simulate(model.solve(best.params), 5000, seed=1)["observed"].to_pandas()
+    >>> fit = bd.classical.inverse_control(model, data, policy, ["theta_y", "theta_pi", "W_r"])
+    >>> fit.estimates.round(1).to_dict()
+    {'theta_y': 0.2, 'theta_pi': 0.1, 'W_r': 0.5}
+    >>> fit.tests["optimality"].df
+    1
     """
     seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     require_choice("method", method, (*_TITLES, "fiml"))
@@ -93,12 +128,12 @@ def inverse_control(
     weights = np.isin(space.names, [*conditions.loss.weights])
     _require_estimable(model, conditions, space, weights, method)
 
-    plain = _Criterion(conditions, space.without(conditions.loss.weights), False)
-    plain = plain.reweighted(plain.minimise(starts, seed).point)
-    free = plain.minimise(starts, seed)
+    unrestricted = _Criterion(conditions, space.without(conditions.loss.weights), False)
+    unrestricted = unrestricted.reweighted(unrestricted.minimise(starts, seed).point)
+    free = unrestricted.minimise(starts, seed)
     point = space.start
     point[~weights] = free.point
-    criterion, optimum, tests = plain, free, plain.hansen(free)
+    criterion, optimum, tests = unrestricted, free, unrestricted.j_test(free)
     if method == "gmm" and (free.at_edge or conditions.means(space.vector(point), True) is None):
         point = space.start  # on the edge the loss has no usable slopes
     if method != "unrestricted":
@@ -111,10 +146,10 @@ def inverse_control(
         criterion = _Criterion(conditions, space, True)
     if method == "gmm":
         criterion, optimum = _impose(criterion, point, weights, starts, seed)
-        tests = criterion.hansen(optimum) | _optimality(criterion, optimum, plain, free)
+        tests = criterion.j_test(optimum) | _optimality(criterion, optimum, unrestricted, free)
     if method == "two-step":
         optimum = replace(free, point=point)
-        information = _two_step_information(criterion, plain, point, weights)
+        information = _two_step_information(criterion, unrestricted, point, weights)
     else:
         slopes = criterion.space.jacobian(criterion.residuals, optimum.point)
         information = slopes.T @ slopes
@@ -166,13 +201,13 @@ class _Criterion:
         space = self.space
         return minimise_squares(self.residuals, space, starts=starts, seed=seed, first=self.first)
 
-    def reweighted(self, point: Floats, slack: float = 0.0) -> _Criterion:
+    def reweighted(self, point: Floats, ridge: float = 0.0) -> _Criterion:
         """With the weights that are efficient at `point`, which becomes the first start."""
         vector, count = self.space.vector(point), self.conditions.normal
         covariance = self.conditions.covariance(vector, self.optimal)
         try:
             if self.optimal:
-                covariance[count:, count:] += slack * self._noise_from_rule(vector, covariance)
+                covariance[count:, count:] += ridge * self._noise_from_rule(vector, covariance)
             factor = np.linalg.cholesky(covariance)
             root = linalg.solve_triangular(factor, np.eye(len(factor)), lower=True)
         except ValueError:
@@ -192,39 +227,40 @@ class _Criterion:
         information = slopes[:count].T @ np.linalg.solve(covariance[:count, :count], slopes[:count])
         return slopes[count:] @ np.linalg.solve(information, slopes[count:].T)
 
-    def spare(self, optimum: Optimum) -> int:
+    def degrees_of_freedom(self, optimum: Optimum) -> int:
         """Conditions less parameters. One on a bound is not free to absorb a condition."""
         conditions = self.conditions.normal + self.optimal * len(self.conditions.loss.positions)
         return conditions - len(optimum.point) + len(self.space.corners(optimum.point))
 
-    def hansen(self, optimum: Optimum) -> dict[str, Test]:
-        test = Test.chi_squared("the moment conditions hold", optimum.value, self.spare(optimum))
-        return {"J": test} if self.spare(optimum) > 0 else {}
+    def j_test(self, optimum: Optimum) -> dict[str, Test]:
+        df = self.degrees_of_freedom(optimum)
+        test = Test.chi_squared("the moment conditions hold", optimum.value, df)
+        return {"J": test} if df > 0 else {}
 
 
 def _impose(
     criterion: _Criterion, point: Floats, weights: np.ndarray, starts: int, seed: Seed
 ) -> tuple[_Criterion, Optimum]:
-    for slack in _SLACK:
+    for ridge in _RIDGE:
         try:
-            criterion = criterion.reweighted(point, slack)
+            criterion = criterion.reweighted(point, ridge)
         except DataError:
             # If policy has no effect and its instrument no cost, every rule is optimal and the
             # conditions have no scale. The starting weights give them one.
             costly = np.where(weights, criterion.space.start, point)
-            criterion = replace(criterion.reweighted(costly, slack), first=point)
+            criterion = replace(criterion.reweighted(costly, ridge), first=point)
         optimum = criterion.minimise(starts, seed)
         point = optimum.point
     return criterion, optimum
 
 
 def _optimality(
-    imposed: _Criterion, optimum: Optimum, plain: _Criterion, free: Optimum
+    imposed: _Criterion, optimum: Optimum, unrestricted: _Criterion, free: Optimum
 ) -> dict[str, Test]:
     """The rise in the criterion, with the same weights on the normal equations in both."""
     count = imposed.conditions.normal
-    same = replace(plain, root=np.asarray(imposed.root)[:count, :count])
-    shared = imposed.space.vector(optimum.point)[plain.space.positions]
+    same = replace(unrestricted, root=np.asarray(imposed.root)[:count, :count])
+    shared = imposed.space.vector(optimum.point)[unrestricted.space.positions]
     lowest = replace(same, first=free.point).minimise(1, 0).value
     if lowest > np.sum(np.asarray(same.residuals(shared)) ** 2):  # that was a local minimum
         lowest = replace(same, first=shared).minimise(1, 0).value
@@ -254,10 +290,10 @@ def _fit_weights(
 
 
 def _two_step_information(
-    both: _Criterion, plain: _Criterion, point: Floats, weights: np.ndarray
+    both: _Criterion, unrestricted: _Criterion, point: Floats, weights: np.ndarray
 ) -> Floats:
     """The inverse covariance of two estimators in a row: the second inherits the first's errors."""
-    conditions, count, root = both.conditions, both.conditions.normal, np.asarray(plain.root)
+    conditions, count, root = both.conditions, both.conditions.normal, np.asarray(unrestricted.root)
     vector = both.space.vector(point)
     errors = conditions.error_covariance(vector)
     level = (conditions.loss.at(vector, errors) or (math.nan,))[0]
@@ -275,7 +311,7 @@ def _two_step_information(
     solved[weights, count:] = slopes[count:, weights].T
     solved[[name in both.space.corners(point) for name in both.space.names]] = 0.0
     system = solved @ slopes
-    noise = solved @ np.linalg.inv(np.asarray(both.reweighted(point, _SLACK[-1]).root))
+    noise = solved @ np.linalg.inv(np.asarray(both.reweighted(point, _RIDGE[-1]).root))
     standardised = np.linalg.lstsq(noise, system, rcond=None)[0]
     return standardised.T @ standardised
 

@@ -1,4 +1,14 @@
-"""A policymaker who commits to a simple rule, and the loss by which rules are ranked."""
+"""The loss by which rules are ranked, read from its text and tied to a model.
+
+One period's loss is X(t)' W X(t), where X has current and lagged variables as deviations from the
+steady state. Under a solution X(t) = G X(t-1) + H u(t), with shocks of covariance S and a discount
+factor d, its discounted mean is
+
+    L = tr(W M),        M = H S H' + d G M G'
+
+(Salemi, 2006; Givens and Salemi, 2008, equation 5, times 1 - d). The rule's coefficients move G
+and H. `compiled.policy_loss` computes L and its slopes.
+"""
 
 from __future__ import annotations
 
@@ -101,10 +111,10 @@ class Loss:
     def test(self, statistic: float, space: Space, point: Floats) -> Test:
         """Each coefficient gives a condition, and each weight inside its bounds absorbs one."""
         absorbed = self.weights.intersection(space.names).difference(space.corners(point))
-        spare = len(self.positions) - len(absorbed)
-        test = Test.chi_squared("the rule minimises the loss", max(statistic, 0.0), spare)
+        df = len(self.positions) - len(absorbed)
+        test = Test.chi_squared("the rule minimises the loss", max(statistic, 0.0), df)
         # With as many weights as conditions, some loss makes the rule exactly optimal.
-        return replace(test, p_value=1.0) if spare == 0 and statistic < 1e-3 else test
+        return replace(test, p_value=1.0) if df == 0 and statistic < 1e-3 else test
 
     def require_convex(self, vector: Floats) -> None:
         weights = self.quadratic.weights(vector)

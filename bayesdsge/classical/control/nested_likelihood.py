@@ -1,4 +1,15 @@
-"""Nested maximum likelihood: at each parameter point, the policy rule is the optimal one."""
+"""Nested maximum likelihood: at each parameter point, the policy rule is the optimal one.
+
+Let a be the parameters of the economy and of the loss L, and c(a) the rule's coefficients that
+minimise L. The estimator maximises the likelihood of (a, c(a)) over a (Salemi, 2006). Newton's
+method finds c(a) from the last point's rule. As dL/dc = 0 at every a, the implicit function
+theorem gives
+
+    dc/da = -(d2L/dc dc')^-1 d2L/dc da',
+
+which carries the likelihood's gradient through the rule, and the standard errors of a over to c.
+The test of optimality is the likelihood ratio against the same model with a free rule.
+"""
 
 import math
 import warnings

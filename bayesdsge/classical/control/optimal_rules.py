@@ -1,4 +1,14 @@
-"""The best rule of a given form."""
+"""The best rule of a given form: an optimal simple rule.
+
+The policymaker commits to a rule with a few coefficients c, and the public's expectations follow.
+Each c gives a first-order solution, and so an expected discounted loss L(c); see `loss.py`. The
+optimal rule minimises L over those c for which there is a solution (Givens and Salemi, 2008,
+section 2). The search is on log L, whose slopes do not depend on the loss's units.
+
+A simple rule cannot respond to every state, so certainty equivalence fails: the best c depends on
+the shocks' covariance. If the forecast errors' covariance is held in its place, and is not given,
+then the rule and that covariance are found together, as a fixed point.
+"""
 
 import math
 import warnings
@@ -23,7 +33,19 @@ _ROUNDS = 100
 
 @dataclass(frozen=True, repr=False, eq=False)
 class OptimalRule:
-    """The `coefficients`, the `loss` per period under them, and all `params`, for `solve`."""
+    """The outcome of `optimal_rule`.
+
+    Attributes
+    ----------
+    coefficients : Series
+        Those of the best rule.
+    loss : float
+        Per period, under that rule.
+    params : Series
+        All parameters, ready for `Model.solve`.
+    corners : dict
+        The coefficients on a bound, each with "lower" or "upper".
+    """
 
     coefficients: pd.Series
     loss: float
@@ -47,11 +69,17 @@ def optimal_rule(
     seed: Seed = 0,
     random_seed: RandomSeed = None,
 ) -> OptimalRule:
-    """Minimise (1 - d) E sum of d^t loss(t) from the steady state, under the first-order solution,
-    over the rules that the model solves with.
+    """Find the coefficients of a policy rule that minimise a quadratic loss.
+
+    For a discount factor d, this minimises (1 - d) E sum of d^t loss(t) from the steady state,
+    under the first-order solution, over the rules that the model solves with.
 
     Parameters
     ----------
+    model
+        A Model, one of whose equations is the rule.
+    policy
+        The loss, and the coefficients to choose.
     params
         Values in place of the calibrated ones. Those of the coefficients start the search.
     bounds
@@ -62,6 +90,19 @@ def optimal_rule(
         the covariance that the model's shocks produce under the optimal rule itself.
     starts, seed, random_seed
         The starts after the first are drawn from `seed`.
+
+    Returns
+    -------
+    OptimalRule
+        The `coefficients`, the `loss` under them, and all `params`.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.load_model("givens_salemi_backward")
+    >>> policy = bd.classical.Policy("pie^2 + W_y*y^2 + W_r*r^2", ["theta_y", "theta_pi"])
+    >>> bd.classical.optimal_rule(model, policy).coefficients.round(3).to_dict()
+    {'theta_y': 0.306, 'theta_pi': 0.102}
     """
     seed = either_seed(seed, random_seed, 0)
     loss = compile_loss(model, policy, model.observables)

@@ -25,6 +25,13 @@ class Policy:
     hold
         What keeps its covariance when the rule changes: the structural "shocks", or the
         observables' "forecast errors", which ignores that expectations move on impact.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> policy = bd.classical.Policy("pie^2 + 0.5*(r - r(-1))^2", ["theta_y", "theta_pi"])
+    >>> policy.coefficients, policy.discount
+    (('theta_y', 'theta_pi'), 0.99)
     """
 
     loss: str

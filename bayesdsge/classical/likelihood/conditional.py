@@ -1,11 +1,24 @@
-"""The vector autoregression that a model's solution implies, and its conditional likelihood.
+"""The likelihood of the vector autoregression that a model's solution implies.
 
-With states s, observables y and as many shocks u as observables,
+With as many shocks as observables, and states that a few lags of the observables reveal, the
+solution is a VAR whose coefficients are functions of the parameters (`compiled.autoregression`):
 
-    s(t) = A s(t-1) + B u(t),        y(t) = C s(t-1) + D u(t).
+    y(t) = c + A_1 y(t-1) + ... + A_k y(t-k) + v(t),        Var v(t) = F.
 
-The data then reveal the shocks, and s(t) = M s(t-1) + K y(t) with K = B D^-1 and M = A - K C.
-So y(t) = sum_j C M^(j-1) K y(t-j) + D u(t), which ends after k lags if C M^k = 0.
+Given the first k observations, T more of p series have the log-likelihood
+
+    log L = -T/2 (p log(2 pi) + log det F) - 1/2 tr(F^-1 V'V),
+
+where V has the residuals in its rows. If F is left free, its best value is V'V / T, and what
+remains to maximise is the concentrated likelihood, -T/2 log det(V'V / T) and a constant. These are
+equations B.11 and B.10 of Lindé (2005).
+
+The VAR has more coefficients than the model has parameters. The score test of those cross-equation
+restrictions, LM-CER (Castelnuovo and Fanelli, 2011), asks how much of V the regressors X explain:
+
+    LM = T tr((V'V)^-1 V'X (X'X)^-1 X'V).
+
+It is chi-squared, with as many degrees of freedom as there are coefficients less parameters.
 """
 
 import math

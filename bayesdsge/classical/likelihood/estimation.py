@@ -1,4 +1,20 @@
-"""Full-information maximum likelihood, and the likelihood-ratio test."""
+"""Full-information maximum likelihood (FIML), and the likelihood-ratio test.
+
+At each parameter vector the model is solved to first order. With normal shocks the observables'
+one-step forecast errors v(t) are then normal, with covariances F(t), and for p observables
+
+    log L = -1/2 sum_t (p log(2 pi) + log det F(t) + v(t)' F(t)^-1 v(t)).
+
+The exact likelihood has v and F from the Kalman filter. The conditional and the concentrated one,
+which Lindé (2005, appendix B) uses, have them from a VAR; see `conditional.py`. "Full information"
+means that all the model's equations, and the restrictions across them, bear on every estimate.
+That is efficient if the model is right, and spreads any error in it to all parameters.
+
+With H the Hessian of -log L at the maximum, the estimates' covariance is H^-1. If the shocks may
+not be normal it is the sandwich H^-1 S H^-1, where S sums the outer products of each period's
+gradient (White, 1982). Twice the fall in log L from fixing k parameters is chi-squared with k
+degrees of freedom in large samples, if their values are true and inside the bounds (Wilks, 1938).
+"""
 
 from __future__ import annotations
 
@@ -41,6 +57,8 @@ def fiml(
 
     Parameters
     ----------
+    model
+        A Model. Its first-order approximation is used.
     data
         A DataFrame or a data file.
     estimate
@@ -62,19 +80,30 @@ def fiml(
     Result
         With `statistics["log_likelihood"]`. If concentrated, `params` has the sd_* and corr_*
         that the residuals imply, and `tests["LM-CER"]` tests the cross-equation restrictions.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> fit = bd.classical.fiml(model, data, ["phi_r", "tau", "sd_e_pi"])
+    >>> fit.estimates.round(2).to_dict()
+    {'phi_r': 0.9, 'tau': 0.02, 'sd_e_pi': 0.95}
+    >>> round(fit.statistics["log_likelihood"], 1)
+    -334.4
     """
     seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     require_choice("likelihood", likelihood, ("exact", "conditional", "concentrated"))
     require_choice("errors", errors, ("hessian", "sandwich"))
-    joined, space = Likelihood(model, data), Space.of(model, estimate, params)
-    _require_relevant(joined, space, likelihood == "concentrated")
-    space = _off_zero(joined, space)
+    exact, space = Likelihood(model, data), Space.of(model, estimate, params)
+    _require_relevant(exact, space, likelihood == "concentrated")
+    space = _off_zero(exact, space)
     criterion: _ExactLikelihood | ConditionalLikelihood
     if likelihood == "exact":
-        criterion = _ExactLikelihood(joined, space)
+        criterion = _ExactLikelihood(exact, space)
         gradient, curvature = criterion.gradient, None
     else:
-        criterion = ConditionalLikelihood(joined, space, likelihood == "concentrated")
+        criterion = ConditionalLikelihood(exact, space, likelihood == "concentrated")
         gradient = partial(criterion.gradient, central=False)
         curvature = criterion.expected_information
     optimum = minimise(
@@ -97,7 +126,7 @@ def fiml(
         outer if unidentified else space.jacobian(criterion.gradient, point),
         outer if errors == "sandwich" else None,
         statistics={"log_likelihood": -optimum.value},
-        details={"likelihood": likelihood, "model": model, "data": joined.sample},
+        details={"likelihood": likelihood, "model": model, "data": exact.sample},
     )
     if isinstance(criterion, ConditionalLikelihood) and criterion.concentrated:
         test = criterion.cross_equation_test(point)
@@ -111,6 +140,28 @@ def likelihood_ratio(unrestricted: Result, restricted: Result) -> Test:
 
     If a parameter is fixed at a bound, such as a standard deviation at zero, the chi-squared
     p-value is too large: by a factor of two for one such parameter.
+
+    Parameters
+    ----------
+    unrestricted, restricted
+        Results of `fiml` with the same kind of likelihood. The second fixes some parameters that
+        the first estimates.
+
+    Returns
+    -------
+    Test
+        Twice the difference in log-likelihood, against the chi-squared distribution.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> fit = bd.classical.fiml(model, data, ["phi_r", "tau", "sd_e_pi"])
+    >>> fixed = bd.classical.fiml(model, data, ["tau", "sd_e_pi"], {"phi_r": 0.7})
+    >>> test = bd.classical.likelihood_ratio(fit, fixed)
+    >>> test.null, round(test.statistic, 1), test.df
+    ('phi_r = 0.7', 83.0, 1)
     """
     fits = (unrestricted, restricted)
     if not all(isinstance(fit, Result) and "likelihood" in fit.details for fit in fits):

@@ -5,6 +5,14 @@ variable is removed by adding multiples of equations at other dates: for a distu
 follows an AR(1), that is the usual quasi-difference. What remains is a sum of shocks and forecast
 errors, and so orthogonal to all that was known before the earliest of them. None of this needs a
 solution, so it holds whether or not the model is determinate.
+
+For example, take p(t) = b E p(t+1) + k y(t) + w(t), where w(t) = r w(t-1) + e(t) is not observed.
+With f(t+1) the error in forecasting p(t+1), the equation less r times its lag is
+
+    p(t) - b p(t+1) - k y(t) - r (p(t-1) - b p(t) - k y(t-1)) = e(t) - b f(t+1) + r b f(t),
+
+so whatever is dated t-1 or earlier is an instrument. Castelnuovo and Fanelli (2011, equation 21)
+do this by hand for their model. Here the multiples are found from the Jacobian, for any model.
 """
 
 from __future__ import annotations

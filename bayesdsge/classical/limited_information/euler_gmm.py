@@ -1,4 +1,24 @@
-"""Instrumental-variable estimation of a model's equations, one or all together."""
+"""The generalised method of moments (GMM) on a model's equations, one or all together.
+
+With outcomes in place of expectations, an equation's residual h(t) is made of shocks and forecast
+errors; see `conditions.py`. Under rational expectations it is uncorrelated with any instruments
+z(t) that were known before those. So the mean g of all products h(t) z(t) over T periods should
+be near zero, and GMM (Hansen, 1982) minimises
+
+    J = T g' W g.
+
+The efficient W is the inverse of the products' long-run covariance S, which itself depends on the
+parameters. The weightings differ in how they get round that:
+
+- 2SLS takes W from the instruments' second moments alone.
+- Two-step GMM takes S at the 2SLS estimate, and iterated GMM repeats that until nothing moves.
+- Continuously updated GMM lets S move with the parameters (Hansen, Heaton and Yaron, 1996), and so
+  does not depend on how an equation is normalised.
+
+With D the slopes of g, the estimates' covariance is (D'W D)^-1 D'W S W D (D'W D)^-1 / T, or with
+efficient weights (D'W D)^-1 / T. The minimised J is then chi-squared, with as many degrees of
+freedom as there are conditions less parameters: the test of the overidentifying restrictions.
+"""
 
 from __future__ import annotations
 
@@ -56,7 +76,7 @@ def gmm(
 
     Parameters
     ----------
-    estimate, params, starts, seed, random_seed
+    model, data, estimate, params, starts, seed, random_seed
         As in `fiml`.
     equations
         Names from [name='...'] tags, or numbers from one. By default the whole system.
@@ -78,6 +98,19 @@ def gmm(
     Result
         With Hansen's `tests["J"]`, if the weights are efficient and there are more conditions
         than parameters. `details` has the `equations`, `instruments` and `lags` used.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.linde_us import observables
+    >>> model, data = bd.load_model("linde_us"), observables()
+    >>> fit = bd.classical.gmm(model, data, ["omega_f", "gam"], equations="Phillips curve", lags=2)
+    >>> fit.estimates.round(2).to_dict()
+    {'omega_f': 1.11, 'gam': -0.01}
+    >>> fit.details["instruments"]
+    ['pie(-1)', 'y(-1)', 'r(-1)', 'pie(-2)', 'y(-2)', 'r(-2)']
+    >>> fit.tests["J"].df
+    4
     """
     seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     require_choice("weighting", weighting, tuple(_TITLES))
@@ -93,18 +126,18 @@ def gmm(
     slopes = space.jacobian(lambda point: moments.scaled_mean(space.vector(point)), optimum.point)
     covariance, efficient = moments.covariance(vector), weighting != "2sls"
     factor = _factor(covariance if efficient else moments.instrument_weights)
-    pull = lapack.dpotrs(factor, slopes, lower=True)[0]
-    spare = moments.count - len(space.names)
-    test = Test.chi_squared("the moment conditions hold", optimum.value, spare)
+    weighted = lapack.dpotrs(factor, slopes, lower=True)[0]
+    df = moments.count - len(space.names)
+    test = Test.chi_squared("the moment conditions hold", optimum.value, df)
     return conclude(
         f"{_TITLES[weighting]} of {model.name}",
         moments.periods,
         space,
         optimum,
-        slopes.T @ pull,
-        None if efficient else pull.T @ covariance @ pull,
-        doubts=(*moments.doubts, *(moments.crowding() if efficient and spare else ())),
-        tests={"J": test} if efficient and spare else {},
+        slopes.T @ weighted,
+        None if efficient else weighted.T @ covariance @ weighted,
+        doubts=(*moments.doubts, *(moments.small_sample_doubts() if efficient and df else ())),
+        tests={"J": test} if efficient and df else {},
         details={
             "equations": moments.conditions.names,
             "instruments": [*map(term_text, moments.instruments)],
@@ -133,17 +166,19 @@ class Moments:
         centre: bool,
     ) -> None:
         require_choice("kernel", kernel, KERNELS)
-        joined = Likelihood(model, data)
-        self.sample = joined.sample
-        self.conditions = conditions = conditions_of(model, joined.observables, space, equations)
+        likelihood = Likelihood(model, data)
+        self.sample = likelihood.sample
+        self.conditions = conditions = conditions_of(
+            model, likelihood.observables, space, equations
+        )
         if instruments is None:
             dates = (conditions.first - 1, conditions.first - 2)
-            self.instruments = [(name, date) for date in dates for name in joined.observables]
+            self.instruments = [(name, date) for date in dates for name in likelihood.observables]
             self.instruments += [CONSTANT] * conditions.has_constant
         else:
             listed = [instruments] if isinstance(instruments, str) else instruments
             self.instruments = [*map(parse_term, listed)]
-        columns = dated_columns(joined, data, [*conditions.terms, CONSTANT, *self.instruments])
+        columns = dated_columns(likelihood, data, [*conditions.terms, CONSTANT, *self.instruments])
         x, z = np.hsplit(columns, [len(conditions.terms) + 1])
         self.periods, self.count = len(x), len(conditions.names) * z.shape[1]
         if not z.size or np.linalg.matrix_rank(z / (np.abs(z).max(axis=0) + 1e-300)) < z.shape[1]:
@@ -163,7 +198,9 @@ class Moments:
             np.eye(len(conditions.names)), self._variance * z.T @ z / self.periods
         ).astype(np.float64)
         late = [
-            t for t in self.instruments if t[1] >= conditions.first and t[0] in joined.observables
+            t
+            for t in self.instruments
+            if t[1] >= conditions.first and t[0] in likelihood.observables
         ]
         self.doubts = (
             f"By the model itself {', '.join(map(term_text, late))} may be correlated with the "
@@ -171,7 +208,7 @@ class Moments:
             f"({conditions.first - 1:+d}) or earlier.",
         ) * bool(late)
 
-    def crowding(self) -> tuple[str, ...]:
+    def small_sample_doubts(self) -> tuple[str, ...]:
         """A warning, if the sample is too short to estimate the efficient weights."""
         if self.count * (self.lags + 1) <= self.periods / 4:
             return ()

@@ -1,4 +1,17 @@
-"""Nonlinear least squares on one of a model's equations."""
+"""Nonlinear least squares (NLS) on one of a model's equations.
+
+With outcomes in place of expectations, a linearised equation is a weighted sum of dated
+observables. Divided by the weight on one of them, the dependent variable, it is a regression
+
+    y(t) = x(t)' b + e(t),
+
+whose coefficients b are nonlinear functions of the parameters. NLS minimises the sum of e(t)^2.
+With D the slopes of the errors and s^2 their variance, the estimates' covariance is s^2 (D'D)^-1,
+or else a sandwich with the long-run covariance of D(t) e(t) (White, 1980; Newey and West, 1987).
+
+Lindé (2005) solves a Phillips curve for next period's inflation, so that e is a forecast error and
+the regressors are valid. He shows how a shock to the curve or a measurement error biases that.
+"""
 
 from __future__ import annotations
 
@@ -42,7 +55,7 @@ def nls(
 
     Parameters
     ----------
-    estimate, params, starts, seed, random_seed
+    model, data, estimate, params, starts, seed, random_seed
         As in `fiml`.
     equation
         A name from a [name='...'] tag, or a number from one.
@@ -55,17 +68,28 @@ def nls(
     -------
     Result
         With the `statistics` "r_squared", "durbin_watson" and "residual_sd".
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.linde_us import observables
+    >>> model, data = bd.load_model("linde_us"), observables()
+    >>> fit = bd.classical.nls(
+    ...     model, data, ["omega_f", "gam"], equation="Phillips curve", dependent="pie(+1)"
+    ... )
+    >>> fit.estimates.round(2).to_dict()
+    {'omega_f': 1.91, 'gam': -0.2}
     """
     seed, model = either_seed(seed, random_seed, 0), model.at_estimation
-    joined, space = Likelihood(model, data), Space.of(model, estimate, params)
-    conditions = conditions_of(model, joined.observables, space, [equation])
+    likelihood, space = Likelihood(model, data), Space.of(model, estimate, params)
+    conditions = conditions_of(model, likelihood.observables, space, [equation])
     if (term := parse_term(dependent)) not in conditions.terms:
         raise ModelError(
             f"'{dependent}' is not in '{conditions.names[0]}', whose observed terms are "
             f"{', '.join(map(term_text, conditions.terms))}. Choose one as dependent."
         )
     x, column = (
-        dated_columns(joined, data, [*conditions.terms, CONSTANT]),
+        dated_columns(likelihood, data, [*conditions.terms, CONSTANT]),
         conditions.terms.index(term),
     )
     if (spread := x[:, column].std()) == 0 or len(x) <= len(space.names):

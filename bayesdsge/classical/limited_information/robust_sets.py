@@ -1,4 +1,18 @@
-"""Stock and Wright's confidence sets, which hold however weakly their parameters are identified."""
+"""Confidence sets that hold however weakly their parameters are identified.
+
+An interval of so many standard errors relies on a criterion that is nearly quadratic about the
+truth. With weak instruments it is not, even in long samples. But at the true parameters the
+continuously updated GMM criterion J is chi-squared whatever the instruments' strength, since
+nothing has been estimated. Stock and Wright (2000) therefore invert that test. For parameters a
+on a grid, and others b that are well identified, the set is
+
+    {a : min over b of J(a, b) <= c},
+
+where c is the chi-squared quantile with as many degrees of freedom as there are conditions less
+parameters in b. The set is wide if the data say little, and empty if they reject the model.
+
+Castelnuovo and Fanelli (2011) report the share of it in which the model is indeterminate.
+"""
 
 from __future__ import annotations
 
@@ -33,8 +47,14 @@ class RobustSet:
     ----------
     table : DataFrame
         For each point the `statistic`, its `p_value`, and whether it is `accepted`.
+    level : float
+        The probability that the set covers the truth.
+    df : int
+        The statistic's degrees of freedom.
     params : Series
         All parameters, at the unrestricted estimate.
+    model : Model
+        The one that was estimated.
     """
 
     table: pd.DataFrame
@@ -114,10 +134,33 @@ def stock_wright(
 
     Parameters
     ----------
+    model, data, estimate, params, starts, seed, random_seed
+        As in `fiml`.
     grid
         Values for some of the parameters in `estimate`. Every combination is tried.
+    level
+        The probability that the set covers the truth.
+    equations, instruments, lags, kernel, centre
+        As in `gmm`.
     cores, client
-        As in `replicate`. The remaining arguments are those of `gmm`.
+        As in `replicate`.
+
+    Returns
+    -------
+    RobustSet
+        Each point's statistic and whether it is in the set, with the set's `projections`.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.linde_us import observables
+    >>> model, data = bd.load_model("linde_us"), observables()
+    >>> grid = {"omega_f": [0.0, 0.5, 1.0, 1.5, 2.0]}
+    >>> robust = bd.classical.stock_wright(
+    ...     model, data, ["omega_f", "gam"], grid=grid, equations="Phillips curve", lags=2, cores=1
+    ... )
+    >>> robust.table["accepted"].tolist()
+    [False, False, True, True, False]
     """
     seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     if not 0 < level < 1:
@@ -142,7 +185,7 @@ def stock_wright(
     statistic = np.concatenate([*Executor(cores, client).map(_profile, jobs)])
     p_value = special.chdtrc(df, statistic)
     columns = {"statistic": statistic, "p_value": p_value, "accepted": p_value > 1 - level}
-    doubts = [*moments.doubts, *moments.crowding()]
+    doubts = [*moments.doubts, *moments.small_sample_doubts()]
     if failed := int(np.isnan(statistic).sum()):
         doubts.append(f"The criterion cannot be computed at {failed} points, which are left out.")
     for doubt in doubts:

@@ -1,4 +1,16 @@
-"""The parametric bootstrap of a moment-matching fit, for intervals that survive corners."""
+"""The parametric bootstrap of a moment-matching fit.
+
+Standard errors mislead when estimates lie on or near their bounds, and with diagonal weights J is
+not chi-squared. So samples like the data are simulated from the estimated model, and each is
+fitted as the data were. With e the estimate and q the quantiles of the new estimates,
+
+    the percentile interval is   [q(low), q(high)],
+    and Hall's (1992) is         [2 e - q(high), 2 e - q(low)].
+
+Hall's takes the new estimates' error about e for that of e about the truth, and so corrects for
+bias. It is reported unless it leaves the bounds, as in Franke, Jang and Sacht (2011, appendix A2).
+If n of B samples have a J as large as the data's, the model's p-value is (1 + n) / (1 + B).
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -63,12 +75,32 @@ def bootstrap_moments(
     ----------
     fit
         From `match_moments`.
+    replications
+        The number of samples.
     level
         The intervals' probability.
     starts
         For each sample. The first is the fit's estimate.
     seed, random_seed, cores, client, progress
         As in `replicate`.
+
+    Returns
+    -------
+    MomentBootstrap
+        The `intervals`, the `test` of the model, and all `replications`.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> free = {"alpha": (0, 1), "kappa": (0, 1), "sd_e_pi": (0, 3)}
+    >>> fit = bd.classical.match_moments(model, data, free, starts=1)
+    >>> few = bd.classical.bootstrap_moments(fit, 10, seed=1, cores=1)
+    >>> few.intervals[["lower", "upper"]].shape
+    (3, 2)
+    >>> list(few.replications.draws)
+    ['alpha', 'kappa', 'sd_e_pi', 'J']
     """
     seed = either_seed(seed, random_seed)
     matching, space = matching_of(fit)
@@ -105,7 +137,7 @@ def bootstrap_moments(
 def _refit(
     matching: Matching, space: Space, estimate: np.ndarray, starts: int, rng: np.random.Generator
 ) -> dict[str, float]:
-    sample = simulate_observables(matching.joined, space.vector(estimate), Method(), rng)
+    sample = simulate_observables(matching.likelihood, space.vector(estimate), Method(), rng)
     sample[np.isnan(matching.data)] = np.nan
     optimum = replace(matching, data=sample).search(space, starts, rng, estimate)
     if not optimum.converged:

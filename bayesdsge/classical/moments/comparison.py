@@ -1,4 +1,9 @@
-"""Hnatkovska, Marmer and Tang's comparison of two models that may both be misspecified.
+"""The comparison of two fits to the same moments, when both models may be misspecified.
+
+The test is that of Hnatkovska, Marmer and Tang (2012), as Franke, Jang and Sacht (2011) apply it.
+A model's pseudo-true moments m are those that it would settle on in an endless sample. The first
+step asks whether the two models have the same ones. If not, the second asks whether they are
+equally far from the data's.
 
 Let e be the sample moments' error, D a model's slopes in its free parameters, and F half the
 Hessian of its criterion. Estimation lowers the model's J by T e'W D F^-1 D'W e. If two models have
@@ -76,6 +81,23 @@ def compare_moments(
         Of each test.
     seed, random_seed
         The first test's distribution is simulated.
+
+    Returns
+    -------
+    MomentComparison
+        The `verdict`, and the tests behind it.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> free = {"alpha": (0, 1), "kappa": (0, 1), "sd_e_pi": (0, 3)}
+    >>> fit = bd.classical.match_moments(model, data, free, starts=1)
+    >>> del free["alpha"]
+    >>> forward = bd.classical.match_moments(model, data, free, {"alpha": 0}, starts=1)
+    >>> bd.classical.compare_moments(fit, forward, "nested").verdict
+    'first fits better'
     """
     seed = either_seed(seed, random_seed, 0)
     require_choice("relation", relation, ("nested", "overlapping", "non-nested"))
@@ -97,11 +119,11 @@ def compare_moments(
             "again from params=second.params."
         )
     # The covariance of the weighted moments' errors.
-    noise = ours.root @ ours.sample.covariance @ ours.root.T / ours.sample.periods
+    covariance = ours.root @ ours.sample.covariance @ ours.root.T / ours.sample.periods
     better = "first fits better" if gap > 0 else "second fits better"
     same_moments, critical = None, None
     if relation != "non-nested":
-        roots = np.linalg.eigvals((_absorbed(first) - _absorbed(second)) @ noise).real
+        roots = np.linalg.eigvals((_projection(first) - _projection(second)) @ covariance).real
         roots = roots[np.abs(roots) > 1e-10 * np.abs(roots).max()]
         draws = np.abs(
             stream(root_seed(seed), "comparison").chisquare(1, (_DRAWS, len(roots))) @ roots
@@ -114,13 +136,13 @@ def compare_moments(
             return MomentComparison(better, same_moments, critical, None)
     moments = [fit.details["moments"]["model"].to_numpy() for fit in (first, second)]
     apart = ours.root @ (moments[1] - moments[0])
-    z = gap / (2 * math.sqrt(apart @ noise @ apart)) if apart.any() else 0.0
+    z = gap / (2 * math.sqrt(apart @ covariance @ apart)) if apart.any() else 0.0
     same_fit = Test("an equally good fit", z, None, float(2 * special.ndtr(-abs(z))))
     verdict = better if same_fit.p_value < size else "equivalent fit"
     return MomentComparison(verdict, same_moments, critical, same_fit)
 
 
-def _absorbed(fit: Result) -> Floats:
+def _projection(fit: Result) -> Floats:
     """D F^-1 D' for the weighted moments."""
     matching, space = matching_of(fit)
     limits = zip(space.names, space.lower, space.upper, strict=True) if space else ()
@@ -129,11 +151,13 @@ def _absorbed(fit: Result) -> Floats:
         return np.zeros_like(matching.root)
     free, table = Space.of(matching.model, inside, fit.params), fit.details["moments"]
     slopes = matching.root @ matching.slopes(free, free.start)
-    pull = (matching.root @ (table["model"] - table["data"]).to_numpy()) @ matching.root
+    weighted_residuals = (
+        matching.root @ (table["model"] - table["data"]).to_numpy()
+    ) @ matching.root
 
     def gradient(point: Floats) -> Floats | None:
         solvable = matching.implied(free.vector(point)) is not None
-        return pull @ matching.slopes(free, point) if solvable else None
+        return weighted_residuals @ matching.slopes(free, point) if solvable else None
 
     hessian = slopes.T @ slopes + free.jacobian(gradient, free.start)
     everything = np.ones(len(inside), dtype=bool)

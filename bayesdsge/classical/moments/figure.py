@@ -19,8 +19,9 @@ if TYPE_CHECKING:
 
 
 def plot_moments(fits: Result | Mapping[str, Result], lags: int | None = None) -> Figure:
-    """A panel for each pair of observables: their covariance by lag in the data, with its 95%
-    band, and in each model.
+    """Draw the data's autocovariances beside those of fitted models.
+
+    Each pair of observables has a panel, with the data's 95% band.
 
     Parameters
     ----------
@@ -28,6 +29,22 @@ def plot_moments(fits: Result | Mapping[str, Result], lags: int | None = None) -
         A result of `match_moments`, or several by label. The data are those of the first.
     lags
         May exceed the lags that were matched, whose end a vertical line then marks.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Neither shown nor saved.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> free = {"alpha": (0, 1), "kappa": (0, 1), "sd_e_pi": (0, 3)}
+    >>> fit = bd.classical.match_moments(model, data, free, starts=1)
+    >>> figure = bd.classical.plot_moments({"hybrid": fit}, lags=12)
+    >>> len(figure.axes)
+    9
     """
     from matplotlib.figure import Figure
 

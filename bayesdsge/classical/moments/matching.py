@@ -1,4 +1,22 @@
-"""Moment matching: parameters whose autocovariances come closest to the data's."""
+"""Moment matching: the parameters whose autocovariances come closest to the data's.
+
+Let m be the observables' autocovariances under the first-order solution, which are known exactly,
+and s the same moments in a sample of T periods. The minimum-distance estimator minimises
+
+    J = T (m - s)' W (m - s).
+
+With D the slopes of m, and S / T the covariance of s, the estimates' covariance is
+
+    (D'W D)^-1 D'W S W D (D'W D)^-1 / T
+
+(Newey and McFadden, 1994). W = S^-1 is efficient, and makes J chi-squared. But a few dozen
+autocovariances are so closely correlated that a macroeconomic sample cannot estimate that inverse.
+Franke, Jang and Sacht (2011) therefore weight each moment by its own variance alone, so that J sums
+the moments' squared t ratios, and find J's distribution by the bootstrap.
+
+Unlike a likelihood, J asks nothing of the model beyond these moments. It may have fewer shocks
+than observables.
+"""
 
 from __future__ import annotations
 
@@ -41,11 +59,15 @@ def match_moments(
     seed: Seed = 0,
     random_seed: RandomSeed = None,
 ) -> Result:
-    """Minimise J = T (m - sample m)' W (m - sample m), where m holds the covariances of the
-    observables at lags 0 to `lags` under the first-order solution.
+    """Estimate the parameters whose autocovariances come closest to the data's.
+
+    This minimises J = T (m - s)' W (m - s), where m holds the observables' covariances under the
+    first-order solution, and s those in the sample.
 
     Parameters
     ----------
+    model
+        A Model. Its first-order approximation is used.
     data
         A DataFrame or a data file. Its first `lags` rows serve only as lagged values.
     estimate
@@ -54,6 +76,8 @@ def match_moments(
     params
         Starting values of the free parameters and values of the others, in place of the
         calibrated ones.
+    lags
+        The covariances are matched at lags from zero to this.
     weights
         W is the inverse of the sample moments' covariance ("optimal"), of its "diagonal", or the
         "identity" over their mean variance. Only the first makes J chi-squared, and it needs a
@@ -68,6 +92,18 @@ def match_moments(
     Result
         `statistics` has "J", and the number of moments "missed": outside the 95% interval about
         the sample's. `details["moments"]` compares the moments one by one.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> free = {"alpha": (0, 1), "kappa": (0, 1), "sd_e_pi": (0, 3)}
+    >>> fit = bd.classical.match_moments(model, data, free, starts=1)
+    >>> fit.estimates.round(2).to_dict()
+    {'alpha': 1.0, 'kappa': 0.11, 'sd_e_pi': 0.05}
+    >>> round(fit.statistics["J"]), len(fit.details["moments"])
+    (224, 78)
     """
     seed, model = either_seed(seed, random_seed, 0), model.at_estimation
     matching = Matching.of(model, data, lags, weights, hac_lags)
@@ -75,7 +111,7 @@ def match_moments(
     if not free:
         return _measure(matching, model.solve(params).vector)
     space = Space.of(model, free, params)
-    for name in set(space.names) - matching.joined.compiled.used:
+    for name in set(space.names) - matching.likelihood.compiled.used:
         raise ModelError(f"The moments do not depend on '{name}'. Do not estimate it.")
     if len(space.names) > len(matching.moments):
         raise ModelError(
@@ -117,6 +153,17 @@ def profile_moments(
     DataFrame
         A row for each point, with "J", the estimates and "converged". Where no solution was
         found, J is infinite.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> model, data = bd.load_model("hybrid_nk"), observables()
+    >>> free = {"alpha": (0, 1), "kappa": (0, 1), "sd_e_pi": (0, 3)}
+    >>> fit = bd.classical.match_moments(model, data, free, starts=1)
+    >>> profile = bd.classical.profile_moments(fit, {"alpha": [0.0, 0.5, 1.0]}, starts=1)
+    >>> profile["J"].round().tolist()
+    [264.0, 252.0, 224.0]
     """
     seed = either_seed(seed, random_seed, 0)
     matching, space = matching_of(fit)
@@ -157,7 +204,7 @@ def matching_of(fit: Result) -> tuple[Matching, Space | None]:
 class Matching:
     """A model, and the sample moments that it is to match."""
 
-    joined: Likelihood
+    likelihood: Likelihood
     data: Floats
     lags: int
     weights: str
@@ -173,8 +220,8 @@ class Matching:
                 "Series with trends have no autocovariances. Detrend the data, and remove "
                 "observation_trends from the model."
             )
-        joined = Likelihood(model, data)
-        sample = joined.sample
+        likelihood = Likelihood(model, data)
+        sample = likelihood.sample
         if len(sample) < 2 * lags + 4:
             raise DataError(
                 f"{len(sample)} periods are too few for autocovariances up to lag {lags}, which "
@@ -182,15 +229,15 @@ class Matching:
             )
         for name in sample.columns[~(sample.iloc[lags:].std() > 0)]:
             raise DataError(f"'{name}' does not vary over the sample. Do not observe it.")
-        return cls(joined, sample.to_numpy(), int(lags), weights, hac_lags)
+        return cls(likelihood, sample.to_numpy(), int(lags), weights, hac_lags)
 
     @property
     def model(self) -> Model:
-        return self.joined.model
+        return self.likelihood.model
 
     @property
     def observables(self) -> tuple[str, ...]:
-        return self.joined.observables
+        return self.likelihood.observables
 
     @cached_property
     def moments(self) -> Ints:
@@ -219,7 +266,7 @@ class Matching:
 
     def implied(self, vector: Floats) -> Floats | None:
         """The model's moments, or None if it has no stationary solution."""
-        status, values = implied_moments(self.joined.compiled, vector, self.moments)
+        status, values = implied_moments(self.likelihood.compiled, vector, self.moments)
         return values if status == FINE else None
 
     def slopes(self, space: Space, point: Floats) -> Floats:
@@ -253,7 +300,7 @@ class Matching:
 
     def report(self, vector: Floats, space: Space | None) -> dict[str, Any]:
         """A Result's statistics, tests and details."""
-        compiled, sample = self.joined.compiled, self.sample
+        compiled, sample = self.likelihood.compiled, self.sample
         status, implied = implied_moments(compiled, vector, self.moments)
         if status != FINE:
             raise SolutionError(explain(status, compiled, vector))

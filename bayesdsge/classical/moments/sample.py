@@ -1,7 +1,9 @@
-"""Autocovariances of the observables, in the data and in the model, as vectors of moments.
+"""The data's autocovariances as a vector of moments, and that vector's covariance.
 
-A moment is Cov(a(t), b(t - h)). They are ordered by a, then b, then h, and at h = 0 each pair
-counts once.
+A moment is Cov(a(t), b(t - h)) for two observables a and b. They are ordered by a, then b, then h,
+and at h = 0 each pair counts once. Each is a mean of products less a product of means, so its
+sampling error follows from the products' long-run covariance by the delta method (Franke, Jang and
+Sacht, 2011).
 """
 
 from dataclasses import dataclass
