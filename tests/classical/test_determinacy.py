@@ -57,21 +57,28 @@ def test_table_1_agrees_with_a_separate_implementation(
     assert joint.verdict == verdict
 
 
-@pytest.mark.parametrize("truth", ["determinate", "indeterminate", "misspecified"])
-def test_a_long_sample_gets_the_right_verdict(truth):
-    longer_rule = MODEL.specification.text.replace("+ w_r;", "+ 0.3*(r(-3) - r(-4)) + w_r;")
-    model, params = {
-        "determinate": (MODEL, {}),
-        "indeterminate": (bd.with_sunspots(MODEL, "pie", sd=0.2), {"phi_pi": 0.7}),
-        "misspecified": (bd.Model(longer_rule), {}),
-    }[truth]
+@pytest.mark.parametrize(
+    ("truth", "model", "params"),
+    [
+        ("determinate", MODEL, {}),
+        ("indeterminate", bd.with_sunspots(MODEL, "pie", sd=0.2), {"phi_pi": 0.7}),
+    ],
+    ids=["determinate", "indeterminate"],
+)
+def test_a_long_sample_gets_the_right_verdict_and_estimates(truth, model, params):
     data = simulated(model, 10000, params)
     structural = gmm(MODEL, data, WIDE, params)
     solved = fiml(MODEL, data, WIDE, likelihood="concentrated")
     assert determinacy_test(structural, solved, level=0.002).verdict == truth
-    if truth != "misspecified":
-        errors = structural.estimates - model.solve(params).params[list(WIDE)]
-        assert (errors.abs() < 4 * structural.standard_errors).all()
+    errors = structural.estimates - model.solve(params).params[list(WIDE)]
+    assert (errors.abs() < 4 * structural.standard_errors).all()
+
+
+def test_an_omitted_lag_is_found_to_be_a_misspecification():
+    longer_rule = MODEL.specification.text.replace("+ w_r;", "+ 0.3*(r(-3) - r(-4)) + w_r;")
+    data = simulated(bd.Model(longer_rule), 10000, {})
+    structural, solved = gmm(MODEL, data, WIDE), fiml(MODEL, data, WIDE, likelihood="concentrated")
+    assert determinacy_test(structural, solved, level=0.002).verdict == "misspecified"
     with pytest.raises(bd.ModelError, match="Pass a result of gmm"):
         determinacy_test(solved, structural)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import bayesdsge as bd
@@ -70,19 +70,22 @@ def test_the_exact_sandwich_is_statsmodels(series):
 
 
 @given(st.floats(0.05, 0.45), st.floats(-0.5, 0.8), st.floats(-0.6, 0.6))
+@example(0.3, 0.0, 0.0)
+@example(0.3, 1e-8, -1e-12)
 def test_the_conditional_likelihood_is_the_kalman_filters_after_two_periods(
     economy, omega_f, rho_pi, correlation
 ):
     params = {"omega_f": omega_f, "rho_pi": rho_pi, "corr_e_pi_e_r": correlation}
-    joined, space = Likelihood(LINDE, economy), Space.of(LINDE, [*params, "sd_e_y"], params)
-    criterion, later = ConditionalLikelihood(joined, space, False), np.arange(150) >= 2
-    _, terms, gradient = joined.kalman_gradient(space.base, later.astype(float))
+    # As in a search, the differences' steps are scaled by the start, and the point is any other.
+    exact, space = Likelihood(LINDE, economy), Space.of(LINDE, [*params, "sd_e_y"])
+    criterion, later = ConditionalLikelihood(exact, space, False), np.arange(150) >= 2
+    point = np.array([*params.values(), 0.4])
+    _, terms, gradient = exact.kalman_gradient(space.vector(point), later.astype(float))
     assert criterion.lags == 2
-    assert -criterion.value(space.start) == pytest.approx(terms[2:].sum(), rel=1e-9)
-    if min(abs(rho_pi), abs(correlation)) > 1e-3:
-        expected = pytest.approx(gradient[space.positions], rel=1e-4, abs=1e-3)
-        assert -criterion.gradient(space.start) == expected
-        assert criterion.scores(space.start).sum(axis=0) == expected
+    assert -criterion.value(point) == pytest.approx(terms[2:].sum(), rel=1e-9)
+    expected = pytest.approx(gradient[space.positions], rel=1e-4, abs=1e-3)
+    assert -criterion.gradient(point) == expected
+    assert criterion.scores(point).sum(axis=0) == expected
 
 
 def test_concentrating_equals_estimating_every_variance_and_correlation(economy):
@@ -153,20 +156,27 @@ def test_the_published_point_is_indeterminate_and_msv_drops_its_one_real_stable_
     states = list(model.compiled().derivatives.dynamics.states)
     kept = np.linalg.eigvals(model.solve(published).rules.linear[states, :8])
     assert np.sort(abs(kept)) == pytest.approx(np.sort(abs(roots[roots.imag != 0])))
-    joined, space = Likelihood(model, linde_us.observables()), Space.of(model, ["gam"], published)
-    slope = space.jacobian(lambda x: joined.kalman(space.vector(x))[1].sum(), space.start)
-    if np.isfinite(adjoint := joined.kalman_gradient(space.base)[2][space.positions]):
-        assert adjoint == pytest.approx(slope, rel=1e-4)
+    exact, space = Likelihood(model, linde_us.observables()), Space.of(model, ["gam"], published)
+    slope = space.jacobian(lambda x: exact.kalman(space.vector(x))[1].sum(), space.start)
+    assert exact.kalman_gradient(space.base)[2][space.positions] == pytest.approx(slope, rel=1e-4)
+
+
+def table_5(model, data):
+    names, start = model.specification.parameters, {"beta_r": 0.01, "gamma_pi": 1.1}
+    return fiml(model, data, names, start, likelihood="concentrated")
+
+
+def test_table_5s_fit_has_the_kalman_filters_likelihood():
+    model, data = bd.load_model("linde_us", indeterminacy="msv"), linde_us.observables()
+    fit = table_5(model, data)
+    terms = Likelihood(model, data).kalman(fit.params.to_numpy())[1]
+    assert fit.statistics["log_likelihood"] == pytest.approx(terms[4:].sum())
 
 
 def test_table_5_on_todays_data(shared_data):
     data = linde_us.observables(shared_data / "us")
     prepared = linde_us.observables(shared_data / "prepared" / "us_linde.csv")
     assert data.values == pytest.approx(prepared.values, abs=1e-9)
-    model = bd.load_model("linde_us", indeterminacy="msv")
-    names = model.specification.parameters
-    fit = fiml(model, data, names, {"beta_r": 0.01, "gamma_pi": 1.1}, likelihood="concentrated")
-    terms = Likelihood(model, data).kalman(fit.params.to_numpy())[1]
-    assert fit.statistics["log_likelihood"] == pytest.approx(terms[4:].sum())
+    fit = table_5(bd.load_model("linde_us", indeterminacy="msv"), data)
     assert fit.statistics["log_likelihood"] > -594.74
     assert not fit.warnings

@@ -178,18 +178,23 @@ def test_normal_equations_are_least_squares():
     np.testing.assert_allclose(implied, fit.details["error_covariance"], atol=1e-9)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_truth_is_recovered_and_optimality_sharpens_it(name):
+@pytest.mark.parametrize(
+    ("name", "gains", "parameter", "most_error"),
+    [
+        ("backward", (0.99, 1.01), "W_r", 0.4),
+        ("forward", (0, 0.7), "W_r", 0.1),
+        ("welfare", (0, 0.7), "gamma", 0.03),  # three times the spread in the paper's Monte Carlo
+    ],
+)
+def test_truth_is_recovered_and_optimality_sharpens_it(name, gains, parameter, most_error):
     truth = MODELS[name].solve(best(name)).params.dropna()
     data = sample(name, truth, 5000, 3)
     fit, free = (estimate(name, data, truth, method=method) for method in ("gmm", "unrestricted"))
     assert (abs(fit.estimates - truth[fit.estimates.index]) < 4 * fit.standard_errors).all()
     assert fit.tests["optimality"].p_value > 0.001
     assert fit.details["loss_slopes"].abs().max() < 0.01
-    gain = (fit.standard_errors / free.standard_errors).min()
-    assert gain == pytest.approx(1, abs=0.01) if name == "backward" else gain < 0.7
-    if name != "welfare":
-        assert fit.standard_errors["W_r"] < {"backward": 0.4, "forward": 0.1}[name]
+    assert gains[0] < (fit.standard_errors / free.standard_errors).min() < gains[1]
+    assert fit.standard_errors[parameter] < most_error
 
 
 @pytest.mark.filterwarnings("ignore::bayesdsge.ReliabilityWarning")
