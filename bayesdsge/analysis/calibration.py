@@ -1,4 +1,4 @@
-"""Simulation-based calibration (Talts, Betancourt, Simpson, Vehtari and Gelman).
+"""Simulation-based calibration (Talts, Betancourt, Simpson, Vehtari and Gelman, 2018).
 
 Draw parameters from the prior, simulate data, fit, and rank the truth among the posterior's
 draws. If model, filter and sampler are all right, the ranks are uniform.
@@ -12,11 +12,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayesdsge.analysis.simulation import simulate_observables
 from bayesdsge.errors import ModelError, PriorError, ReliabilityWarning, SamplingError
 from bayesdsge.graph.likelihood import current_graph
 from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
+from bayesdsge.model.ensemble import simulate_observables
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats

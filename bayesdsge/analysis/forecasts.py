@@ -1,4 +1,10 @@
-"""Forecasts from the end of the sample, free or held to a path."""
+"""Forecasts from the end of the sample, free or held to a path.
+
+A linear solution's future is its mean plus E c, for independent standard normal causes c: the last
+state's errors and the coming shocks. Conditions R c = r leave c normal, with mean R⁺ r and
+covariance I - R⁺ R (Waggoner and Zha, 1999). Any other solution is simulated from the filtered
+particles.
+"""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -17,14 +23,13 @@ from bayesdsge.analysis.arguments import (
     position_of,
     whole_number,
 )
-from bayesdsge.analysis.ensemble import Ensemble
-from bayesdsge.analysis.inference import normal_inputs, sampled_inputs
-from bayesdsge.analysis.matrices import cholesky, diagonal, square_root
+from bayesdsge.analysis.inference import normal_inputs, sampled_paths
 from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled, survivors
-from bayesdsge.analysis.simulation import normal_draws
-from bayesdsge.analysis.subject import Subject, baseline, caution, subject_of
+from bayesdsge.analysis.subject import Subject, caution, subject_of
 from bayesdsge.errors import BayesDSGEError, DataError
+from bayesdsge.model.ensemble import Ensemble
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.stacks import diagonal, square_root
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
 _IMPLAUSIBLE = 1e-4  # the chance of a path at least as far out as the one imposed
@@ -92,7 +97,7 @@ def forecast(
     held = _conditions(conditions, shocks, ensemble, dates)
     steps = len(sample) + np.arange(horizon)
     # Along the last axis: the variables, the observables and the shocks.
-    levels = baseline(ensemble, history, rows, steps)
+    levels = ensemble.baseline(history, rows, steps)
     levels = np.pad(levels, ((0, 0), (0, 0), (0, len(model.shocks))))
     observed = slice(len(names), len(rows))
     places = {
@@ -102,18 +107,18 @@ def forecast(
     }
 
     parts: dict[str, Floats | Normals]
-    if ensemble.order == 1 and subject.quantiles is not None:
+    if ensemble.space.is_linear and subject.quantiles is not None:
         mean, variance = _linear_forecast(subject, rows, steps, held)
-        variance[..., observed] += diagonal(ensemble.error_covariance)[:, None]
+        variance[..., observed] += diagonal(ensemble.space.error_covariance)[:, None]
         mean, sd = mean + levels, np.sqrt(variance)
         parts = {name: Normals(mean[..., at], sd[..., at]) for name, at in places.items()}
     else:
-        if ensemble.order == 1:
+        if ensemble.space.is_linear:
             paths = _linear_forecast(subject, rows, steps, held)[0]
         else:
-            paths = _quadratic_forecast(subject, rows, horizon)
-        errors, rng = cholesky(ensemble.error_covariance), subject.rng("forecast errors")
-        paths[..., observed] += normal_draws(errors, paths.shape[1:3], rng)
+            paths = _simulated_forecast(subject, rows, steps)
+        rng = subject.rng("forecast errors")
+        paths[..., observed] += ensemble.space.draw_errors(subject.paths, horizon, rng)
         paths = pooled(paths + levels[:, None])
         paths = paths[survivors(paths, "the forecast")]
         parts = {name: paths[..., at] for name, at in places.items()}
@@ -127,11 +132,11 @@ def forecast(
     return result.assign_coords(past=sample.index.rename("past"))
 
 
-def _quadratic_forecast(subject: Subject, rows: Ints, horizon: int) -> Floats:
-    ensemble = subject.ensemble
-    _, state = ensemble.step(sampled_inputs(subject, smooth=False)[:, :, -1])
-    shocks = normal_draws(ensemble.shock_factor, (subject.paths, horizon), subject.rng("forecast"))
-    return np.concatenate([ensemble.propagate(state, shocks, rows), shocks], axis=-1)
+def _simulated_forecast(subject: Subject, rows: Ints, steps: Ints) -> Floats:
+    space = subject.ensemble.space
+    state = sampled_paths(subject, smooth=False).state_after(space, steps[0] - 1)
+    shocks = space.draw_shocks(subject.paths, steps, subject.rng("forecast"))
+    return np.concatenate([space.propagate(state, shocks, rows), shocks], axis=-1)
 
 
 def _linear_forecast(
@@ -142,28 +147,29 @@ def _linear_forecast(
     The future is linear in the last state's error and the coming shocks. So it is enough to
     follow the mean and, for each of those independent causes, the effect of one standard deviation.
     """
-    rng, first, variances, surprises = subject.rng("forecast"), [], [], []
-    for batch, means, covariances, _ in normal_inputs(subject, smooth=False):
-        rule, causes = (
-            batch.linear[:, batch.states],
-            len(batch.states) + len(steps) * len(batch.model.shocks),
-        )
-        state, spread = (
-            rule @ means[:, -1, :, None],
-            square_root(rule @ covariances[:, -1] @ rule.mT),
-        )
-        for draws, part in batch.batches(causes * len(steps) * (len(rows) + batch.linear.shape[2])):
+    rng, first, variances, distances = subject.rng("forecast"), [], [], []
+    for batch, (means, covariances, _), opening in normal_inputs(subject, smooth=False):
+        states, mean, covariance = batch.space.states, means[:, -1], covariances[:, -1]
+        rule = batch.space.linear[:, states]
+        if opening is not None and steps[0] == 1:
+            mean, covariance, _ = opening
+            rule = np.eye(mean.shape[1])[states]
+        state, spread = rule @ mean[..., None], square_root(rule @ covariance @ rule.mT)
+        causes = len(states) + len(steps) * len(batch.model.shocks)
+        for draws, part in batch.batches(
+            causes * len(steps) * (len(rows) + batch.space.linear.shape[2])
+        ):
             starts = np.concatenate([state[draws], spread[draws]], axis=-1).mT
-            effects, surprise = _effects(subject, part, starts, rows, steps, held)
+            effects, distance = _effects(subject, part, starts, rows, steps, held)
             variances.append((effects[:, 1:] ** 2).sum(axis=1))
-            surprises.append(surprise)
+            distances.append(distance)
             if subject.quantiles is None:
                 weights = rng.standard_normal((len(part), subject.paths, causes))
                 first.append(effects[:, :1] + np.einsum("dpc,dctv->dptv", weights, effects[:, 1:]))
             else:
                 first.append(effects[:, 0])
     if held is not None:
-        chance = special.chdtrc(len(held.rows), np.concatenate(surprises)).mean()
+        chance = special.chdtrc(len(held.rows), np.concatenate(distances)).mean()
         if chance < _IMPLAUSIBLE:
             caution(
                 f"The model finds the conditions all but impossible (probability {chance:.1g} of a "
@@ -184,14 +190,14 @@ def _effects(
     """(draw, the mean and then each cause, period, rows and then shocks), given the mean state and
     its errors in `starts`. And the squared distance of the conditions, in standard deviations."""
     horizon, count, known = len(steps), len(part.model.shocks), starts.shape[1]
-    shocks = np.einsum("st,dij->dsjti", np.eye(horizon), part.shock_factor)
+    shocks = np.einsum("st,dij->dsjti", np.eye(horizon), part.space.shock_factor)
     shocks = np.pad(
         shocks.reshape(len(part), -1, horizon, count), ((0, 0), (known, 0), (0, 0), (0, 0))
     )
     starts = np.pad(starts, ((0, 0), (0, horizon * count), (0, 0)))
 
     def follow(rows: Ints, starts: Floats, shocks: Floats) -> Floats:
-        return np.concatenate([part.propagate(starts, shocks, rows), shocks], axis=-1)
+        return np.concatenate([part.space.propagate(starts, shocks, rows), shocks], axis=-1)
 
     if held is None:
         return follow(rows, starts, shocks), np.zeros(len(part))
@@ -201,11 +207,11 @@ def _effects(
     levers = effects[:, 1:]
     if held.movers is not None:
         levers = follow(everything, np.zeros_like(starts), shocks * held.movers)
-    misses, reach = effects[:, :, held.periods, columns], levers[:, :, held.periods, columns]
-    usual = np.linalg.norm(misses[:, 1:], axis=1)[:, None]
-    misses[:, 0] += baseline(part, subject.likelihood, tracked, steps)[:, held.periods, columns]
-    misses[:, 0] -= held.levels
-    # The shortest combination of levers that makes up for each miss.
+    gaps, reach = effects[:, :, held.periods, columns], levers[:, :, held.periods, columns]
+    usual = np.linalg.norm(gaps[:, 1:], axis=1)[:, None]
+    gaps[:, 0] += part.baseline(subject.likelihood, tracked, steps)[:, held.periods, columns]
+    gaps[:, 0] -= held.levels
+    # The shortest combination of levers that makes up for each gap.
     scale = np.where(usual > 0, usual, 1.0)
     left, sizes, right = np.linalg.svd(reach / scale, full_matrices=False)
     if sizes.shape[1] < len(held.rows) or sizes.min() < 1e-9:
@@ -213,9 +219,9 @@ def _effects(
             "The shocks cannot meet all the conditions: a period has more conditions than shocks "
             "that can move them. Drop a condition, or let more shocks adjust."
         )
-    pulls = ((misses / scale) @ right.mT / sizes[:, None]) @ left.mT
-    effects -= (pulls @ levers.reshape(*levers.shape[:2], -1)).reshape(effects.shape)
-    return effects[..., len(tracked) :], (pulls[:, 0] ** 2).sum(axis=1)
+    adjustments = ((gaps / scale) @ right.mT / sizes[:, None]) @ left.mT
+    effects -= (adjustments @ levers.reshape(*levers.shape[:2], -1)).reshape(effects.shape)
+    return effects[..., len(tracked) :], (adjustments[:, 0] ** 2).sum(axis=1)
 
 
 def _conditions(
@@ -228,7 +234,7 @@ def _conditions(
                 "shocks says which shocks meet the conditions. Pass conditions too."
             )
         return None
-    if ensemble.order == 2:
+    if not ensemble.space.is_linear:
         raise BayesDSGEError(
             "Conditional forecasts need a first-order solution or fit. Use order=1."
         )

@@ -15,18 +15,17 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from bayesdsge.analysis.arguments import Names, chosen, whole_number
-from bayesdsge.analysis.autocovariances import autocovariances, linear_autocovariances, mean_shift
-from bayesdsge.analysis.ensemble import Ensemble, solve_all
-from bayesdsge.analysis.matrices import accumulated_covariance
 from bayesdsge.analysis.subject import estimation_behind, require_unnamed
 from bayesdsge.errors import ModelError, SolutionError
+from bayesdsge.model.ensemble import Ensemble, solve_all
+from bayesdsge.model.method import Method
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.differences import five_point_difference, five_point_stencil
 from bayesdsge.numerics.status import FINE
+from bayesdsge.solvers.stein import accumulated_covariance
+from bayesdsge.statespace.moments import linear_autocovariances
 
-_STENCIL = np.array([1.0, -1.0, 2.0, -2.0, 4.0, -4.0])
-_FINE_WEIGHTS = np.array([8.0, -8.0, -1.0, 1.0, 0.0, 0.0]) / 12
-_COARSE_WEIGHTS = np.array([0.0, 0.0, 8.0, -8.0, -1.0, 1.0]) / 24
 _LONGEST_STEP = 1e-3  # as a share of the parameter's value
 _LARGEST_CHANGE = 2e-3  # in the standardised moments over one step
 _MARGIN = 10.0  # by which a singular value must exceed the error
@@ -183,10 +182,11 @@ Moments = Callable[[Floats], Floats | None]
 
 def _moments(solution: Solution, series: tuple[str, ...], lags: int) -> Moments:
     """From parameter vectors to the change in the standardised moments; None if one fails."""
-    model = solution.model
-    centre = solve_all(model, series, solution.vector[None], solution.order, True)[1]
-    stationary = bool(centre.stationary.all())
-    if not stationary and solution.order == 2:
+    model, method = solution.model, Method(solution.order, pruning=True)
+    centre = solve_all(model, series, solution.vector[None], method)[1]
+    assert centre is not None  # since `solution` is one
+    stationary = bool(centre.space.stationary.all())
+    if not stationary and not centre.space.is_linear:
         raise SolutionError("With a unit root there are no second-order moments. Test at order 1.")
     means, covariance = _run_moments(centre, lags, stationary)
     variances = np.diag(covariance[0])
@@ -197,8 +197,10 @@ def _moments(solution: Solution, series: tuple[str, ...], lags: int) -> Moments:
     upper = np.triu_indices(len(scales))
 
     def change(vectors: Floats) -> Floats | None:
-        statuses, ensemble = solve_all(model, series, vectors, solution.order, True)
-        if (statuses != FINE).any() or (ensemble.stationary != stationary).any():
+        statuses, ensemble = solve_all(model, series, vectors, method)
+        if ensemble is None or (statuses != FINE).any():
+            return None
+        if (ensemble.space.stationary != stationary).any():
             return None
         new_means, new_covariance = _run_moments(ensemble, lags, stationary)
         second = standardise @ (new_covariance - covariance) @ standardise.T
@@ -209,18 +211,18 @@ def _moments(solution: Solution, series: tuple[str, ...], lags: int) -> Moments:
 
 def _run_moments(ensemble: Ensemble, lags: int, stationary: bool) -> tuple[Floats, Floats]:
     """The mean and covariance of lags + 1 consecutive observations."""
-    rows, errors = ensemble.rows(ensemble.observables), ensemble.error_covariance
+    rows, errors = ensemble.space.observed, ensemble.space.error_covariance
     if stationary:
-        blocks, levels = autocovariances(ensemble, rows, lags), mean_shift(ensemble)[:, rows]
+        blocks, levels = ensemble.space.autocovariances(rows, lags), ensemble.space.mean()[:, rows]
         if ensemble.model.specification.options.prefilter:
             levels = np.zeros_like(levels)
         else:
-            levels = levels + ensemble.steady_state[:, rows]
-        means = levels[:, None] + ensemble.trends[:, None] * np.arange(lags + 1)[:, None]
+            levels = levels + ensemble.space.steady_state[:, rows]
+        means = levels[:, None] + ensemble.space.trends[:, None] * np.arange(lags + 1)[:, None]
         blocks[:, 0] += errors
     else:
         blocks = _differenced_autocovariances(ensemble, lags)
-        means = np.repeat(ensemble.trends[:, None], lags + 1, axis=1)
+        means = np.repeat(ensemble.space.trends[:, None], lags + 1, axis=1)
         blocks[:, 0] += 2 * errors
         blocks[:, 1:2] -= errors[:, None]
     apart = np.subtract.outer(np.arange(lags + 1), np.arange(lags + 1))
@@ -231,16 +233,16 @@ def _run_moments(ensemble: Ensemble, lags: int, stationary: bool) -> tuple[Float
 
 def _differenced_autocovariances(ensemble: Ensemble, lags: int) -> Floats:
     """On the state (change in z, shocks), in which the shocks never excite a unit root."""
-    size, shocks = ensemble.linear.shape[2], len(ensemble.model.shocks)
-    transition = np.pad(ensemble.input_transition, ((0, 0), (0, shocks), (0, shocks)))
+    size, shocks = ensemble.space.linear.shape[2], len(ensemble.model.shocks)
+    transition = np.pad(ensemble.space.input_transition, ((0, 0), (0, shocks), (0, shocks)))
     transition[:, size - shocks : size, size:] = -np.eye(shocks)
     noise = np.zeros_like(transition)
-    noise[:, size - shocks :, size - shocks :] = np.tile(ensemble.shock_covariance, (1, 2, 2))
+    noise[:, size - shocks :, size - shocks :] = np.tile(ensemble.space.shock_covariance, (1, 2, 2))
     # A shock's change is undone a period later. Only from then on may the sum be doubled.
     covariance = noise + transition @ noise @ transition.mT
     later = transition @ transition @ noise @ (transition @ transition).mT
     covariance += accumulated_covariance(transition, later, doublings=12)
-    rule = ensemble.linear[:, ensemble.rows(ensemble.observables)]
+    rule = ensemble.space.linear[:, ensemble.space.observed]
     rule = np.pad(rule, ((0, 0), (0, 0), (0, shocks)))
     return linear_autocovariances(transition, covariance, rule, lags)
 
@@ -248,21 +250,20 @@ def _differenced_autocovariances(ensemble: Ensemble, lags: int) -> Floats:
 def _derivative(moments: Moments, solution: Solution, name: str) -> Floats | None:
     """The moments' slope in one parameter, and the slope's error."""
     position = solution.model.parameters.index(name)
-    value = np.nan_to_num(solution.vector[position])
+    point, along = solution.vector.copy(), np.eye(len(solution.vector))[position]
+    value = point[position] = np.nan_to_num(point[position])
     step = _LONGEST_STEP * (abs(value) or 1.0)
     for _ in range(6):
-        vectors = np.tile(solution.vector, (len(_STENCIL), 1))
-        vectors[:, position] = value + step * _STENCIL
-        changes = moments(vectors)
+        changes = moments(five_point_stencil(point, step * along))
         if changes is None:
             step /= 10
         elif (size := float(np.linalg.norm(changes[0]))) > 2 * _LARGEST_CHANGE:
             step *= _LARGEST_CHANGE / size
         else:
-            slope, coarse = _FINE_WEIGHTS @ changes, _COARSE_WEIGHTS @ changes
+            slope, error = five_point_difference(changes)
             if np.linalg.norm(slope) < _ROUNDING:
-                slope = np.zeros_like(slope)
-            return np.stack([slope, slope - coarse]) / step
+                slope, error = np.zeros_like(slope), error - slope
+            return np.stack([slope, error]) / step
     return None
 
 

@@ -1,68 +1,93 @@
 """What the data say about each period's inputs z = (state before it, its shocks)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from bayesdsge.analysis.ensemble import Ensemble
-from bayesdsge.analysis.matrices import block_diagonal, cholesky, diagonal, square_root
-from bayesdsge.analysis.subject import Subject, baseline, caution
+from bayesdsge.analysis.subject import Subject, caution
 from bayesdsge.compiled.failures import explain
 from bayesdsge.errors import DataError, SolutionError
-from bayesdsge.filters.first_state import WIDE_VARIANCE
 from bayesdsge.filters.genealogy import filtered_inputs, pick, smoothed_inputs
-from bayesdsge.filters.smoother import LinearSystem, estimate_states
+from bayesdsge.model.ensemble import Ensemble
 from bayesdsge.model.likelihood import Likelihood
-from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST
+from bayesdsge.statespace.interface import StateSpace
+from bayesdsge.statespace.smoother import Estimates, estimate_inputs
 
 SMOOTHING_RUNS = 100  # at least, over all parameter draws
 _ATTEMPTS = 5
 _COLLAPSED = 0.5  # a period's sum of squared weights: fewer than two particles count
 
 
+class Paths(NamedTuple):
+    """Draws of the sample's history. For the `opening`, see `statespace.smoother`."""
+
+    inputs: Floats  # (draw, path, period, input)
+    opening: Floats | None = None  # (draw, path, variable)
+
+    @classmethod
+    def joined(cls, batches: "list[Paths]") -> "Paths":
+        openings = [batch.opening for batch in batches if batch.opening is not None]
+        inputs = np.concatenate([batch.inputs for batch in batches])
+        return cls(inputs, np.concatenate(openings) if openings else None)
+
+    def map(self, function: Callable[[Floats], Floats]) -> "Paths":
+        opening = None if self.opening is None else function(self.opening)
+        return Paths(function(self.inputs), opening)
+
+    def values(self, space: StateSpace, rows: Ints) -> Floats:
+        """(draw, path, period, row)."""
+        values = space.values(self.inputs, rows)
+        if self.opening is not None:
+            values[:, :, 0] = self.opening[..., rows]
+        return values
+
+    def state_after(self, space: StateSpace, period: int) -> Floats:
+        """(draw, path, state)."""
+        if self.opening is not None and period == 0:
+            return self.opening[..., space.states]
+        return space.step(self.inputs[:, :, period])[1]
+
+
 def normal_inputs(
     subject: Subject, smooth: bool, paths: int = 0
-) -> Iterator[tuple[Ensemble, Floats, Floats, Floats]]:
-    """At first order, for one batch of parameter draws after another: the batch, the means
-    (draw, period, z), the covariances, and `paths` draws (draw, path, period, z).
-
-    The draws are Durbin and Koopman's (2002): the mean, plus the error that the same estimator
-    makes on a simulated sample.
-    """
+) -> Iterator[tuple[Ensemble, Estimates, Estimates | None]]:
+    """Of a linear solution, for one batch of parameter draws after another: the batch, its inputs
+    and any opening, each with `paths` draws."""
     likelihood, rng = subject.require_data(), subject.rng("simulation smoother")
     _require_likelihood(subject, likelihood)
-    sample, size = likelihood.sample.to_numpy(), subject.ensemble.linear.shape[2]
+    sample, size = likelihood.sample.to_numpy(), subject.ensemble.space.linear.shape[2]
+    lik_init = likelihood.model.specification.options.lik_init
     for _, batch in subject.ensemble.batches(len(sample) * size * (size + paths)):
-        system = _linear_system(batch)
-        levels = baseline(batch, likelihood, batch.rows(batch.observables), range(len(sample)))
-        inputs, observed = _simulated(system, batch.shock_factor, len(sample), paths, rng)
-        expected = _from_first_state(batch, len(sample))
-        levels += expected @ system.design.mT
-        samples = np.concatenate([(sample - levels)[..., None], observed], axis=-1)
+        deviations = sample - batch.baseline(likelihood, batch.space.observed, range(len(sample)))
         try:
-            means, covariances = estimate_states(system, samples, ~np.isnan(sample), smooth)
+            estimates = estimate_inputs(batch.space, lik_init, deviations, smooth, paths, rng)
         except np.linalg.LinAlgError:
             problem = explain(SINGULAR_FORECAST, likelihood.compiled, batch.parameters[0])
             raise DataError(problem) from None
-        means[..., 0] += expected
-        drawn = np.moveaxis(means[..., :1] + inputs - means[..., 1:], -1, 1)
-        yield batch, means[..., 0], covariances, drawn
+        yield batch, *estimates
 
 
-def sampled_inputs(subject: Subject, smooth: bool) -> Floats:
-    """(draw, path, period, z) at either order. Only smoothed paths hang together over time."""
+def sampled_paths(subject: Subject, smooth: bool) -> Paths:
+    """Of any solution. Only smoothed paths hang together over time."""
     key = "smoothed" if smooth else "filtered"
-    if key not in subject.cache and subject.ensemble.order == 1:
+    if key not in subject.cache and subject.ensemble.space.is_linear:
         batches = normal_inputs(subject, smooth, subject.paths)
-        subject.cache[key] = np.concatenate([drawn for *_, drawn in batches])
+        subject.cache[key] = Paths.joined(
+            [
+                Paths(inputs.draws, None if opening is None else opening.draws)
+                for _, inputs, opening in batches
+            ]
+        )
     elif key not in subject.cache:
         runs = math.ceil(SMOOTHING_RUNS / len(subject.ensemble)) if smooth else 1
         filtered, smoothed = _particle_inputs(subject, runs)
-        subject.cache["filtered"] = filtered
+        subject.cache["filtered"] = Paths(filtered)
         if smooth or len(subject.ensemble) >= SMOOTHING_RUNS:
-            subject.cache["smoothed"] = smoothed
+            subject.cache["smoothed"] = Paths(smoothed)
     return subject.cache[key]
 
 
@@ -72,47 +97,6 @@ def _require_likelihood(subject: Subject, likelihood: Likelihood) -> None:
     status, _ = likelihood.kalman(vector)
     if status != FINE:
         raise SolutionError(explain(status, likelihood.compiled, vector))
-
-
-def _linear_system(ensemble: Ensemble) -> LinearSystem:
-    start, shocks = ensemble.model.specification.options.lik_init, ensemble.shock_covariance
-    covariance, diffuse = ensemble.state_covariance, ensemble.wandering
-    diffuse = diffuse[..., diffuse.any(axis=(0, 1)) & (start == 3)]
-    diffuse = diffuse * np.sqrt(diagonal(ensemble.state_noise).sum(axis=1))[:, None, None]
-    if start == 2:
-        covariance = np.zeros_like(covariance) + WIDE_VARIANCE * np.eye(len(ensemble.states))
-    return LinearSystem(
-        ensemble.input_transition,
-        block_diagonal(np.zeros_like(covariance), shocks),
-        ensemble.linear[:, ensemble.rows(ensemble.observables)],
-        ensemble.error_covariance,
-        block_diagonal(covariance + diffuse @ diffuse.mT, shocks),
-        np.pad(diffuse, ((0, 0), (0, shocks.shape[1]), (0, 0))),
-    )
-
-
-def _from_first_state(ensemble: Ensemble, periods: int) -> Floats:
-    """The inputs' means before any data are seen: zero, but for filter_initial_state."""
-    path = np.zeros((len(ensemble), periods, ensemble.linear.shape[2]))
-    path[:, 0, : len(ensemble.states)] = ensemble.first_state
-    for t in range(1, periods if path.any() else 0):
-        path[:, t] = (ensemble.input_transition @ path[:, t - 1, :, None])[..., 0]
-    return path
-
-
-def _simulated(
-    system: LinearSystem, shock_factor: Floats, periods: int, paths: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Inputs and observations, with the paths along the last axis."""
-    (count, series, size), shocks = system.design.shape, shock_factor.shape[1]
-    inputs = np.empty((count, periods, size, paths))
-    inputs[:, 0] = square_root(system.first_covariance) @ rng.standard_normal((count, size, paths))
-    for t in range(1, periods):
-        inputs[:, t] = system.transition @ inputs[:, t - 1]
-        inputs[:, t, size - shocks :] = shock_factor @ rng.standard_normal((count, shocks, paths))
-    noise = rng.standard_normal((count, periods, series, paths))
-    errors = cholesky(system.error_covariance)[:, None] @ noise
-    return inputs, system.design[:, None] @ inputs + errors
 
 
 def _particle_inputs(subject: Subject, runs: int) -> tuple[Floats, Floats]:

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen, whole_number
-from bayesdsge.analysis.autocovariances import autocovariances, mean_shift, require_stationary
-from bayesdsge.analysis.matrices import accumulated_covariance, diagonal, ratio, standard_deviations
 from bayesdsge.analysis.results import Quantity, labelled
-from bayesdsge.analysis.subject import subject_of
+from bayesdsge.analysis.subject import require_stationary, subject_of
 from bayesdsge.errors import BayesDSGEError
+from bayesdsge.numerics.stacks import diagonal, ratio, standard_deviations
+from bayesdsge.solvers.stein import accumulated_covariance
 
 HORIZONS = (1, 4, 8, 16, 40)
 
@@ -52,11 +52,11 @@ def moments(
     names = chosen("variable", variables, ensemble.model.variables)
     require_stationary(ensemble, "stationary moments")
     rows = ensemble.rows(names)
-    lagged = autocovariances(ensemble, rows, lags)
+    lagged = ensemble.space.autocovariances(rows, lags)
     covariance, sd = lagged[:, 0], standard_deviations(lagged[:, 0])
     quantities: dict[str, Quantity] = {
-        "steady_state": (("variable",), ensemble.steady_state[:, rows]),
-        "mean": (("variable",), (ensemble.steady_state + mean_shift(ensemble))[:, rows]),
+        "steady_state": (("variable",), ensemble.space.steady_state[:, rows]),
+        "mean": (("variable",), (ensemble.space.steady_state + ensemble.space.mean())[:, rows]),
         "sd": (("variable",), sd),
         "covariance": (("variable", "other"), covariance),
         "correlation": (("variable", "other"), ratio(covariance, sd[:, :, None] * sd[:, None])),
@@ -102,24 +102,27 @@ def variance_decomposition(
     ensemble = subject.ensemble
     names = chosen("variable", variables, ensemble.model.variables)
     if horizons is None:
-        horizons = (*HORIZONS, np.inf) if ensemble.stationary.all() else HORIZONS
+        horizons = (*HORIZONS, np.inf) if ensemble.space.stationary.all() else HORIZONS
     wanted: list[Any] = list(horizons) if isinstance(horizons, Iterable) else [horizons]
     finite = sorted({whole_number("A horizon", _as_whole(h)) for h in wanted if h != np.inf})
     if not wanted:
         raise BayesDSGEError("Name at least one horizon, or pass None for the usual ones.")
 
     rows = ensemble.rows(names)
-    effects, loading = ensemble.impact @ ensemble.shock_factor, ensemble.loading[:, rows]
-    on_impact, moved = effects[:, rows] ** 2, effects[:, ensemble.states]
+    effects, loading = (
+        ensemble.space.impact @ ensemble.space.shock_factor,
+        ensemble.space.loading[:, rows],
+    )
+    on_impact, moved = effects[:, rows] ** 2, effects[:, ensemble.space.states]
     total, state, parts = on_impact, moved, []
     for ahead in range(1, max(finite, default=0) + 1):
         if ahead in finite:
             parts.append(total)
-        total, state = total + (loading @ state) ** 2, ensemble.transition @ state
+        total, state = total + (loading @ state) ** 2, ensemble.space.transition @ state
     if np.inf in wanted:
         require_stationary(ensemble, "variance at an infinite horizon")
         noise = moved.mT[..., :, None] * moved.mT[..., None, :]
-        by_shock = accumulated_covariance(ensemble.transition[:, None], noise)
+        by_shock = accumulated_covariance(ensemble.space.transition[:, None], noise)
         parts.append(on_impact + ((loading[:, None] @ by_shock) * loading[:, None]).sum(axis=-1).mT)
     variances = np.maximum(np.stack(parts, axis=1), 0.0)
     variance = variances.sum(axis=-1)

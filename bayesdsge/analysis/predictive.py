@@ -1,5 +1,6 @@
 """Predictive checks: the moments that priors or posteriors imply, against those of the data."""
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
@@ -8,16 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, probabilities, whole_number
-from bayesdsge.analysis.autocovariances import autocovariances, mean_shift
-from bayesdsge.analysis.ensemble import solve_all
-from bayesdsge.analysis.matrices import diagonal, ratio, standard_deviations
 from bayesdsge.analysis.results import labelled, survivors
-from bayesdsge.analysis.simulation import replicate_sample
-from bayesdsge.analysis.subject import Subject, baseline, estimation_behind, evenly, subject_of
+from bayesdsge.analysis.subject import Subject, estimation_behind, evenly, subject_of
 from bayesdsge.data import read_data
 from bayesdsge.errors import DataError, PriorError, SolutionError
+from bayesdsge.model.ensemble import solve_all
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.stacks import diagonal, ratio, standard_deviations
 from bayesdsge.numerics.status import CAUSES, FINE, UNIT_ROOT
 from bayesdsge.sampling.executor import root_seed, stream
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
@@ -75,32 +74,32 @@ def check_prior(
     prior: Prior, data: Any, quantiles: tuple[float, ...] | None, root: int
 ) -> xr.Dataset:
     likelihood, method, vectors = prior
-    statuses, ensemble = solve_all(
-        likelihood.model, likelihood.observables, vectors, method.order, pruning=False
-    )
+    unpruned = replace(method, pruning=False)
+    statuses, ensemble = solve_all(likelihood.model, likelihood.observables, vectors, unpruned)
+    stationary = np.zeros(0, bool) if ensemble is None else ensemble.space.stationary
     if likelihood.model.specification.options.lik_init == 1:
-        statuses[np.flatnonzero(statuses == FINE)[~ensemble.stationary]] = UNIT_ROOT
+        statuses[np.flatnonzero(statuses == FINE)[~stationary]] = UNIT_ROOT
     outcomes = pd.Series(statuses).map({FINE: DETERMINATE, **CAUSES}).value_counts(normalize=True)
-    ensemble = ensemble[ensemble.stationary]
-    if not len(ensemble):
+    if ensemble is None or not stationary.any():
         found = ", ".join(f"{outcome} {share:.0%}" for outcome, share in outcomes.items())
         raise SolutionError(
             f"No prior draw has a stationary solution, and so moments ({found}). Move the priors "
             "towards values at which model.solve works, and use stationary variables."
         )
+    ensemble = ensemble[stationary]
     subject = Subject(ensemble, likelihood, True, method, 1, quantiles, root)
     rows = ensemble.rows(likelihood.observables)
-    lagged = autocovariances(ensemble, rows, 1)
-    levels = baseline(ensemble, likelihood, rows, range(len(likelihood.sample))).mean(axis=1)
-    covariance = lagged[:, 0] + ensemble.error_covariance
+    lagged = ensemble.space.autocovariances(rows, 1)
+    levels = ensemble.baseline(likelihood, rows, range(len(likelihood.sample))).mean(axis=1)
+    covariance = lagged[:, 0] + ensemble.space.error_covariance
     predicted = _features(
-        levels + mean_shift(ensemble)[:, rows], covariance, diagonal(lagged[:, 1])
+        levels + ensemble.space.mean()[:, rows], covariance, diagonal(lagged[:, 1])
     )
     sample = likelihood.sample if data is None else _other_sample(likelihood, data)
     result = _compared(subject, predicted, sample)
     result["share"] = "outcome", outcomes.to_numpy(copy=True)
-    if method.order == 2:
-        histories = replicate_sample(ensemble, likelihood, subject.rng("explosions"))
+    if not ensemble.space.is_linear:
+        histories = ensemble.replicate(likelihood, subject.rng("explosions"))
         result["explosive"] = np.isnan(histories).any(axis=(1, 2)).mean()
     return result.assign_coords(outcome=list(outcomes.index))
 
@@ -138,16 +137,16 @@ def posterior_predictive(
     seed = either_seed(seed, random_seed)
     subject = subject_of(source, data, draws=draws, bands=bands, seed=seed, name=likelihood)
     observed, ensemble = subject.require_data(), subject.ensemble
-    if not ensemble.stationary.all():
+    if not ensemble.space.stationary.all():
         raise SolutionError(
             "With a unit root the model does not say at what level a sample starts. Observe "
             "growth rates, and write the model in stationary variables."
         )
-    histories = replicate_sample(ensemble, observed, subject.rng("replicas"), subject.paths)
+    histories = ensemble.replicate(observed, subject.rng("replicas"), subject.paths)
     alive = survivors(histories, "the simulated samples")
     histories = np.where(observed.sample.isna().to_numpy(), np.nan, histories[alive])
     result = _compared(subject, _sample_features(histories), observed.sample)
-    if ensemble.order == 2:
+    if not ensemble.space.is_linear:
         result["explosive"] = 1 - alive.mean()
     return result
 

@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen, whole_number
-from bayesdsge.analysis.matrices import ratio
 from bayesdsge.analysis.results import Quantity, labelled, survivors
 from bayesdsge.analysis.starts import STEADY_STATE, starting_state
 from bayesdsge.analysis.subject import Subject, subject_of
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.stacks import ratio
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
 DIFFERENCE = "difference"
@@ -135,15 +135,17 @@ def _responses(
 ) -> Floats:
     """(draw, shock, variable, horizon)."""
     ensemble, shocks = subject.ensemble, subject.ensemble.model.shocks
-    if ensemble.order == 1 and start is not STEADY_STATE:
+    if ensemble.space.is_linear and start is not STEADY_STATE:
         starting_state(subject, start, 1)  # it makes no difference, but a wrong one is an error
         start = STEADY_STATE
     state, _ = starting_state(subject, start, 1 if subject.is_fit else None)
     # The last path is the one without a shock.
     innovations = np.zeros((len(ensemble), len(impulses) + 1, horizon, len(shocks)))
-    innovations[:, :-1, 0] = size * ensemble.shock_factor.mT[:, [*map(shocks.index, impulses)]]
+    innovations[:, :-1, 0] = (
+        size * ensemble.space.shock_factor.mT[:, [*map(shocks.index, impulses)]]
+    )
     state = np.repeat(state, len(impulses) + 1, axis=1)
-    paths = ensemble.propagate(state, innovations, ensemble.rows(names))
+    paths = ensemble.space.propagate(state, innovations, ensemble.rows(names))
     responses = (paths[:, :-1] - paths[:, -1:]).mT
     # What rounding leaves of a zero would otherwise get a half-life.
     largest = np.abs(responses).max(axis=-1, keepdims=True)

@@ -7,53 +7,11 @@ import pandas as pd
 import xarray as xr
 
 from bayesdsge.analysis.arguments import Bands, Names, chosen, whole_number
-from bayesdsge.analysis.ensemble import Ensemble, solve_all
-from bayesdsge.analysis.matrices import cholesky, square_root
 from bayesdsge.analysis.results import Quantity, labelled, pooled, survivors
 from bayesdsge.analysis.starts import STEADY_STATE, starting_state
-from bayesdsge.analysis.subject import baseline, subject_of
+from bayesdsge.analysis.subject import subject_of
 from bayesdsge.errors import DataError
-from bayesdsge.model.likelihood import Likelihood, Method
-from bayesdsge.numerics.dense import Floats
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
-
-
-def normal_draws(factor: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """(draw, *shape, component), with each draw's own covariance factor."""
-    count, size = factor.shape[:2]
-    flat = rng.standard_normal((count, int(np.prod(shape)), size)) @ factor.mT
-    return flat.reshape(count, *shape, size)
-
-
-def stationary_start(ensemble: Ensemble, paths: int, rng: np.random.Generator) -> Floats:
-    """The state before the first period, as the likelihood takes it to be."""
-    return ensemble.widen(normal_draws(square_root(ensemble.state_covariance), (paths,), rng))
-
-
-def replicate_sample(
-    ensemble: Ensemble, likelihood: Likelihood, rng: np.random.Generator, each: int = 1
-) -> Floats:
-    """(sample, period, observable): `each` samples like the likelihood's for every draw. NaN
-    where a path explodes."""
-    shape, rows = (each, len(likelihood.sample)), ensemble.rows(likelihood.observables)
-    start = stationary_start(ensemble, each, rng)
-    paths = ensemble.propagate(start, normal_draws(ensemble.shock_factor, shape, rng), rows)
-    paths += normal_draws(cholesky(ensemble.error_covariance), shape, rng)
-    return pooled(paths + baseline(ensemble, likelihood, rows, range(shape[1]))[:, None])
-
-
-def simulate_observables(
-    likelihood: Likelihood, parameters: Floats, method: Method, rng: np.random.Generator
-) -> Floats:
-    """A draw of `likelihood.sample`, with measurement errors. NaN if the model has no solution
-    at these parameters, or if the path explodes."""
-    vectors = np.asarray(parameters, dtype=float)[None]
-    _, ensemble = solve_all(
-        likelihood.model, likelihood.observables, vectors, method.order, method.pruning
-    )
-    if not len(ensemble):
-        return np.full(likelihood.sample.shape, np.nan)
-    return replicate_sample(ensemble, likelihood, rng)[0]
 
 
 def simulate(
@@ -125,21 +83,20 @@ def simulate(
 
     first = 0
     if start is None:
-        state = stationary_start(ensemble, subject.paths, rng)
+        state = ensemble.space.draw_first_state(subject.paths, rng)
     else:
         state, position = starting_state(subject, start, subject.paths)
         if position is not None and observed is not None:
             first = position + 1 + burn_in
             if given is None:
                 dates = pd.Index([observed.sample.index[0] + first + t for t in range(len(dates))])
-    shocks = normal_draws(ensemble.shock_factor, (subject.paths, burn_in + len(dates)), rng)
+    shocks = ensemble.space.draw_shocks(subject.paths, first + np.arange(-burn_in, len(dates)), rng)
     if given is not None:
         shocks[:, :, burn_in:] = given.to_numpy()
     rows = ensemble.rows([*names, *ensemble.observables])
-    paths = ensemble.propagate(state, shocks, rows)[:, :, burn_in:]
-    paths += baseline(ensemble, observed, rows, first + np.arange(len(dates)))[:, None]
-    errors = normal_draws(cholesky(ensemble.error_covariance), paths.shape[1:3], rng)
-    paths[..., len(names) :] += errors
+    paths = ensemble.space.propagate(state, shocks, rows)[:, :, burn_in:]
+    paths += ensemble.baseline(observed, rows, first + np.arange(len(dates)))[:, None]
+    paths[..., len(names) :] += ensemble.space.draw_errors(subject.paths, len(dates), rng)
 
     alive = survivors(pooled(paths), "the simulation")
     paths = pooled(paths)[alive]

@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.analysis.arguments import chosen, position_of
-from bayesdsge.analysis.autocovariances import mean_shift, require_stationary
-from bayesdsge.analysis.inference import sampled_inputs
-from bayesdsge.analysis.subject import Subject
+from bayesdsge.analysis.inference import sampled_paths
+from bayesdsge.analysis.subject import Subject, require_stationary
 from bayesdsge.errors import DataError, ModelError
 from bayesdsge.numerics.dense import Floats
 
@@ -23,16 +22,20 @@ def starting_state(subject: Subject, start: Any, paths: int | None) -> tuple[Flo
     At a date the state is uncertain: the paths are draws of it, or for None its mean.
     """
     ensemble = subject.ensemble
-    state = np.zeros((len(ensemble), paths or 1, len(ensemble.states)))
+    state = np.zeros((len(ensemble), paths or 1, len(ensemble.space.states)))
     if isinstance(start, Mapping | pd.Series):
         for column, level in _levels(start, subject).items():
-            state[:, :, column] = level - ensemble.steady_state[:, None, ensemble.states[column]]
-        return ensemble.widen(state), None
+            state[:, :, column] = (
+                level - ensemble.space.steady_state[:, None, ensemble.space.states[column]]
+            )
+        return ensemble.space.state_at(state), None
     if isinstance(start, str) and start in (STEADY_STATE, MEAN):
-        state = ensemble.widen(state)
+        state = ensemble.space.state_at(state)
         if start == MEAN:
             require_stationary(ensemble, "mean to start from")
-            state[..., : len(ensemble.states)] = mean_shift(ensemble)[:, None, ensemble.states]
+            state[..., : len(ensemble.space.states)] = ensemble.space.mean()[
+                :, None, ensemble.space.states
+            ]
         return state, None
     if subject.likelihood is None:
         raise DataError(
@@ -40,7 +43,7 @@ def starting_state(subject: Subject, start: Any, paths: int | None) -> tuple[Flo
             f"date. If {start!r} is a date, pass the sample as data=..."
         )
     position = position_of(start, subject.likelihood.sample.index, "the sample")
-    state = ensemble.step(sampled_inputs(subject, smooth=False)[:, :, position])[1]
+    state = sampled_paths(subject, smooth=False).state_after(ensemble.space, position)
     return state.mean(axis=1, keepdims=True) if paths is None else state[:, :paths], position
 
 

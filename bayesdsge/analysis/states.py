@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen
-from bayesdsge.analysis.inference import normal_inputs, sampled_inputs
-from bayesdsge.analysis.matrices import standard_deviations
+from bayesdsge.analysis.inference import Paths, normal_inputs, sampled_paths
 from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled
-from bayesdsge.analysis.subject import Subject, baseline, subject_of
+from bayesdsge.analysis.subject import Subject, subject_of
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.stacks import diagonal, standard_deviations
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
+from bayesdsge.statespace.smoother import Estimates
 
 INITIAL_STATE, SECOND_ORDER = "initial state", "second order"
 MEASUREMENT_ERROR, STEADY_STATE = "measurement error", "steady state"
@@ -94,16 +95,16 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
     ensemble, likelihood = subject.ensemble, subject.require_data()
     names, shocks = chosen("variable", variables, ensemble.model.variables), ensemble.model.shocks
     rows, sample = ensemble.rows(names), likelihood.sample
-    levels = baseline(ensemble, likelihood, rows, range(len(sample)))
+    levels = ensemble.baseline(likelihood, rows, range(len(sample)))
     values: Floats | Normals
     innovations: Floats | Normals
-    if ensemble.order == 1 and subject.quantiles is not None:
+    if ensemble.space.is_linear and subject.quantiles is not None:
         values, innovations = _normal_states(subject, rows, smooth)
         values = values._replace(mean=values.mean + levels)
     else:
-        inputs = sampled_inputs(subject, smooth)
-        values = pooled(ensemble.values(inputs, rows) + levels[:, None])
-        innovations = pooled(inputs[..., -len(shocks) :])
+        paths = sampled_paths(subject, smooth)
+        values = pooled(paths.values(ensemble.space, rows) + levels[:, None])
+        innovations = pooled(paths.inputs[..., -len(shocks) :])
     quantities: dict[str, Quantity] = {
         "value": (("date", "variable"), values),
         "innovation": (("date", "shock"), innovations),
@@ -115,12 +116,15 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
 
 
 def _normal_states(subject: Subject, rows: Ints, smooth: bool) -> tuple[Normals, Normals]:
-    parts, shocks = [], slice(len(subject.ensemble.states), None)
-    for batch, means, covariances, _ in normal_inputs(subject, smooth):
-        rule = batch.linear[:, rows]
-        variances = ((rule[:, None] @ covariances) * rule[:, None]).sum(axis=-1)
+    parts, shocks = [], slice(len(subject.ensemble.space.states), None)
+    for batch, (means, covariances, _), opening in normal_inputs(subject, smooth):
+        rule = batch.space.linear[:, rows]
+        values, variances = means @ rule.mT, ((rule[:, None] @ covariances) * rule[:, None]).sum(-1)
+        if opening is not None:
+            values[:, 0] = opening.means[:, rows]
+            variances[:, 0] = diagonal(opening.covariances)[:, rows]
         of_shocks = means[..., shocks], standard_deviations(covariances)[..., shocks]
-        parts.append((means @ rule.mT, np.sqrt(np.maximum(variances, 0.0)), *of_shocks))
+        parts.append((values, np.sqrt(np.maximum(variances, 0.0)), *of_shocks))
     whole = [np.concatenate(part) for part in zip(*parts, strict=True)]
     return Normals(*whole[:2]), Normals(*whole[2:])
 
@@ -161,15 +165,16 @@ def historical_decomposition(
     model, sample = ensemble.model, history.sample
     variables = ensemble.observables if variables is None else variables
     names = chosen("variable", variables, model.variables)
-    rows, inputs = ensemble.rows(names), _smoothed_paths(subject)
-    values = ensemble.values(inputs, rows)
+    rows, paths = ensemble.rows(names), _smoothed_paths(subject)
+    values = paths.values(ensemble.space, rows)
     if not subject.is_fit:
-        inputs, values = inputs.mean(axis=1, keepdims=True), values.mean(axis=1, keepdims=True)
+        paths = paths.map(lambda part: part.mean(axis=1, keepdims=True))
+        values = values.mean(axis=1, keepdims=True)
 
-    parts = _first_order_effects(subject, inputs, rows)
-    if ensemble.order == 2:
+    parts = _first_order_effects(subject, paths, rows)
+    if not ensemble.space.is_linear:
         parts[SECOND_ORDER] = values - sum(parts.values())
-    levels = baseline(ensemble, history, rows, range(len(sample)))[:, None]
+    levels = ensemble.baseline(history, rows, range(len(sample)))[:, None]
     observed = sample.reindex(columns=names).to_numpy()
     total = np.where(np.isnan(observed), values + levels, observed)
     parts[MEASUREMENT_ERROR] = total - values - levels
@@ -182,29 +187,38 @@ def historical_decomposition(
     return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
 
 
-def _smoothed_paths(subject: Subject) -> Floats:
-    """One path for each posterior draw is enough for bands. At first order a mirror image joins
-    it, so that their mean is exact."""
-    if subject.ensemble.order == 2 or (subject.is_fit and subject.quantiles is None):
-        return sampled_inputs(subject, smooth=True)[:, : 2 if subject.is_fit else None]
-    paths = [
-        np.concatenate([drawn, 2 * means[:, None] - drawn], axis=1)
-        for _, means, _, drawn in normal_inputs(subject, smooth=True, paths=1)
-    ]
-    return np.concatenate(paths)
+def _smoothed_paths(subject: Subject) -> Paths:
+    """One path for each posterior draw is enough for bands. For a linear solution an antithetic
+    one joins it, so that their mean is exact."""
+    if not subject.ensemble.space.is_linear or (subject.is_fit and subject.quantiles is None):
+        count = 2 if subject.is_fit else None
+        return sampled_paths(subject, smooth=True).map(lambda part: part[:, :count])
+
+    def pair(one: Estimates) -> Floats:
+        return np.concatenate([one.draws, 2 * one.means[:, None] - one.draws], axis=1)
+
+    batches = normal_inputs(subject, smooth=True, paths=1)
+    return Paths.joined(
+        [
+            Paths(pair(inputs), None if opening is None else pair(opening))
+            for _, inputs, opening in batches
+        ]
+    )
 
 
-def _first_order_effects(subject: Subject, inputs: Floats, rows: Ints) -> dict[str, Floats]:
+def _first_order_effects(subject: Subject, paths: Paths, rows: Ints) -> dict[str, Floats]:
     """Of each shock and of the initial state, as (draw, path, period, row)."""
-    ensemble, shocks = subject.ensemble, subject.ensemble.model.shocks
-    count = len(ensemble.states)
+    space, shocks, inputs = subject.ensemble.space, subject.ensemble.model.shocks, paths.inputs
+    count, followed = len(space.states), np.concatenate([space.states, rows])
     alone = np.eye(len(shocks) + 1, len(shocks))
     own = np.zeros((*inputs.shape[:2], len(shocks) + 1, count + len(shocks)))
     own[:, :, -1, :count] = inputs[:, :, 0, :count]
-    rule, effects = ensemble.linear[:, None, np.concatenate([ensemble.states, rows])].mT, []
+    rule, effects = space.linear[:, None, followed].mT, []
     for t in range(inputs.shape[2]):
         own[..., count:] = inputs[:, :, t, None, -len(shocks) :] * alone
         moved = own @ rule
+        if t == 0 and paths.opening is not None:
+            moved[:, :, -1] += paths.opening[..., followed] - moved.sum(axis=2)
         own[..., :count] = moved[..., :count]
         effects.append(moved[..., count:])
     by_cause = np.moveaxis(np.stack(effects, axis=3), 2, 0)

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from bayesdsge.analysis.arguments import BANDS, Bands, probabilities, whole_number
-from bayesdsge.analysis.ensemble import Ensemble, solve_all
 from bayesdsge.errors import BayesDSGEError, DataError, ReliabilityWarning, SolutionError
+from bayesdsge.model.ensemble import Ensemble, solve_all
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
@@ -27,7 +27,7 @@ class Subject:
     ensemble: Ensemble
     likelihood: Likelihood | None
     is_fit: bool
-    method: Method  # for filtering, which the guided filter does best whatever made the fit
+    method: Method  # for filtering, whichever filter made the fit
     paths: int  # for each parameter draw
     quantiles: tuple[float, ...] | None
     seed: int
@@ -84,19 +84,19 @@ def subject_of(
     if isinstance(source, Solution):
         require_unnamed(name)
         model, vectors, paths = source.model, source.vector[None], draws or PATHS
-        method = Method(source.order, particles=particles, pruning=source.pruning)
+        used = Method(source.order, pruning=source.pruning)
     else:
         estimation = estimation_behind(source, name)
         model, likelihood, used = estimation.model, estimation.likelihood, estimation.method
         vectors = evenly(estimation.parameters, draws or POSTERIOR_DRAWS)
         paths = 1 if quantiles is None else math.ceil(PATHS / len(vectors))
-        # The fit's own number of particles may be too few: it suits a filter that looks ahead.
-        method = Method(used.order, particles=particles, pruning=used.pruning)
+    # A fit's own number of particles may be too few: it suits a filter that looks ahead.
+    method = used.with_best_filter(particles)
     if data is not None:
         likelihood = Likelihood(model, data)
     observables = model.observables if likelihood is None else likelihood.observables
-    _, ensemble = solve_all(model, observables, vectors, method.order, method.pruning)
-    if not len(ensemble):
+    _, ensemble = solve_all(model, observables, vectors, method)
+    if ensemble is None:
         raise SolutionError("The model has no solution at any of this fit's draws. Sample again.")
     if len(ensemble) < len(vectors):
         caution(
@@ -112,15 +112,9 @@ def caution(message: str) -> None:
     warnings.warn(message, ReliabilityWarning, stacklevel=4)
 
 
-def baseline(ensemble: Ensemble, likelihood: Likelihood | None, rows: Any, steps: Any) -> Floats:
-    """What (draw, period, row) deviations are measured from: the steady state, and for observables
-    also any trend or sample mean that the model's options take out of the data. `steps` counts
-    periods from the sample's first."""
-    levels = np.repeat(ensemble.steady_state[:, None, rows], len(steps), axis=1)
-    times = np.asarray(steps) + (1.0 if likelihood is None else likelihood.data[0, -1])
-    for series, row in enumerate(ensemble.rows(ensemble.observables)):
-        for column in np.flatnonzero(rows == row):
-            if likelihood is not None and ensemble.model.specification.options.prefilter:
-                levels[:, :, column] = likelihood.sample.iloc[:, series].mean()
-            levels[:, :, column] += ensemble.trends[:, series, None] * times
-    return levels
+def require_stationary(ensemble: Ensemble, lacking: str) -> None:
+    if not ensemble.space.stationary.all():
+        raise SolutionError(
+            f"The solution has a unit root, and so no {lacking}. Write the model in stationary "
+            "variables, such as growth rates or ratios."
+        )

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg
 
 from bayesdsge.checks.findings import Finding
-from bayesdsge.filters.diffuse import UNIT_ROOT_ABOVE
+from bayesdsge.model.ensemble import solve_all
 from bayesdsge.model.likelihood import Likelihood
-from bayesdsge.model.solution import Rules
+from bayesdsge.model.method import Method
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.symbolic.expression import ZERO, evaluate
+from bayesdsge.statespace.interface import StateSpace
 
 SAMPLES = 60
 # How far the data's standard deviation may lie outside the central 95% of the simulated ones.
@@ -24,17 +23,17 @@ _HABITS = {
 }
 
 
-def misfits(
-    likelihood: Likelihood, solutions: list[tuple[Floats, Rules]], basis: str
-) -> Iterator[Finding]:
-    """`solutions` are parameter vectors with their rules, and `basis` says where they come from."""
-    data, times = likelihood.data[:_LONGEST, :-1], likelihood.data[:_LONGEST, -1]
-    rng, solutions = np.random.default_rng(0), solutions[:SAMPLES]
-    runs = [
-        _simulate(likelihood, *each, times, SAMPLES // len(solutions), rng) for each in solutions
-    ]
-    samples = np.concatenate([paths for paths, _ in runs])
-    wanders = np.any([flags for _, flags in runs], axis=0)
+def misfits(likelihood: Likelihood, vectors: Floats, basis: str) -> Iterator[Finding]:
+    """`vectors` are parameters at which the model solves, and `basis` says where they come from."""
+    data, model = likelihood.data[:_LONGEST, :-1], likelihood.model
+    _, ensemble = solve_all(model, likelihood.observables, vectors[:SAMPLES], Method())
+    if ensemble is None:
+        return
+    space, rng = ensemble.space, np.random.default_rng(0)
+    samples = space.draw_samples(SAMPLES // len(space), len(data), rng)
+    samples += space.steady_state[:, None, None, space.observed]
+    samples += space.trends[:, None, None] * likelihood.data[:_LONGEST, -1:]
+    samples, wanders = samples.reshape(-1, *data.shape), _has_unit_root(space)
     demeaned = likelihood.model.specification.options.prefilter
     for i, name in enumerate(likelihood.observables):
         series, simulated = data[:, i], samples[:, :, i]
@@ -91,44 +90,7 @@ def _habit(ours: float, models: float) -> str:
     return f", as with {_HABITS[factor]}" if abs(math.log(factor) - distance) < 0.7 else ""
 
 
-def _simulate(
-    likelihood: Likelihood,
-    vector: Floats,
-    rules: Rules,
-    times: Floats,
-    count: int,
-    rng: np.random.Generator,
-) -> tuple[Floats, Floats]:
-    """First-order samples of the observables, by (sample, period, series), and which of the
-    series have a unit root."""
-    model, specification = likelihood.model, likelihood.model.specification
-    states = list(likelihood.compiled.derivatives.dynamics.states)
-    rows = [model.variables.index(name) for name in likelihood.observables]
-    loading, impact = np.hsplit(rules.linear[rows + states], [len(states)])
-    impact, p = impact @ _root(rules.shock_covariance), len(rows)
-    start, wanders = np.zeros((len(states), 0)), np.zeros(p, dtype=bool)
-    if states:
-        triangle, basis, roots = linalg.schur(
-            loading[p:], sort=lambda real, imaginary: math.hypot(real, imaginary) > UNIT_ROOT_ABOVE
-        )
-        wanders = np.abs(loading[:p] @ basis[:, :roots]).max(axis=1, initial=0.0) > 1e-8
-        if roots < len(states):
-            moved = basis[:, roots:].T @ impact[p:]
-            stationary = linalg.solve_discrete_lyapunov(triangle[roots:, roots:], moved @ moved.T)
-            start = basis[:, roots:] @ _root(stationary)
-    state = rng.standard_normal((count, start.shape[1])) @ start.T
-    stack = rng.standard_normal((len(times), count, impact.shape[1])) @ impact.T
-    for period in stack:
-        period += state @ loading.T
-        state = period[:, p:]
-    values = dict(zip(model.parameters, vector, strict=True))
-    errors = [values[specification.implicit(f"me_{name}")] for name in likelihood.observables]
-    trends = specification.observation_trends
-    slopes = [evaluate(trends.get(name, ZERO), values) for name in likelihood.observables]
-    paths = stack[:, :, :p].swapaxes(0, 1) + rng.standard_normal((count, len(times), p)) * errors
-    return paths + rules.steady_state[rows] + np.outer(times, slopes), wanders
-
-
-def _root(covariance: Floats) -> Floats:
-    variances, axes = np.linalg.eigh(covariance)
-    return axes * np.sqrt(np.maximum(variances, 0))
+def _has_unit_root(space: StateSpace) -> Floats:
+    """For each observable, whether it has one in any draw."""
+    exposure = space.loading[:, space.observed] @ space.unit_root_directions
+    return np.abs(exposure).max(axis=(0, 2), initial=0.0) > 1e-8

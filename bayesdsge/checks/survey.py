@@ -11,12 +11,12 @@ from bayesdsge.checks.data_fit import misfits
 from bayesdsge.checks.findings import SEVERITIES, Finding
 from bayesdsge.compiled.failures import doubt_about_steady_state, explain
 from bayesdsge.errors import BayesDSGEError
-from bayesdsge.filters.diffuse import UNIT_ROOT_ABOVE
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.model import Model
-from bayesdsge.model.solution import Rules, find_rules
+from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES, FINE, UNIT_ROOT
+from bayesdsge.statespace.interface import StateSpace
 
 PRIOR_DRAWS = 100
 _FILTERED = 5  # points at which the likelihood is tried
@@ -130,11 +130,11 @@ def _solve_and_filter(
         text = explain(statuses[0], likelihood.compiled, solutions[0][0])
         yield Finding("error" if certain else "warning", text)
     elif certain:
-        yield from misfits(likelihood, solutions, basis)
+        yield from misfits(likelihood, np.array([vector for vector, _ in solutions]), basis)
 
 
 def _unsolvable_prior(
-    model: Model, outcomes: list[tuple[Floats, int, Rules | None]], hopeless: bool
+    model: Model, outcomes: list[tuple[Floats, int, StateSpace | None]], hopeless: bool
 ) -> Finding:
     failed = np.array([status != FINE for _, status, _ in outcomes])
     causes = Counter(status for _, status, _ in outcomes if status != FINE).most_common()
@@ -160,10 +160,9 @@ def _unsolvable_prior(
     )
 
 
-def _unit_root(model: Model, rules: Rules) -> Iterator[Finding]:
+def _unit_root(model: Model, rules: StateSpace) -> Iterator[Finding]:
     if model.specification.options.lik_init != 1 or not model.states:
         return
-    states = list(model.compiled().derivatives.dynamics.states)
-    if np.abs(np.linalg.eigvals(rules.linear[states, : len(states)])).max() > UNIT_ROOT_ABOVE:
+    if not rules[None].stationary.all():
         text = explain(UNIT_ROOT, model.compiled(), model.compiled().parameters.vector())
         yield Finding("warning" if model.observables else "note", text)

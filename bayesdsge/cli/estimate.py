@@ -2,8 +2,8 @@
 
 import argparse
 
+from bayesdsge.cli.choices import checked_order
 from bayesdsge.cli.options import add_study_options
-from bayesdsge.errors import ModelError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,6 +19,4 @@ def run(arguments: argparse.Namespace) -> int:
 
     case = load_case(arguments.model, arguments.priors, arguments)
     order = arguments.order or case.model.specification.options.order or 1
-    if order > 2:
-        raise ModelError(f"The file asks for order {order}. Give --order 1 or --order 2.")
-    return run_study([case], [order], arguments)
+    return run_study([case], [checked_order(order)], arguments)

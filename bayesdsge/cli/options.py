@@ -3,6 +3,7 @@
 import argparse
 import math
 
+from bayesdsge.cli.choices import FILTERS, ORDERS
 from bayesdsge.cli.selection import add_select
 
 
@@ -21,7 +22,13 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
     add("--out", required=True, metavar="DIR", help="for results; the same command resumes there")
     add("--data", metavar="FILE", help="by default the model's datafile, or the bundled US series")
     add_select(parser)
-    add("--order", type=int, choices=(1, 2), help=f"by default {default_order}")
+    add(
+        "--order",
+        type=int,
+        choices=ORDERS,
+        metavar="N",
+        help=f"one of %(choices)s; by default {default_order}",
+    )
     add("--seed", type=int, metavar="N", help="the same seed gives the same results")
     add("--fix", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
         help="hold a parameter fixed, in place of its prior; may be repeated")  # fmt: skip
@@ -38,7 +45,7 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
     add("--max-minutes", type=float, metavar="X", help="a time budget for each fit")
 
     add = parser.add_argument_group("second order").add_argument
-    add("--filter", choices=("guided", "bootstrap", "surrogate"), default="guided")
+    add("--filter", choices=FILTERS, default="guided", metavar="NAME", help="one of %(choices)s")
     add("--particles", type=int, metavar="N", help="by default chosen from the measured noise")
     add("--pruning", action="store_true", default=None, help="prune the second-order solution")
 

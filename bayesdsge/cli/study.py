@@ -25,6 +25,7 @@ from bayesdsge.graph.likelihood import likelihood
 from bayesdsge.graph.records import record_of
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.loading import companion, load_model, load_observables
+from bayesdsge.model.method import solution_kind
 from bayesdsge.model.model import Model
 from bayesdsge.sampling.executor import root_seed
 from bayesdsge.sampling.sample import sample
@@ -83,12 +84,11 @@ def _priors(case: Case) -> Any:
 
 
 def _graph(case: Case, order: int, arguments: argparse.Namespace) -> Any:
-    options = {key: getattr(arguments, key) for key in ("filter", "particles", "pruning")}
+    keys = () if solution_kind(order).is_linear else ("filter", "particles", "pruning")
+    options = {key: getattr(arguments, key) for key in keys}
     with _priors(case) as graph, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # `check` has said the same
-        likelihood(
-            "obs", case.model, case.data, order, params=case.fixed, **options if order == 2 else {}
-        )
+        likelihood("obs", case.model, case.data, order, params=case.fixed, **options)
     return graph
 
 
@@ -99,11 +99,12 @@ def _check(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespa
     for name, _ in arguments.fix:
         if not any(name in case.fixed for case in cases):
             cases[0].model.compiled().parameters.index(name)
-    if orders == [1] and (arguments.filter != "guided" or arguments.particles or arguments.pruning):
+    linear = [solution_kind(order).is_linear for order in orders]
+    if all(linear) and (arguments.filter != "guided" or arguments.particles or arguments.pruning):
         raise ModelError(
             "--filter, --particles and --pruning apply at second order: add --order 2."
         )
-    if 2 in orders and arguments.sampler == "nuts":
+    if not all(linear) and arguments.sampler == "nuts":
         raise ModelError("NUTS needs the first order's exact gradient: add --order 1.")
     for case in cases:
         _say(f"{case.model.name}: {case.data.attrs.get('source', '')}")
@@ -125,7 +126,7 @@ def run_study(cases: Sequence[Case], orders: list[int], arguments: argparse.Name
     }
     folder, names = Path(arguments.out), {case.model.name for case in cases}
     with locked(folder):
-        earlier = sorted((folder / RUNS).glob("*_order[12]"))
+        earlier = sorted((folder / RUNS).glob("*_order[0-9]"))
         if strangers := {run.name.rpartition("_")[0] for run in earlier} - names:
             raise SamplingError(
                 f"{folder} holds results for another model ({', '.join(sorted(strangers))}). "

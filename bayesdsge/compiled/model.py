@@ -1,4 +1,4 @@
-"""A model compiled for one list of observables: the bytecodes that the kernels run."""
+"""A model compiled for one list of observables, and the only way to its kernels from outside."""
 
 from collections.abc import Mapping
 from functools import cached_property, reduce
@@ -6,11 +6,15 @@ from functools import cached_property, reduce
 import numpy as np
 from numpy.typing import ArrayLike
 
+from bayesdsge.compiled import kernels
 from bayesdsge.compiled.bytecode import Sizes, pack
 from bayesdsge.compiled.derivatives import Derivatives
+from bayesdsge.compiled.diffuse import diffuse_terms
+from bayesdsge.compiled.kernels import FirstOrder as FirstOrder
 from bayesdsge.compiled.parameters import Parameters
 from bayesdsge.compiled.steady_state import find_steady_state
 from bayesdsge.errors import ModelError
+from bayesdsge.filters.quadratic import QuadraticSystem
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.solvers.newton import table_outputs
 from bayesdsge.solvers.root_finders import Root
@@ -54,6 +58,10 @@ class CompiledModel:
             len(point),
             bool(specification.first_state),
         )
+        #: The rows of the solution that are states, and those that are observed.
+        self.states = np.array(dynamics.states, np.int64)
+        self.observed = np.array([*map(dynamics.variables.index, observables)], np.int64)
+        self.diffuse = specification.options.lik_init == 3
         self._linearisation = self._linearisation_outputs()
         static = table_outputs(self.static, [*map(steady, derivatives.unknowns)])
         in_roots = [part for root in specification.roots for part in root.residuals + root.start]
@@ -81,6 +89,41 @@ class CompiledModel:
             )
         return vector
 
+    def first_order(self, parameters: Floats) -> FirstOrder:
+        return kernels.first_order(self.bytecode, parameters)
+
+    def second_order(self, first: FirstOrder) -> tuple[int, Floats, Floats]:
+        """The status, the curvature (variables by z ⊗ z) and the risk term (a column)."""
+        return kernels.second_order(self.bytecode, self.hessian_bytecode, first)
+
+    def kalman_terms(self, parameters: Floats, data: Floats) -> tuple[int, Floats]:
+        """The status and each period's log-likelihood. `data` ends with the trends' time."""
+        terms = np.empty(len(data))
+        run = diffuse_terms if self.diffuse else kernels.kalman_terms
+        return run(self.bytecode, parameters, data, terms), terms
+
+    def kalman_gradient(
+        self, parameters: Floats, data: Floats, weights: Floats
+    ) -> tuple[int, Floats, Floats]:
+        """Those, and the gradient of the terms' weighted sum. Not for a diffuse start."""
+        terms, gradient = np.empty(len(data)), np.zeros(len(parameters))
+        status = kernels.kalman_gradient(
+            self.bytecode, self.adjoint_bytecode, parameters, data, weights, terms, gradient
+        )
+        return status, terms, gradient
+
+    def quadratic_system(
+        self, parameters: Floats, data: Floats
+    ) -> tuple[int, QuadraticSystem, Floats]:
+        return kernels.quadratic_system(self.bytecode, self.hessian_bytecode, parameters, data)
+
+    def surrogate(
+        self, parameters: Floats, data: Floats, terms: Floats, guiding: bool
+    ) -> tuple[int, float, float]:
+        return kernels.surrogate_terms(
+            self.bytecode, self.hessian_bytecode, parameters, data, terms, guiding
+        )
+
     def _linearisation_outputs(self) -> dict[int, Expr]:
         """In the order of `bytecode.Linearisation`."""
         derivatives, n = self.derivatives, self.sizes.variables
@@ -101,7 +144,6 @@ class CompiledModel:
 
     def _main_bytecode(self, static: dict[int, Expr]) -> Ints:
         dynamics, specification = self.derivatives.dynamics, self.derivatives.specification
-        observed = [dynamics.variables.index(name) for name in self.observables]
         programs = [compile_program(self.point, part) for part in (static, self._linearisation)]
         roots: list[ArrayLike] = []
         for root in specification.roots:
@@ -111,7 +153,9 @@ class CompiledModel:
 
         def bytecode(starts: list[Floats]) -> Ints:
             bits = np.array(starts).view(np.int64)
-            return pack([self.sizes, dynamics.states, dynamics.forwards, observed, bits, *programs])
+            return pack(
+                [self.sizes, self.states, dynamics.forwards, self.observed, bits, *programs]
+            )
 
         unknowns, values = self.derivatives.unknowns, specification.calibration
         targeted = {name: values[name] for name in specification.targets if name in values}
@@ -157,8 +201,9 @@ class CompiledModel:
             ]
         )
 
-    def derived_values(self, point: Floats) -> dict[str, float]:
-        """Of the parameters that are set along with the steady state, at its point."""
+    def derived_values(self, parameters: Floats) -> dict[str, float]:
+        """Of the parameters that are set along with the steady state."""
+        point = find_steady_state(self.bytecode, parameters)[1]
         names = list(self.derivatives.specification.derived())
         levels = {i: self.derivatives.levels[name] for i, name in enumerate(names)}
         values = np.zeros(len(names))

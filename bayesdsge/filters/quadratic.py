@@ -26,25 +26,6 @@ class QuadraticSystem(NamedTuple):
     initial_covariance: Floats
 
 
-def pruned(system: QuadraticSystem) -> QuadraticSystem:
-    """The system of Kim, Kim, Schaumburg and Sims, which cannot explode.
-
-    Its state is (x, first-order part of x), and only the second half enters the squares.
-    """
-    (m, nz), ns = system.linear.shape, len(system.initial_covariance)
-    linear = np.zeros((m + ns, ns + nz))
-    linear[:m, :ns], linear[:m, 2 * ns :] = system.linear[:, :ns], system.linear[:, ns:]
-    linear[m:, ns:] = system.linear[m - ns :]
-    curvature = np.zeros((m + ns, ns + nz, ns + nz))
-    curvature[:m, ns:, ns:] = system.curvature.reshape(m, nz, nz)
-    return system._replace(
-        constant=np.vstack([system.constant, np.zeros((ns, 1))]),
-        linear=linear,
-        curvature=curvature.reshape(m + ns, -1),
-        initial_covariance=np.tile(system.initial_covariance, (2, 2)),
-    )
-
-
 @kernel
 def polynomial(system: QuadraticSystem) -> tuple[Floats, Ints]:
     """Each row's coefficients on (1, z, products), and the pairs in z whose products matter."""

@@ -83,7 +83,7 @@ def likelihood(
         for i, entry in symbolic.items()
         if not free.isdisjoint(ancestors([entry]))
     )
-    _check_influence(bound, varying, order)
+    _check_influence(bound, varying, method)
     source = str(getattr(data, "attrs", {}).get("source", ""))
     op = ObservationsRV(bound, method, varying, source)
     rv = op.make_node(pytensor.shared(np.random.default_rng()), None, vector).outputs[1]
@@ -150,7 +150,7 @@ def _meet(
     return dict(sorted(met.items()))
 
 
-def _check_influence(bound: Likelihood, varying: tuple[str, ...], order: int) -> None:
+def _check_influence(bound: Likelihood, varying: tuple[str, ...], method: Method) -> None:
     specification, used = bound.model.specification, bound.compiled.used
     overwritten = specification.derived()
     for name in varying:
@@ -170,8 +170,10 @@ def _check_influence(bound: Likelihood, varying: tuple[str, ...], order: int) ->
             raise PriorError(f"'{name}' has a prior, but belongs to a series that is not observed.")
         if stale:
             warnings.warn(f"'{name}' has a prior, but {advice}", ReliabilityWarning, stacklevel=3)
-        elif name not in used and not (order > 1 and name in bound.compiled.used_at_second_order):
+        elif name not in method.kind.parameters_used(bound.compiled):
             later = name in bound.compiled.used_at_second_order
             reason = "acts only at second order" if later else "has no effect on the solution"
-            message = f"'{name}' {reason}, so the data say nothing about it at order {order}."
+            message = (
+                f"'{name}' {reason}, so the data say nothing about it at order {method.order}."
+            )
             warnings.warn(message, ReliabilityWarning, stacklevel=3)

@@ -14,6 +14,8 @@ from pytensor.tensor.random.op import RandomVariable
 from bayesdsge.errors import DataError, PriorError, SamplingError
 from bayesdsge.graph.ops import KalmanTerms
 from bayesdsge.graph.reach import require_reach
+from bayesdsge.model.ensemble import simulate_observables
+from bayesdsge.model.filtering.registry import KALMAN
 from bayesdsge.model.likelihood import Likelihood, Method
 from bayesdsge.model.observations import with_sample
 from bayesdsge.numerics.dense import Floats
@@ -75,8 +77,6 @@ class ObservationsRV(RandomVariable):
         return self.likelihood.sample.shape
 
     def rng_fn(self, rng: np.random.Generator, parameters: Floats, size: Any) -> Floats:
-        from bayesdsge.analysis.simulation import simulate_observables
-
         batch = parameters.shape[:-1] if size is None else tuple(size)
         vectors = np.broadcast_to(parameters, (*batch, parameters.shape[-1]))
         draws = [
@@ -90,7 +90,7 @@ class ObservationsRV(RandomVariable):
 def _each_period(
     op: ObservationsRV, values: Any, rng: Any, size: Any, parameters: Any, **_: Any
 ) -> Any:
-    if op.method.order == 2:
+    if op.method.algorithm is not KALMAN:
         raise SamplingError(
             "PyMC's own samplers and optimisers cannot take a second-order likelihood: a particle "
             "filter's estimate is noisy, and they would give a wrong posterior. Call "

@@ -17,11 +17,10 @@ from pytensor.link.numba.dispatch.basic import (
     register_funcify_and_cache_key,
 )
 
-from bayesdsge.compiled.kernels import kalman_gradient, kalman_terms
+from bayesdsge.compiled.closures import gradient_function, terms_function
 from bayesdsge.graph.compat import ReverseModeOp
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.status import FINE
 
 
 class KalmanTerms(ReverseModeOp):
@@ -62,42 +61,18 @@ class KalmanGradient(Op):
         outputs[0][0] = self.likelihood.kalman_gradient(np.array(inputs[0]), inputs[1])[2]
 
 
-# numba makes the enclosed arrays read-only. Copies have the types that the kernels are cached for.
+def _in_numba(function_of: Any, op: Any, node: Apply, options: Any) -> tuple[Any, None]:
+    compiled, data, shares = op.likelihood.compiled, op.likelihood.data, op.likelihood.weights
+    if compiled.diffuse:
+        return generate_fallback_impl(op, node, **options), None
+    return numba_njit(fastmath=False)(function_of(compiled, data, shares)), None
+
+
 @register_funcify_and_cache_key(KalmanTerms)
 def _terms_in_numba(op: KalmanTerms, node: Apply, **options: Any) -> tuple[Any, None]:
-    if op.likelihood.diffuse:
-        return generate_fallback_impl(op, node, **options), None
-    bytecode, data, shares = (
-        op.likelihood.compiled.bytecode,
-        op.likelihood.data,
-        op.likelihood.weights,
-    )
-
-    @numba_njit(fastmath=False)
-    def terms(parameters: Floats) -> Floats:
-        result = np.zeros(len(data))
-        status = kalman_terms(bytecode.copy(), parameters.copy(), data.copy(), result)
-        for t in range(len(data)):
-            result[t] = result[t] * shares[t] if status == FINE else -np.inf
-        return result
-
-    return terms, None
+    return _in_numba(terms_function, op, node, options)
 
 
 @register_funcify_and_cache_key(KalmanGradient)
 def _gradient_in_numba(op: KalmanGradient, node: Apply, **options: Any) -> tuple[Any, None]:
-    if op.likelihood.diffuse:
-        return generate_fallback_impl(op, node, **options), None
-    compiled, data, shares = op.likelihood.compiled, op.likelihood.data, op.likelihood.weights
-    bytecode, adjoint = compiled.bytecode, compiled.adjoint_bytecode
-
-    @numba_njit(fastmath=False)
-    def gradient(parameters: Floats, weights: Floats) -> Floats:
-        result, terms, counted = np.zeros(len(parameters)), np.zeros(len(data)), shares.copy()
-        for t in range(len(data)):
-            counted[t] *= weights[t]
-        point = parameters.copy()
-        kalman_gradient(bytecode.copy(), adjoint.copy(), point, data.copy(), counted, terms, result)
-        return result
-
-    return gradient, None
+    return _in_numba(gradient_function, op, node, options)

@@ -65,8 +65,10 @@ class Density:
             replace(m, filter="surrogate") if m.noisy else m for m in self.methods
         ]
         self.noisy = any(method.noisy for method in self.methods)
-        diffuse = any(likelihood.diffuse for likelihood in self.likelihoods)
-        self.has_adjoint = not diffuse and all(method.order == 1 for method in self.methods)
+        self.has_adjoint = all(
+            method.algorithm.has_gradient(likelihood.compiled)
+            for likelihood, method in zip(self.likelihoods, self.methods, strict=True)
+        )
         self.failures: Counter[int] = Counter()
 
     @property
@@ -91,10 +93,7 @@ class Density:
 
     def guided(self, particles: int | None = None) -> "Density":
         """The same density by our own guided filter, whichever the user chose."""
-        methods = [
-            Method(2, "guided", particles, pruning=m.pruning) if m.noisy else m
-            for m in self.methods
-        ]
+        methods = [m.with_best_filter(particles) if m.noisy else m for m in self.methods]
         return replace(self, methods=methods)
 
     def pilot(self) -> "Density":
@@ -152,7 +151,7 @@ class Density:
             if not math.isfinite(total):
                 break
             if method.noisy and rng is None:
-                status, terms, *more = likelihood.surrogate(values[place], method.pruning, True)
+                status, terms, *more = likelihood.surrogate(values[place], method, True)
                 nonlinearity, residual = nonlinearity + more[0], residual + more[1]
                 if status == FILTER_LOST and self.safeguard is not None:
                     return -math.inf, math.inf, math.inf

@@ -8,31 +8,24 @@ from __future__ import annotations
 
 import math
 from copy import copy
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Generic
 
 import numpy as np
 
-from bayesdsge.compiled import kernels
 from bayesdsge.compiled.failures import explain
-from bayesdsge.errors import DataError, ModelError, suggestion
-from bayesdsge.filters.bootstrap import bootstrap_filter
-from bayesdsge.filters.guided import guided_filter
-from bayesdsge.filters.particle_system import FilterRun, empty_run
-from bayesdsge.filters.quadratic import QuadraticSystem, pruned
-from bayesdsge.filters.surrogate import surrogate_filter
-from bayesdsge.filters.twisting import twisting_coefficients
+from bayesdsge.compiled.model import CompiledModel
+from bayesdsge.errors import DataError, ModelError
+from bayesdsge.filters.particle_system import FilterRun
+from bayesdsge.model.definition import AnyModel
+from bayesdsge.model.filtering.interface import Kind
+from bayesdsge.model.method import Method
+from bayesdsge.model.method import require_choice as require_choice
 from bayesdsge.model.observations import observed_sample
-from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.normals import random_state
+from bayesdsge.numerics.differences import central_differences
 from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST
 
-if TYPE_CHECKING:
-    from bayesdsge.model.model import Model
-
-PARTICLE_FILTERS = ("guided", "bootstrap")
 TOLERABLE_SHORTFALL = 0.05  # log points
 
 
@@ -47,61 +40,8 @@ def doubt_about_roots(shortfall: float) -> str:
     )
 
 
-def require_choice(argument: str, value: Any, choices: tuple[Any, ...]) -> None:
-    if value not in choices:
-        hint = suggestion(value, map(str, choices)) if isinstance(value, str) else ""
-        raise ModelError(f"{argument} must be one of {choices}, not {value!r}.{hint}")
-
-
-@dataclass(frozen=True)
-class Method:
-    """How a likelihood is computed. All but `order` matter only at second order."""
-
-    order: int = 1
-    filter: str = "guided"
-    particles: int | None = None
-    engine: str = "native"
-    pruning: bool = False
-
-    def __post_init__(self) -> None:
-        require_choice("order", self.order, (1, 2))
-        require_choice("filter", self.filter, (*PARTICLE_FILTERS, "surrogate"))
-        require_choice("engine", self.engine, ("native", "particles"))
-        count = self.particles
-        if count is not None and not (isinstance(count, int | np.integer) and count >= 2):
-            raise ModelError(f"particles must be a whole number of at least 2, not {count!r}.")
-        if self.order == 1 and (self.filter, count, self.engine) != ("guided", None, "native"):
-            raise ModelError(
-                "filter, particles and engine apply at second order, where the Kalman filter "
-                "does not. Pass order=2, or leave them out."
-            )
-
-    @classmethod
-    def of(
-        cls,
-        model: Model,
-        order: int,
-        filter: str = "guided",
-        particles: int | None = None,
-        engine: str = "native",
-        pruning: bool | None = None,
-    ) -> Method:
-        """The method, with pruning as in the model's text unless it is given."""
-        pruning = model.specification.options.pruning if pruning is None else pruning
-        return cls(order, filter, particles, engine, bool(pruning))
-
-    @property
-    def count(self) -> int:
-        """Of particles."""
-        return int(self.particles or (2000 if self.filter == "guided" else 20000))
-
-    @property
-    def noisy(self) -> bool:
-        return self.order == 2 and self.filter != "surrogate"
-
-
-class Likelihood:
-    def __init__(self, model: Model, data: Any) -> None:
+class Likelihood(Generic[AnyModel]):
+    def __init__(self, model: AnyModel, data: Any) -> None:
         self.model = model
         if obstacles := model.specification.obstacles:
             raise ModelError(obstacles[0])
@@ -116,10 +56,10 @@ class Likelihood:
         self.data = np.ascontiguousarray(np.column_stack([values, times]))
         #: Each period's share in the likelihood: none for the presample.
         self.weights = (np.arange(periods) >= options.presample).astype(float)
-        self.presample, self.diffuse = options.presample, options.lik_init == 3
+        self.presample = options.presample
 
     @cached_property
-    def compiled(self) -> Any:
+    def compiled(self) -> CompiledModel:
         return self.model.compiled(self.observables)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -141,71 +81,38 @@ class Likelihood:
 
     def kalman(self, parameters: Floats) -> tuple[int, Floats]:
         """Each period's first-order log-likelihood."""
-        terms, run = np.empty(len(self.data)), kernels.kalman_terms
-        if self.diffuse:
-            from bayesdsge.compiled.diffuse import diffuse_terms as run
-        return self._settle(run(self.compiled.bytecode, parameters, self.data, terms), terms)
+        return self._settle(*self.compiled.kalman_terms(parameters, self.data))
 
     def kalman_gradient(
         self, parameters: Floats, weights: Floats | None = None
     ) -> tuple[int, Floats, Floats]:
         """Those, and the gradient of their weighted sum, which is zero after a failure."""
         weights = self.weights if weights is None else weights * self.weights
-        if self.diffuse:
-            return *self.kalman(parameters), self._central_differences(parameters, weights)
-        terms, gradient = np.empty(len(self.data)), np.zeros(len(parameters))
-        bytecode, adjoint = self.compiled.bytecode, self.compiled.adjoint_bytecode
-        status = kernels.kalman_gradient(
-            bytecode, adjoint, parameters, self.data, weights, terms, gradient
-        )
+        if self.compiled.diffuse:
+            return *self.kalman(parameters), self._numerical_gradient(parameters, weights)
+        status, terms, gradient = self.compiled.kalman_gradient(parameters, self.data, weights)
         return *self._settle(status, terms), gradient
 
-    def _central_differences(self, parameters: Floats, weights: Floats) -> Floats:
+    def _numerical_gradient(self, parameters: Floats, weights: Floats) -> Floats:
         """The diffuse filter has no adjoint."""
+        used = [self.compiled.parameters.index(name) for name in self.compiled.used]
+        lengths = 1e-6 * np.maximum(np.abs(parameters[used]), 1e-3)
+        steps = np.eye(len(parameters))[used] * lengths[:, None]
+        changes = central_differences(
+            lambda point: self.kalman(point)[1], parameters, steps, weights, either_side=False
+        )
         gradient = np.zeros(len(parameters))
-        for name in self.compiled.used:
-            i = self.compiled.parameters.index(name)
-            step = np.zeros(len(parameters))
-            step[i] = 1e-6 * max(abs(parameters[i]), 1e-3)
-            (above, high), (below, low) = (
-                self.kalman(parameters + step),
-                self.kalman(parameters - step),
-            )
-            if above == below == FINE:
-                gradient[i] = weights @ (high - low) / (2 * step[i])
+        gradient[used] = np.nan_to_num(changes @ weights) / lengths
         return gradient
 
-    def quadratic(self, parameters: Floats, pruning: bool) -> tuple[int, QuadraticSystem, Floats]:
-        """The second-order state-space model, and the data as deviations from its steady state."""
-        bytecode, hessian = self.compiled.bytecode, self.compiled.hessian_bytecode
-        status, system, observed = kernels.quadratic_system(
-            bytecode, hessian, parameters, self.data
-        )
-        return status, pruned(system) if pruning and status == FINE else system, observed
-
     def surrogate(
-        self, parameters: Floats, pruning: bool, guiding: bool = False
+        self, parameters: Floats, method: Method, guiding: bool = False
     ) -> tuple[int, Floats, float, float]:
-        """Each period's second-order log-likelihood in the Gaussian approximation, and the
-        approximation's nonlinearity and residual. `guiding` is for a particle filter's chain.
-        One on the surrogate itself goes without: saved ones must continue on the same density."""
-        terms, nonlinearity, residual = np.empty(len(self.data)), 0.0, 0.0
-        if pruning:
-            status, system, observed = self.quadratic(parameters, True)
-            if status == FINE:
-                nonlinearity, residual, _ = surrogate_filter(
-                    system, observed, terms, guiding, False
-                )
-        else:
-            bytecodes = self.compiled.bytecode, self.compiled.hessian_bytecode
-            status, nonlinearity, residual = kernels.surrogate_terms(
-                *bytecodes, parameters, self.data, terms, guiding
-            )
-        return (
-            *self._settle(FILTER_LOST if math.isnan(nonlinearity) else status, terms),
-            nonlinearity,
-            residual,
+        """See `Surrogate.approximate`."""
+        status, terms, nonlinearity, residual = method.surrogate.approximate(
+            method.kind, self.compiled, parameters, self.data, guiding
         )
+        return *self._settle(status, terms), nonlinearity, residual
 
     def particle_run(
         self,
@@ -217,27 +124,10 @@ class Likelihood:
     ) -> tuple[int, FilterRun]:
         """A run of the particle filter; with `keep`, its whole history. With `lookahead`, the
         guided filter is less noisy, but only the sum of its terms has a meaning."""
-        status, system, observed = self.quadratic(parameters, method.pruning)
-        count = method.count
-        if status == FINE and method.engine == "native":
-            arguments = system, observed, count, random_state(rng), keep
-            if method.filter == "bootstrap":
-                run = bootstrap_filter(*arguments)
-            elif lookahead:
-                run = guided_filter(*arguments, twisting_coefficients(system, observed))
-            else:
-                run = guided_filter(
-                    *arguments, np.zeros((len(observed) + 1, sum(system.linear.shape)))
-                )
-        else:
-            run = empty_run(len(self.data), 0, 0, False)
-            if status == FINE:
-                from bayesdsge.filters.feynman_kac import MODELS, run_library_filter
-
-                terms, neff = run_library_filter(
-                    MODELS[method.filter](system, observed, rng), count
-                )
-                run = run._replace(terms=terms, neff=neff)
+        point = method.kind, self.compiled, parameters, self.data
+        status, run = method.particle_filter.run(
+            *point, method.count, rng, keep=keep, lookahead=lookahead
+        )
         if status == FINE and run.terms[-1] == -math.inf:
             return FILTER_LOST, run
         self._settle(status, run.terms)
@@ -251,10 +141,9 @@ class Likelihood:
         lookahead: bool = False,
     ) -> tuple[int, Floats]:
         """Each period's log-likelihood by any method. For `lookahead`, see `particle_run`."""
-        if method.order == 1:
-            return self.kalman(parameters)
+        algorithm: Any = method.algorithm
         if not method.noisy:
-            return self.surrogate(parameters, method.pruning)[:2]
+            return self._settle(*algorithm.terms(method.kind, self.compiled, parameters, self.data))
         lookahead = lookahead and not self.presample
         status, run = self.particle_run(
             parameters, method, np.random.default_rng(rng), False, lookahead
@@ -264,38 +153,30 @@ class Likelihood:
     def require_feasible(self, parameters: Floats, method: Method) -> None:
         """Refuse what would fail at every parameter point with these zeros. NaN marks a
         parameter that will vary."""
-        specification = self.model.specification
+        specification, algorithm = self.model.specification, method.algorithm
 
-        def index(name: str) -> int:
-            return self.compiled.parameters.index(specification.implicit(name))
+        def value(name: str) -> float:
+            return parameters[self.compiled.parameters.index(specification.implicit(name))]
 
-        if method.order == 2 and specification.options.lik_init != 1:
+        if algorithm.needs_stationary_start and specification.options.lik_init != 1:
             raise ModelError(
                 "The second-order filters start from the stationary distribution. Remove "
                 "lik_init and diffuse_filter, and write the model in stationary variables."
             )
-        if method.order == 2 and specification.first_state:
+        if algorithm.needs_stationary_start and specification.first_state:
             raise ModelError(
                 "The second-order filters start from the stationary distribution. Remove "
                 "filter_initial_state, or estimate at first order."
             )
-        exact = np.array(
-            [
-                parameters[index(specification.implicit(f"me_{name}"))] == 0
-                for name in self.observables
-            ]
-        )
+        exact = np.array([value(f"me_{name}") == 0 for name in self.observables])
         without = [name for name, flag in zip(self.observables, exact, strict=True) if flag]
-        if method.order == 2 and method.filter == "bootstrap" and without:
+        if algorithm.needs_measurement_errors and without:
             raise ModelError(
-                "The bootstrap filter needs a measurement error on every series. Give "
+                f"The {algorithm.name} filter needs a measurement error on every series. Give "
                 f"{', '.join('me_' + name for name in without)} a value or a prior, or use the "
                 "guided filter, which needs none."
             )
-        shocks = sum(
-            parameters[index(specification.implicit(f"sd_{name}"))] != 0
-            for name in specification.shocks
-        )
+        shocks = sum(value(f"sd_{name}") != 0 for name in specification.shocks)
         together = int((~np.isnan(self.data[:, :-1]) & exact).sum(axis=1).max())
         if together > shocks:
             raise DataError(
@@ -304,10 +185,10 @@ class Likelihood:
                 "so the likelihood is singular. Observe fewer series, set each sd_<shock>, or add "
                 f"a measurement error such as me_{without[0]}."
             )
-        if without and self._always_singular(parameters, method.order, without):
+        if without and self._always_singular(parameters, method.kind, without):
             raise DataError(explain(SINGULAR_FORECAST, self.compiled, parameters))
 
-    def _always_singular(self, parameters: Floats, order: int, exact: list[str]) -> bool:
+    def _always_singular(self, parameters: Floats, kind: Kind, exact: list[str]) -> bool:
         """Whether the forecast covariance is singular at unremarkable points near this one."""
         calibration = self.compiled.parameters.calibration
         typical = np.where(np.nan_to_num(calibration) == 0, 0.37, calibration)
@@ -318,9 +199,9 @@ class Likelihood:
         steps[:, is_correlation & (np.abs(parameters) == 1)] = 1
         if any(self.kalman(centre * step)[0] != SINGULAR_FORECAST for step in steps):
             return False
-        if order == 1 or (rules := find_rules(self.model, centre * steps[0], order)[1]) is None:
-            return order == 1
-        # Shocks may yet move every series through the quadratic terms, away from the steady state.
-        slopes = rules.linear + rules.curvature @ np.cos(np.arange(rules.linear.shape[1]))
+        if kind.is_linear or (solution := kind.solve(self.compiled, centre * steps[0])[1]) is None:
+            return kind.is_linear
+        # Shocks may yet move every series through the nonlinear terms, away from the steady state.
+        slopes = solution.slopes(np.cos(np.arange(solution.linear.shape[1])))
         impact = slopes[[*map(self.model.variables.index, exact)], len(self.model.states) :]
         return bool(np.linalg.matrix_rank(impact) < len(exact))

@@ -12,34 +12,30 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdsge.compiled.derivatives import Derivatives
 from bayesdsge.compiled.failures import (
     doubt_about_steady_state,
     explain,
     require_determined_targets,
     require_linear,
 )
-from bayesdsge.compiled.model import CompiledModel
-from bayesdsge.compiled.parameters import Parameters
 from bayesdsge.errors import ModelError, ReliabilityWarning, SolutionError
 from bayesdsge.language import Specification, at_estimation, parse
 from bayesdsge.language.directives import target_directives
-from bayesdsge.model.likelihood import (
-    PARTICLE_FILTERS,
-    Likelihood,
-    Method,
-    doubt_about_roots,
-    require_choice,
-)
+from bayesdsge.model.definition import ModelDefinition
+from bayesdsge.model.filtering.registry import filter_names
+from bayesdsge.model.likelihood import Likelihood, doubt_about_roots
+from bayesdsge.model.method import Method, require_choice
 from bayesdsge.model.observations import Snapshot
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FILTER_LOST, FINE, UNIT_ROOT
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
+from bayesdsge.statespace.quadratic import Quadratic
 
 Params = Mapping[str, float] | None
 
-_KALMAN = Method()
+# The commonest call skips the check of its arguments, which is slow beside the filter.
+_KALMAN, _KALMAN_ARGUMENTS = Method(), (1, "guided", None, "native")
 
 
 @dataclass(frozen=True)
@@ -54,7 +50,7 @@ class FilterResult:
     periods: pd.DataFrame = field(repr=False)
 
 
-class Model:
+class Model(ModelDefinition):
     """A DSGE model, from text in Dynare's notation.
 
     Parameters
@@ -81,16 +77,9 @@ class Model:
         if not isinstance(text, str | Specification):
             raise ModelError("Model takes a model's text. For a file, call load_model(path).")
         require_choice("indeterminacy", indeterminacy, ("reject", "msv"))
-        self.specification = specification = parse(text) if isinstance(text, str) else text
-        self.name, self.indeterminacy = name, indeterminacy
-        self._derivatives, self._parameters = Derivatives(specification), Parameters(specification)
-        if specification.linear and self._checks_linearity:
+        super().__init__(parse(text) if isinstance(text, str) else text, name, indeterminacy)
+        if self.specification.linear and self._checks_linearity:
             require_linear(self._derivatives)
-        dynamics = self._derivatives.dynamics
-        self.variables, self.shocks = specification.variables, specification.shocks
-        self.states = tuple(dynamics.variables[i] for i in dynamics.states)
-        self.observables, self.parameters = specification.observables, self._parameters.names
-        self._compiled: dict[tuple[str, ...], CompiledModel] = {}
         self._latest: tuple[Snapshot, Likelihood] | None = None
 
     @cached_property
@@ -146,14 +135,9 @@ class Model:
         longer = replace(parse(f"{own.text}\n{text}"), options=own.options, obstacles=own.obstacles)
         return Model(longer, name=self.name, indeterminacy=self.indeterminacy)
 
-    @property
-    def calibration(self) -> pd.Series:
-        """Each parameter's value in the text; NaN where it has none."""
-        return pd.Series(self._parameters.vector(), index=list(self.parameters))
-
     def solve(
         self, params: Params = None, order: int = 1, *, pruning: bool | None = None
-    ) -> Solution:
+    ) -> Solution[Model]:
         """The steady state and decision rules, with `params` in place of calibrated values.
 
         Raises a SolutionError that explains, unless there is a unique stable solution.
@@ -199,12 +183,12 @@ class Model:
         """
         seed = either_seed(seed, random_seed)
         method = _KALMAN
-        if (order, filter, particles, engine) != (1, "guided", None, "native"):
+        if (order, filter, particles, engine) != _KALMAN_ARGUMENTS:
             method = Method.of(self, order, filter, particles, engine, pruning)
         if method.noisy:
             return self._run_filter(data, params, method, seed).log_likelihood
         likelihood, vector = self._prepare(data, params)
-        if order == 2:
+        if method.algorithm.needs_stationary_start:
             likelihood.require_feasible(vector, method)
         status, terms = likelihood.terms(vector, method)
         if status == FINE:
@@ -228,7 +212,7 @@ class Model:
     ) -> FilterResult:
         """The second-order `log_likelihood`, with the filter's efficiency period by period."""
         seed = either_seed(seed, random_seed)
-        require_choice("filter", filter, PARTICLE_FILTERS)
+        require_choice("filter", filter, filter_names(noisy_only=True))
         return self._run_filter(
             data, params, Method.of(self, 2, filter, particles, engine, pruning), seed
         )
@@ -254,18 +238,13 @@ class Model:
         method = Method.of(self, 2, filter, pruning=pruning)
         likelihood, vector = self._prepare(data, params)
         likelihood.require_feasible(vector, method)
-        status, system, observed = likelihood.quadratic(vector, method.pruning)
+        assert issubclass(method.kind, Quadratic)
+        status, system, observed = method.kind.for_filters(
+            likelihood.compiled, vector, likelihood.data
+        )
         if status != FINE:
             raise SolutionError(explain(status, likelihood.compiled, vector))
         return MODELS[filter](system, observed, np.random.default_rng(seed))
-
-    def compiled(self, observables: tuple[str, ...] = ()) -> CompiledModel:
-        """The kernels' view of the model. For the package's own use."""
-        if observables not in self._compiled:
-            self._compiled[observables] = CompiledModel(
-                self._derivatives, self._parameters, observables, self.indeterminacy == "msv"
-            )
-        return self._compiled[observables]
 
     def _prepare(self, data: Any, params: Params) -> tuple[Likelihood, Floats]:
         # Checking a table takes far longer than filtering it, and loops pass the same one.
@@ -296,7 +275,8 @@ class Model:
         }
         periods = pd.DataFrame(columns, index=likelihood.sample.index)
         if status in (FINE, FILTER_LOST) and run.neff.max() > 0.5:
-            remedy = ", the guided filter" if method.filter == "bootstrap" else ""
+            best = method.with_best_filter(None).filter
+            remedy = "" if method.filter == best else f", the {best} filter"
             warnings.warn(
                 f"The {method.filter} filter collapsed at {periods['neff'].idxmax()}, so this "
                 f"log-likelihood is unreliable. Try more particles{remedy} or larger measurement "

@@ -3,155 +3,132 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Generic
 
-import numpy as np
 import pandas as pd
 
-from bayesdsge.compiled import kernels
 from bayesdsge.compiled.failures import explain, require_determined_targets
-from bayesdsge.compiled.steady_state import find_steady_state
 from bayesdsge.errors import SolutionError
+from bayesdsge.model.definition import AnyModel, ModelDefinition
+from bayesdsge.model.method import solution_kind
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.status import FINE
-
-if TYPE_CHECKING:
-    from bayesdsge.model.model import Model
+from bayesdsge.statespace.interface import StateSpace
 
 
-@dataclass(frozen=True)
-class Rules:
-    """The solution as arrays, with rows for the auxiliary variables after the declared ones.
-
-    With z = (states(t-1) less their steady state, shocks(t)):
-    y = steady_state + risk/2 + linear z + z' curvature z/2. At first order the last two are None.
-    """
-
-    steady_state: Floats
-    linear: Floats
-    shock_covariance: Floats
-    curvature: Floats | None = None
-    risk: Floats | None = None
-
-
-def find_rules(model: Model, parameters: Floats, order: int) -> tuple[int, Rules | None]:
-    """The status, and the rules if that is FINE."""
-    compiled = model.compiled()
-    first = kernels.first_order(compiled.bytecode, parameters)
-    if first.status != FINE:
-        return first.status, None
-    linearisation = first.linearisation
-    parts = (
-        linearisation.steady_state[0].copy(),
-        first.rule,
-        linearisation.shock_covariance.copy(),
-    )
-    if order == 1:
-        return FINE, Rules(*parts)
-    status, curvature, risk = kernels.second_order(
-        compiled.bytecode, compiled.hessian_bytecode, first
-    )
-    if status != FINE:
-        return status, None
-    n, nz = first.rule.shape
-    return FINE, Rules(*parts, curvature.reshape(n, nz, nz), risk[:, 0])
+def find_rules(
+    model: ModelDefinition, parameters: Floats, order: int, pruning: bool = False
+) -> tuple[int, StateSpace | None]:
+    """The status, and a single solution if that is FINE."""
+    return solution_kind(order, pruning).solve(model.compiled(), parameters)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Solution:
+class Solution(Generic[AnyModel]):
     """Decision rules under Dynare's names. With x the lagged states less their steady state,
     and u the shocks in their own units:
 
         y = steady_state + ghs2/2 + ghx x + ghu u + ghxx (x ⊗ x)/2 + ghxu (x ⊗ u) + ghuu (u ⊗ u)/2
 
     A state named "y(-1)" is a variable that holds last period's y, so its column is for y(-2).
+    `Model.solve` makes one, and every analysis takes it in place of a fit.
+
+    Attributes
+    ----------
+    model : Model
+    order : int
+    pruning : bool
+        Whether simulations and filters prune a second-order solution.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; model; y = 0.5*y(-1) + 0.1*y(-1)^2 + e; end;")
+    >>> solution = model.solve(order=2)
+    >>> solution.ghx.loc["y", "y"].item(), solution.ghxx.loc["y", ("y", "y")].item()
+    (0.5, 0.2)
     """
 
-    model: Model
+    model: AnyModel
     order: int
     pruning: bool
     vector: Floats
-    rules: Rules
+    rules: StateSpace
 
     @classmethod
-    def at(cls, model: Model, vector: Floats, order: int, pruning: bool) -> Solution:
-        status, rules = find_rules(model, model.compiled().require_values(vector), order)
+    def at(cls, model: AnyModel, vector: Floats, order: int, pruning: bool) -> Solution[AnyModel]:
+        compiled = model.compiled()
+        status, rules = find_rules(model, compiled.require_values(vector), order, pruning)
         if rules is None:
-            raise SolutionError(explain(status, model.compiled(), vector))
-        require_determined_targets(model.compiled(), vector)
+            raise SolutionError(explain(status, compiled, vector))
+        require_determined_targets(compiled, vector)
         return cls(model, order, pruning, vector, rules)
 
     @property
     def params(self) -> pd.Series:
+        """Every parameter's value."""
         return pd.Series(self.vector, index=list(self.model.parameters))
 
     @property
     def derived(self) -> pd.Series:
         """The parameters that are set along with the steady state, at the values found for them."""
-        compiled = self.model.compiled()
-        point = find_steady_state(compiled.bytecode, self.vector)[1]
-        return pd.Series(compiled.derived_values(point), dtype=float)
+        return pd.Series(self.model.compiled().derived_values(self.vector), dtype=float)
 
     @property
     def steady_state(self) -> pd.Series:
+        """Each variable's deterministic steady state."""
         return self._column(self.rules.steady_state)
 
     @property
     def ghx(self) -> pd.DataFrame:
-        return self._table(self.rules.linear[:, self._x], list(self.model.states))
+        """The variables' slopes in the lagged states."""
+        return self._coefficients("ghx")
 
     @property
     def ghu(self) -> pd.DataFrame:
-        return self._table(self.rules.linear[:, self._u], list(self.model.shocks))
+        """The variables' slopes in the shocks."""
+        return self._coefficients("ghu")
 
     @property
     def ghxx(self) -> pd.DataFrame:
-        return self._curvature(self._x, self._x)
+        """The second derivatives in pairs of states."""
+        return self._coefficients("ghxx")
 
     @property
     def ghxu(self) -> pd.DataFrame:
-        return self._curvature(self._x, self._u)
+        """The second derivatives in a state and a shock."""
+        return self._coefficients("ghxu")
 
     @property
     def ghuu(self) -> pd.DataFrame:
-        return self._curvature(self._u, self._u)
+        """The second derivatives in pairs of shocks."""
+        return self._coefficients("ghuu")
 
     @property
     def ghs2(self) -> pd.Series:
-        return self._column(self._second_order(self.rules.risk))
-
-    @property
-    def _x(self) -> slice:
-        return slice(len(self.model.states))
-
-    @property
-    def _u(self) -> slice:
-        return slice(len(self.model.states), None)
+        """Twice the correction for risk."""
+        return self._coefficients("ghs2")
 
     def _column(self, values: Floats) -> pd.Series:
         return pd.Series(values[: len(self.model.variables)], index=list(self.model.variables))
 
-    def _table(self, values: Floats, columns: Any) -> pd.DataFrame:
-        variables = list(self.model.variables)
+    def _coefficients(self, name: str) -> pd.DataFrame | pd.Series:
+        """The letters of Dynare's name say what the columns are."""
+        if name not in self.rules.coefficient_names:
+            raise AttributeError("This is a first-order solution. Call solve(order=2).")
+        values, variables = self.rules.coefficients(name), list(self.model.variables)
+        kinds = {"x": list(self.model.states), "u": list(self.model.shocks)}
+        factors = [kinds[letter] for letter in name if letter in kinds]
+        if not factors:
+            return self._column(values)
+        columns = pd.MultiIndex.from_product(factors) if factors[1:] else factors[0]
         return pd.DataFrame(values[: len(variables)], index=variables, columns=columns)
 
-    def _curvature(self, first: slice, second: slice) -> pd.DataFrame:
-        block = self._second_order(self.rules.curvature)[:, first, second]
-        names = [*self.model.states, *self.model.shocks]
-        columns = pd.MultiIndex.from_product([names[first], names[second]])
-        return self._table(np.reshape(block, (len(block), -1)), columns)
-
-    @staticmethod
-    def _second_order(part: Floats | None) -> Floats:
-        if part is None:
-            raise AttributeError("This is a first-order solution. Call solve(order=2).")
-        return part
-
     def __repr__(self) -> str:
-        parts = [self.steady_state.rename("steady state")]
-        if self.order == 2:
+        names, parts = self.rules.coefficient_names, [self.steady_state.rename("steady state")]
+        if "ghs2" in names:
             parts.append((self.ghs2 / 2).rename("risk correction"))
         table = pd.concat([*parts, self.ghx.add_suffix("(-1)"), self.ghu], axis=1).T
-        rest = "\nThe quadratic terms are ghxx, ghxu and ghuu." if self.order == 2 else ""
         text = (table.round(6) + 0.0).to_string()
-        return f"Solution of {self.model.name} at order {self.order}\n{text}{rest}"
+        if rest := [name for name in names if name not in ("ghx", "ghu", "ghs2")]:
+            text += f"\nThe nonlinear terms are {', '.join(rest)}."
+        return f"Solution of {self.model.name} at order {self.order}\n{text}"

@@ -18,7 +18,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from bayesdsge.compiled import kernels
 from bayesdsge.compiled.failures import root_moduli
 from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.model.model import Model
@@ -102,7 +101,7 @@ def _additions(names: list[str], sd: float, in_logs: bool) -> tuple[str, str]:
 def regime(model: Model, parameters: Floats) -> str:
     """One of `REGIMES`, whichever solution the model would select under indeterminacy."""
     compiled = model.compiled()
-    first = kernels.first_order(compiled.bytecode, parameters)
+    first = compiled.first_order(parameters)
     if first.status == FINE and model.indeterminacy == "msv":
         stable = np.sum(root_moduli(compiled, first) < STABLE_BELOW)
         return "indeterminate" if stable > compiled.sizes.states else "determinate"

@@ -69,7 +69,7 @@ class Case(NamedTuple):
     @property
     def shocks(self) -> Sequence[str]:
         ensemble = self.subject.ensemble
-        moving = ensemble.shock_factor.any(axis=(0, 1))
+        moving = ensemble.space.shock_factor.any(axis=(0, 1))
         return np.array(ensemble.model.shocks)[moving][:_MOST_SHOWN].tolist()
 
 
@@ -149,7 +149,7 @@ def responses(case: Case) -> list[Any]:
 
 
 def state_dependence(case: Case) -> list[Any]:
-    if not case.subject.ensemble.curvature.any():
+    if not case.subject.ensemble.space.has_nonlinear_terms:
         return []
     dates, name = case.subject.require_data().sample.index, case.observables[0]
     # An observable declared as the change in a series is summed back into that series.
@@ -212,7 +212,7 @@ def variances(case: Case) -> list[Any]:
             result, "Shares of the forecast error's variance (first-order, posterior means)."
         )
     ]
-    if case.subject.ensemble.stationary.all():
+    if case.subject.ensemble.space.stationary.all():
         found = moments(case.subject, 1, variables=case.observables).sel(statistic="50%", lag=1)
         names = ["steady_state", "mean", "sd", "autocorrelation"]
         shown = in_display_units(found[names], case.labels)
@@ -220,7 +220,7 @@ def variances(case: Case) -> list[Any]:
             pd.DataFrame({name.replace("_", " "): x[name].to_series() for name in names})
             for x in (shown.result, found)
         )
-        pruned = ", of the pruned solution" if case.method.order == 2 else ""
+        pruned = "" if case.method.kind.is_linear else ", of the pruned solution"
         caption = f"Stationary moments{pruned} (posterior medians)."
         items.append(table(frame, caption, 3, Naming(shown.labels, shown.along), own_units))
     return items

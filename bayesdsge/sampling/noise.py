@@ -70,9 +70,7 @@ def choose_particles(
     """The density with its filter chosen, and its noise as measured at POINTS of the posterior."""
     open_filters = [m.filter for m in density.methods if m.noisy and m.particles is None]
     kind = "bootstrap" if "bootstrap" in open_filters else "guided"
-    can_look_ahead = any(
-        (m.order, m.filter, m.engine) == (2, "guided", "native") for m in density.methods
-    )
+    can_look_ahead = any(m.noisy and m.particle_filter.can_look_ahead for m in density.methods)
     chosen, most = np.resize(points, (POINTS, points.shape[1])), int(min(most, MOST[kind]))
 
     def measure(count: int, lookahead: bool) -> Floats:

@@ -159,7 +159,7 @@ class Search:
             STARTS_A_MODE if density.has_adjoint else max(4, STARTS_A_MODE * 3 // max(3, size + 1))
         )
         kept, fewest = 1, 3 * each
-        if _is_quadratic(density):  # the first order's wide search has gone before
+        if _is_nonlinear(density):  # the first order's wide search has gone before
             each, kept, fewest = each // 2, SURROGATE_CANDIDATES, max(24, 3 * each // 2)
         done, wanted = 0, fixed or fewest
 
@@ -271,8 +271,8 @@ def _most_modes(density: Density, size: int) -> int:
     return int(min(MOST_MODES, max(FEWEST_MODES, MOST_WORK / work)))
 
 
-def _is_quadratic(density: Density) -> bool:
-    return any(method.order > 1 for method in density.methods)
+def _is_nonlinear(density: Density) -> bool:
+    return not all(method.kind.is_linear for method in density.methods)
 
 
 def find_modes(
@@ -281,7 +281,7 @@ def find_modes(
     """The search starts from each of `guesses`, and then from points about the prior's `cloud`.
     With `starts` it makes that many, at each order."""
     search = Search(run, density, Box.about(cloud))
-    if _is_quadratic(density):
+    if _is_nonlinear(density):
         linear = Search(run.renamed("linear-"), density.first_order(), search.box)
         linear.widen(guesses, starts)
         search.carry_over(linear)

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import bayesdsge as bd
-from bayesdsge.analysis.simulation import simulate_observables
 from bayesdsge.graph.records import estimation_of
+from bayesdsge.model.ensemble import simulate_observables
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdsge.ReliabilityWarning")
 

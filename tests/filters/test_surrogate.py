@@ -13,7 +13,7 @@ from bayesdsge.filters.surrogate import (
     RESIDUAL_PENALTY,
     surrogate_filter,
 )
-from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.likelihood import Likelihood, Method
 
 
 def plain_filter(system, observed, guiding):
@@ -97,5 +97,5 @@ def test_the_shift_brings_the_surrogate_near_a_grid_filter():
         exact, chances = exact + np.log(chances.sum()), chances / chances.sum()
     likelihood = Likelihood(bd.Model(text), pd.DataFrame({"y": y}))
     vector = likelihood.compiled.parameters.vector({"s": s})
-    plain, shifted = (likelihood.surrogate(vector, False, k)[1].sum() for k in (False, True))
+    plain, shifted = (likelihood.surrogate(vector, Method(2), k)[1].sum() for k in (False, True))
     assert abs(shifted - exact) < abs(plain - exact) / 2

@@ -19,12 +19,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdsge.analysis.simulation import simulate_observables
 from bayesdsge.classical.moments.matching import Matching, matching_of
 from bayesdsge.classical.replication import Replications, replicate
 from bayesdsge.classical.result import Result, Test
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import ModelError, SamplingError
+from bayesdsge.model.ensemble import simulate_observables
 from bayesdsge.model.likelihood import Method
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 

@@ -4,10 +4,6 @@ import numpy as np
 
 from bayesdsge.numerics.dense import Floats
 
-# Enough to sum 2^26 periods, by when a root of 1 - 1e-6 has died away.
-DOUBLINGS = 26
-NEGLIGIBLE = 1e-10  # a power of the transition, whose square is below rounding
-
 
 def cholesky(covariance: Floats) -> Floats:
     """Lower triangular factors. A variable that earlier ones determine gets a column of zeros."""
@@ -42,14 +38,11 @@ def block_diagonal(first: Floats, second: Floats) -> Floats:
     return result
 
 
-def accumulated_covariance(transition: Floats, noise: Floats, doublings: int = DOUBLINGS) -> Floats:
-    """The sum of A^k Q A'^k over the first 2^doublings periods."""
-    total, power = noise, transition
-    for _ in range(doublings):
-        total, power = total + power @ total @ power.mT, power @ power
-        if np.abs(power).max(initial=0.0) < NEGLIGIBLE:
-            break
-    return (total + total.mT) / 2
+def normal_draws(factor: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """(draw, *shape, component), with each draw's own covariance factor."""
+    count, size = factor.shape[:2]
+    flat = rng.standard_normal((count, int(np.prod(shape)), size)) @ factor.mT
+    return flat.reshape(count, *shape, size)
 
 
 def ratio(top: Floats, bottom: Floats) -> Floats:

@@ -1,0 +1,51 @@
+"""The filters that carry a normal distribution: Kalman's, and the second order's surrogate."""
+
+import math
+
+import numpy as np
+
+from bayesdsge.compiled.model import CompiledModel
+from bayesdsge.filters.surrogate import surrogate_filter
+from bayesdsge.model.filtering.interface import DeterministicFilter, Kind, Surrogate
+from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.status import FILTER_LOST, FINE
+from bayesdsge.statespace.linear import Linear
+from bayesdsge.statespace.quadratic import PrunedQuadratic, Quadratic
+
+
+class Kalman(DeterministicFilter):
+    name = "kalman"
+    kinds = (Linear,)
+    needs_stationary_start = False
+
+    def has_gradient(self, compiled: CompiledModel) -> bool:
+        return not compiled.diffuse
+
+    def terms(
+        self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats
+    ) -> tuple[int, Floats]:
+        return compiled.kalman_terms(parameters, data)
+
+
+class QuadraticSurrogate(Surrogate):
+    engines = ("native", "particles")  # it has no particles, so the engine makes no difference
+    kinds = (Quadratic, PrunedQuadratic)
+
+    def approximate(
+        self,
+        kind: type[Quadratic],
+        compiled: CompiledModel,
+        parameters: Floats,
+        data: Floats,
+        guiding: bool,
+    ) -> tuple[int, Floats, float, float]:
+        terms, nonlinearity, residual = np.empty(len(data)), 0.0, 0.0
+        if kind is Quadratic:  # the fast path
+            status, nonlinearity, residual = compiled.surrogate(parameters, data, terms, guiding)
+        else:
+            status, system, observed = kind.for_filters(compiled, parameters, data)
+            if status == FINE:
+                nonlinearity, residual, _ = surrogate_filter(
+                    system, observed, terms, guiding, False
+                )
+        return FILTER_LOST if math.isnan(nonlinearity) else status, terms, nonlinearity, residual

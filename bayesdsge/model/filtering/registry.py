@@ -1,0 +1,29 @@
+"""The filters, the best first. Several may share a name, if they serve different solutions."""
+
+from bayesdsge.model.filtering.gaussian import Kalman, QuadraticSurrogate
+from bayesdsge.model.filtering.interface import Filter
+from bayesdsge.model.filtering.particle import (
+    Bootstrap,
+    BootstrapByLibrary,
+    Guided,
+    GuidedByLibrary,
+)
+
+#: Every linear solution's, so nobody asks for it by name.
+KALMAN = Kalman()
+
+FILTERS: list[Filter] = [
+    Guided(),
+    Bootstrap(),
+    QuadraticSurrogate(),
+    GuidedByLibrary(),
+    BootstrapByLibrary(),
+]
+
+
+def filter_names(noisy_only: bool = False) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(one.name for one in FILTERS if one.noisy or not noisy_only))
+
+
+def engine_names() -> tuple[str, ...]:
+    return tuple(dict.fromkeys(engine for one in FILTERS for engine in one.engines))

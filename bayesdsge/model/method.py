@@ -1,0 +1,117 @@
+"""From the user's `order`, `pruning`, `filter` and `engine` to a kind of solution and a filter.
+
+These arguments are checked here and nowhere else. Everything later asks the two objects.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayesdsge.errors import ModelError, suggestion
+from bayesdsge.model.definition import ModelDefinition
+from bayesdsge.model.filtering.interface import Filter, Kind, ParticleFilter, Surrogate
+from bayesdsge.model.filtering.registry import FILTERS, KALMAN, engine_names, filter_names
+from bayesdsge.statespace.kinds import KINDS, orders
+
+
+def require_choice(argument: str, value: Any, choices: tuple[Any, ...]) -> None:
+    if value not in choices:
+        hint = suggestion(value, map(str, choices)) if isinstance(value, str) else ""
+        raise ModelError(f"{argument} must be one of {choices}, not {value!r}.{hint}")
+
+
+def solution_kind(order: int, pruning: bool = False) -> Kind:
+    try:
+        return KINDS[order, pruning]
+    except (KeyError, TypeError):
+        require_choice("order", order, orders())
+        raise ModelError(f"Order {order} has no solution with pruning={pruning}.") from None
+
+
+@dataclass(frozen=True)
+class Method:
+    """How a likelihood is computed. Saved runs and fits hold its fields."""
+
+    order: int = 1
+    filter: str = "guided"
+    particles: int | None = None
+    engine: str = "native"
+    pruning: bool = False
+
+    def __post_init__(self) -> None:
+        by_kalman, count = KALMAN.serves(self.kind), self.particles
+        require_choice("filter", self.filter, filter_names())
+        require_choice("engine", self.engine, engine_names())
+        if count is not None and not (isinstance(count, int | np.integer) and count >= 2):
+            raise ModelError(f"particles must be a whole number of at least 2, not {count!r}.")
+        if by_kalman and (self.filter, count, self.engine) != ("guided", None, "native"):
+            raise ModelError(
+                "filter, particles and engine apply at second order, where the Kalman filter "
+                "does not. Pass order=2, or leave them out."
+            )
+
+    @classmethod
+    def of(
+        cls,
+        model: ModelDefinition,
+        order: int,
+        filter: str = "guided",
+        particles: int | None = None,
+        engine: str = "native",
+        pruning: bool | None = None,
+    ) -> Method:
+        """The method, with pruning as in the model's text unless it is given."""
+        pruning = model.specification.options.pruning if pruning is None else pruning
+        return cls(order, filter, particles, engine, bool(pruning))
+
+    @cached_property
+    def kind(self) -> Kind:
+        return solution_kind(self.order, self.pruning)
+
+    @cached_property
+    def algorithm(self) -> Filter:
+        """The filter itself."""
+        if KALMAN.serves(self.kind):
+            return KALMAN
+        able = [one for one in FILTERS if one.serves(self.kind) and self.engine in one.engines]
+        for one in able:
+            if one.name == self.filter:
+                return one
+        choices = " or ".join(dict.fromkeys(f"filter={one.name!r}" for one in able))
+        raise ModelError(
+            f"The {self.filter} filter cannot take a solution of order {self.order}. "
+            f"Use {choices or 'another order'}."
+        )
+
+    @cached_property
+    def noisy(self) -> bool:
+        return self.algorithm.noisy
+
+    @cached_property
+    def particle_filter(self) -> ParticleFilter:
+        if not isinstance(self.algorithm, ParticleFilter):
+            raise ModelError(f"The {self.algorithm.name} filter has no particles.")
+        return self.algorithm
+
+    @cached_property
+    def surrogate(self) -> Surrogate:
+        """The approximation for this kind of solution."""
+        found = replace(self, filter=Surrogate.name).algorithm
+        if not isinstance(found, Surrogate):
+            raise ModelError(f"The {found.name} filter is exact, and has no surrogate.")
+        return found
+
+    @property
+    def count(self) -> int:
+        """Of particles."""
+        return int(self.particles or self.particle_filter.default_particles)
+
+    def with_best_filter(self, particles: int | None) -> Method:
+        """The same solution by the Kalman filter, or else the first particle filter that serves."""
+        able = [one.name for one in FILTERS if one.noisy and one.serves(self.kind)]
+        best = able[0] if able and not KALMAN.serves(self.kind) else Method.filter
+        return Method(self.order, best, particles, pruning=self.pruning)
