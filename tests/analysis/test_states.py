@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import linalg
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 import bayesdsge as bd
@@ -18,7 +19,7 @@ estimation(diffuse_filter);
 """
 
 
-def statsmodels_smoother(solution, data):
+def statsmodels_smoother(solution, data, first_variance=None):
     """On the state (all variables, shocks), which is not the one that the package uses."""
     model = solution.model
     n, shocks = len(model.variables), len(model.shocks)
@@ -31,7 +32,11 @@ def statsmodels_smoother(solution, data):
     smoother["state_cov"] = solution.rules.shock_covariance
     smoother["design"] = np.eye(n + shocks)[[*map(model.variables.index, data.columns)]]
     smoother["obs_cov"] = np.diag([solution.params[f"me_{name}"] ** 2 for name in data.columns])
-    smoother.initialize_stationary()
+    if first_variance is None:
+        smoother.initialize_stationary()
+    else:
+        covariance = linalg.block_diag(first_variance * np.eye(n), solution.rules.shock_covariance)
+        smoother.initialize_known(np.zeros(n + shocks), covariance)
     return smoother.smooth()
 
 
@@ -55,6 +60,39 @@ def test_filter_and_smoother_match_statsmodels(keynesian, gaps, error, correlati
         assert ours.indexes["date"].equals(gaps.index)
     width = stacked(ours, "95%") - stacked(ours, "5%")
     np.testing.assert_allclose(width, 2 * 1.6448536 * stacked(ours, "sd"), atol=1e-6)
+
+
+@pytest.mark.parametrize("periods", [1, 30])
+def test_under_a_wide_start_the_states_come_from_the_likelihoods_own_model(
+    keynesian, gaps, periods
+):
+    model = bd.Model(keynesian.specification.text + "estimation(lik_init=2);")
+    data, params = gaps.bfill()[:1] if periods == 1 else gaps, {"me_x": 0.7}
+    solution = model.solve(params)
+    ahead = pd.concat([data, gaps[:1] * np.nan], ignore_index=True)
+    theirs = statsmodels_smoother(solution, ahead, first_variance=10)
+    assert model.log_likelihood(data, params) == pytest.approx(theirs.llf, abs=1e-9)
+    for function, mean, covariance in [
+        (bd.filtered_states, theirs.filtered_state, theirs.filtered_state_cov),
+        (bd.smoothed_states, theirs.smoothed_state, theirs.smoothed_state_cov),
+    ]:
+        ours, variance = function(solution, data), np.diagonal(covariance)
+        np.testing.assert_allclose(stacked(ours, "mean"), mean.T[:-1], atol=1e-9)
+        np.testing.assert_allclose(stacked(ours, "sd") ** 2, variance[:-1], atol=1e-9)
+    forecast = bd.forecast(solution, 1, data=data)
+    np.testing.assert_allclose(stacked(forecast, "mean"), mean.T[-1:], atol=1e-9)
+    np.testing.assert_allclose(stacked(forecast, "sd") ** 2, variance[-1:], atol=1e-9)
+
+    n, count = len(model.variables), 2000
+    paths = bd.smoothed_states(solution, data, bands=None, draws=count, seed=0).value.values
+    spread = np.sqrt(np.maximum(variance[:-1, :n], 0))
+    assert (np.abs(paths.mean(0) - mean.T[:-1, :n]) <= 4.5 * spread / count**0.5 + 1e-6).all()
+    np.testing.assert_allclose(paths.std(0), spread, rtol=4.5 / (2 * count) ** 0.5, atol=1e-5)
+
+    parts = bd.historical_decomposition(solution, data, variables=model.variables, seed=0)
+    explained = parts.contribution.sel(cause=[*model.shocks, "initial state"]).sum("cause")
+    np.testing.assert_allclose(explained, mean.T[:-1, :n], atol=1e-9)
+    np.testing.assert_allclose(parts.contribution.sel(cause=list(model.shocks))[0], 0, atol=1e-9)
 
 
 def test_m1_smoothed_on_euro_area_data_matches_statsmodels(shared_data):
