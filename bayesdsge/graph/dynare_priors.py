@@ -35,8 +35,12 @@ def declare_priors(model: Model) -> None:
 
     Parameters
     ----------
-    model
+    model : Model
         From `Model` or `load_model`. Each variable takes the name of its parameter.
+
+    Returns
+    -------
+    None
 
     Raises
     ------
@@ -45,7 +49,8 @@ def declare_priors(model: Model) -> None:
 
     Examples
     --------
-    >>> import pymc as pm, bayesdsge as bd
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
     >>> model = bd.Model(
     ...     "var y; varexo e; parameters rho; model; y = rho*y(-1) + e; end;"
     ...     "estimated_params; rho, beta_pdf, 0.5, 0.2; stderr e, gamma_pdf, 1, 0.5; end;"

@@ -102,7 +102,10 @@ def known_priors(graph: Any) -> dict[str, Marginal]:
     """By the names that `scalar_draws` gives."""
     reader, found = _Reader(graph), {}
     for variable in [*graph.free_RVs, *graph.deterministics]:
-        priors = reader.read(variable)
+        try:
+            priors = reader.read(variable)
+        except Exception:  # a graph may hold any Op, and a finished run must not fail for a table
+            priors = None
         for place, prior in () if priors is None else np.ndenumerate(priors):
             if isinstance(prior, Marginal):
                 found[scalar_name(variable.name, place)] = prior

@@ -2,6 +2,17 @@
 
 Each helper adds one free variable, on the parameter's own scale, to the PyMC model in context.
 The mean and standard deviation are those of the family before any truncation, shift included.
+
+With the support moved to (0, 1) or (0, infinity), a mean m and a standard deviation s give:
+
+    beta              a + b = m (1 - m) / s^2 - 1,  a = m (a + b)
+    gamma             shape = (m / s)^2,  scale = s^2 / m
+    inverse gamma 2   shape = 2 + (m / s)^2,  scale = m (shape - 1)
+    inverse gamma 1   the shape a of the square solves
+                      (Gamma(a) / Gamma(a - 1/2))^2 / (a - 1) = 1 + (s / m)^2
+    Weibull           the power k solves  Gamma(1 + 2/k) / Gamma(1 + 1/k)^2 = 1 + (s / m)^2
+
+The last two have no closed form. Their left sides are monotone, so Brent's method finds the root.
 """
 
 import math
@@ -56,6 +67,18 @@ def beta_prior(
     ------
     PriorError
         If no member of the family has these moments, or the bounds leave no mass.
+
+    Examples
+    --------
+    A habit between 0 and 1, and a correlation between -1 and 1:
+
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> with pm.Model() as graph:
+    ...     h = bd.beta_prior("h", 0.7, 0.1)
+    ...     corr_e_a_e_i = bd.beta_prior("corr_e_a_e_i", 0, 0.3, support=(-1, 1))
+    >>> [rv.name for rv in graph.free_RVs]
+    ['h', 'corr_e_a_e_i']
     """
     label = f"The beta prior of '{name}'"
     _check_moments(label, mean, sd)
@@ -90,14 +113,43 @@ def gamma_prior(
     renormalize: bool = True,
     initval: float | None = None,
 ) -> Any:
-    """Add the prior `shift` + gamma, with this mean (shift included) and standard deviation.
+    """Add the prior `shift` + gamma, with this mean and standard deviation.
 
     Parameters
     ----------
+    name : str
+        The parameter, as the DSGE model knows it.
+    mean, sd : float
+        Moments before truncation. The mean includes the shift.
     shift : float
         The lower end of the support.
-    name, mean, sd, bounds, renormalize, initval
-        As in `beta_prior`.
+    bounds : (float or None, float or None), optional
+        Truncate the prior to this interval. None leaves a side open.
+    renormalize : bool
+        Whether a truncated density integrates to one. See `beta_prior`.
+    initval : float, optional
+        Where samplers start.
+
+    Returns
+    -------
+    TensorVariable
+        A free variable of the PyMC model in context.
+
+    Raises
+    ------
+    PriorError
+        If no member of the family has these moments, or the bounds leave no mass.
+
+    Examples
+    --------
+    A response to inflation that obeys the Taylor principle:
+
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> with pm.Model() as graph:
+    ...     psi_pi = bd.gamma_prior("psi_pi", 1.5, 0.25, shift=1)
+    >>> [rv.name for rv in graph.free_RVs]
+    ['psi_pi']
     """
     label = f"The gamma prior of '{name}'"
     excess = _mean_above_shift(label, mean, sd, shift)
@@ -124,13 +176,44 @@ def inverse_gamma_prior(
 
     Parameters
     ----------
-    sd : float
-        May be infinite, which gives the lightest tail that has no variance.
+    name : str
+        The parameter, as the DSGE model knows it.
+    mean, sd : float
+        Moments before truncation. The mean includes the shift. An infinite `sd` gives the
+        lightest tail that has no variance.
     kind : {1, 2}
         In type 1, the usual prior of a standard deviation and Dynare's `inv_gamma_pdf`, the
         parameter's square is inverse gamma. In type 2 the parameter itself is.
-    name, mean, shift, bounds, renormalize, initval
-        As in `gamma_prior`.
+    shift : float
+        The lower end of the support.
+    bounds : (float or None, float or None), optional
+        Truncate the prior to this interval. None leaves a side open.
+    renormalize : bool
+        Whether a truncated density integrates to one. See `beta_prior`.
+    initval : float, optional
+        Where samplers start.
+
+    Returns
+    -------
+    TensorVariable
+        A free variable of the PyMC model in context.
+
+    Raises
+    ------
+    PriorError
+        If no member of the family has these moments, or the bounds leave no mass.
+
+    Examples
+    --------
+    Smets and Wouters' prior for a shock's standard deviation, and one without a variance:
+
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> with pm.Model() as graph:
+    ...     sd_e_a = bd.inverse_gamma_prior("sd_e_a", 0.1, 2)
+    ...     sd_e_i = bd.inverse_gamma_prior("sd_e_i", 0.01, float("inf"))
+    >>> [rv.name for rv in graph.free_RVs]
+    ['sd_e_a', 'sd_e_i']
     """
     label = f"The inverse gamma prior of '{name}'"
     if kind not in (1, 2):
@@ -160,7 +243,44 @@ def weibull_prior(
     renormalize: bool = True,
     initval: float | None = None,
 ) -> Any:
-    """Add the prior `shift` + Weibull. The arguments are those of `gamma_prior`."""
+    """Add the prior `shift` + Weibull, with this mean and standard deviation.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, as the DSGE model knows it.
+    mean, sd : float
+        Moments before truncation. The mean includes the shift.
+    shift : float
+        The lower end of the support.
+    bounds : (float or None, float or None), optional
+        Truncate the prior to this interval. None leaves a side open.
+    renormalize : bool
+        Whether a truncated density integrates to one. See `beta_prior`.
+    initval : float, optional
+        Where samplers start.
+
+    Returns
+    -------
+    TensorVariable
+        A free variable of the PyMC model in context.
+
+    Raises
+    ------
+    PriorError
+        If no member of the family has these moments, or the bounds leave no mass.
+
+    Examples
+    --------
+    A measurement error that may be close to zero:
+
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> with pm.Model() as graph:
+    ...     me_pie = bd.weibull_prior("me_pie", 0.002, 0.002)
+    >>> [rv.name for rv in graph.free_RVs]
+    ['me_pie']
+    """
     label = f"The Weibull prior of '{name}'"
     excess = _mean_above_shift(label, mean, sd, shift)
 
@@ -182,7 +302,42 @@ def normal_prior(
     renormalize: bool = True,
     initval: float | None = None,
 ) -> Any:
-    """Add a normal prior. The arguments are those of `beta_prior`."""
+    """Add a normal prior with this mean and standard deviation.
+
+    Parameters
+    ----------
+    name : str
+        The parameter, as the DSGE model knows it.
+    mean, sd : float
+        Moments before truncation.
+    bounds : (float or None, float or None), optional
+        Truncate the prior to this interval. None leaves a side open.
+    renormalize : bool
+        Whether a truncated density integrates to one. See `beta_prior`.
+    initval : float, optional
+        Where samplers start.
+
+    Returns
+    -------
+    TensorVariable
+        A free variable of the PyMC model in context.
+
+    Raises
+    ------
+    PriorError
+        If no member of the family has these moments, or the bounds leave no mass.
+
+    Examples
+    --------
+    A response to output, cut off at zero:
+
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> with pm.Model() as graph:
+    ...     psi_y = bd.normal_prior("psi_y", 0.125, 0.05, bounds=(0, None))
+    >>> [rv.name for rv in graph.free_RVs]
+    ['psi_y']
+    """
     label = f"The normal prior of '{name}'"
     _check_moments(label, mean, sd)
     if not _truncates(label, bounds, -math.inf, math.inf):
@@ -203,7 +358,42 @@ def uniform_prior(
 ) -> Any:
     """Add a uniform prior, given either its mean and standard deviation or its `support`.
 
-    The other arguments are those of `beta_prior`.
+    Parameters
+    ----------
+    name : str
+        The parameter, as the DSGE model knows it.
+    mean, sd : float, optional
+        Moments before truncation.
+    support : (float, float), optional
+        Its two ends, in place of the moments.
+    bounds : (float or None, float or None), optional
+        Truncate the prior to this interval. None leaves a side open.
+    renormalize : bool
+        Whether a truncated density integrates to one. See `beta_prior`.
+    initval : float, optional
+        Where samplers start.
+
+    Returns
+    -------
+    TensorVariable
+        A free variable of the PyMC model in context.
+
+    Raises
+    ------
+    PriorError
+        If no member of the family has these moments, or the bounds leave no mass.
+
+    Examples
+    --------
+    By its ends, and by its moments:
+
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> with pm.Model() as graph:
+    ...     iota = bd.uniform_prior("iota", support=(0, 1))
+    ...     theta = bd.uniform_prior("theta", 8, 2)
+    >>> [rv.name for rv in graph.free_RVs]
+    ['iota', 'theta']
     """
     label = f"The uniform prior of '{name}'"
     if support is None and mean is not None and sd is not None:

@@ -10,7 +10,7 @@ from bayesdsge.errors import BayesDSGEError
 # In the sentences of the bundled models' recipes the path may be relative, or have spaces.
 _RECIPES = re.compile(
     r"((?:observables in|seven series in|Area Wide Model file|FRED's [A-Z0-9, ]+ in) ).*[/\\]"
-    r"(?=[^/\\,.])"
+    r"(?=\.?[^/\\,.\s])"
 )
 # In any other, only a path that begins like one can be told from a web address or from "and/or".
 _FOLDERS = re.compile(r"""(?<![^\s("'])(?:~|\.\.?|[A-Za-z]:|\\)?[/\\](?:[^\s/\\]+[/\\])*(?=\w)""")

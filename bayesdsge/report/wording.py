@@ -11,13 +11,14 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 from markupsafe import Markup, escape
 
 from bayesdsge.language.labels import Label, Labels
 
-_LONGEST_TEX = 200
+_LONGEST_TEX, _DEEPEST_TEX = 200, 6
 _MOST_LINES = 3
 _SYMBOL = "\0"  # stands for the TeX form while lines are broken
 _LATEX = {
@@ -81,6 +82,8 @@ def wordings(
 def is_sound(tex: str) -> bool:
     if not 0 < len(tex) <= _LONGEST_TEX or re.search(r"[%&#$]|\^\^", re.sub(r"\\.", "", tex)):
         return False
+    if max(accumulate((c == "{") - (c == "}") for c in tex)) > _DEEPEST_TEX:
+        return False  # mathtext would take seconds
     from matplotlib.mathtext import MathTextParser
 
     try:

@@ -13,7 +13,8 @@ from bayesdsge.report.page import entry_of
 from bayesdsge.report.verdict import verdict
 
 MODEL = """
-var x; varexo e; parameters rho; rho = 0.8; model; x = rho*x(-1) + 0.3*x(-1)^2 + e; end;
+var x (long_name='Gap <i>', display_unit='%', display_scale='100'); varexo e;
+parameters rho $\\rho$ (long_name='Inertia'); rho = 0.8; model; x = rho*x(-1) + 0.3*x(-1)^2 + e; end;
 steady_state_model; x = 0; end; shocks; var e; stderr 0.03; var x; stderr 0.01; end; varobs x;
 """
 WALK = """
@@ -34,7 +35,7 @@ def estimate(text, data, name, mean, draws=200, **method):
 @pytest.fixture(scope="module")
 def data():
     table = bd.simulate(bd.Model(MODEL).solve(), 40, seed=0).observed.to_pandas()
-    table.attrs["source"] = f"From {MARKUP}.csv"
+    table.attrs["source"] = f"From /home/someone/{MARKUP}.csv"
     return table
 
 
@@ -96,6 +97,14 @@ def test_the_page_is_whole_and_self_contained(page):
 def test_users_text_is_escaped(page):
     assert f"From {MARKUP}.csv" in page.text
     assert "<b>draft" not in page.source
+
+
+def test_the_page_has_labels_and_exact_priors_and_no_folder(page):
+    assert "Gap <i> (s.d.), % sd(x)" in page.text and "<i>" not in page.source
+    row = r"Inertia <var>ρ</var> <code>rho</code></th><td[^>]*>beta</td><td>0.8000</td><td>0.02000"
+    assert re.search(row, page.source)
+    files = [base64.b64decode(x.split(",")[1]) for x in page.addresses if x.startswith("data:")]
+    assert not any(b"someone" in content for content in [page.source.encode(), *files])
 
 
 def test_a_model_without_moments_keeps_the_other_sections(data, tmp_path):
