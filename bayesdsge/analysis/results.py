@@ -4,8 +4,9 @@ A result's numbers are in the model's own units. Two things go with them for fig
 
 - The model's labels, in the `attrs` of each coordinate that holds names. There they survive the
   choice of one quantity, as the result's own `attrs` would not.
-- Each quantity's `encoding`, which xarray keeps through selection and drops in arithmetic. It tells
-  numbers as they were computed, to which a display unit applies, from those that the user rescaled.
+- A mark in each quantity's `encoding`, which xarray keeps through selection and drops in
+  arithmetic. It tells numbers as they were computed, to which a display unit applies, from those
+  that the user has rescaled.
 """
 
 from collections.abc import Mapping
@@ -20,6 +21,8 @@ from bayesdsge.errors import SolutionError
 from bayesdsge.numerics.dense import Floats
 
 NAME_DIMENSIONS = ("variable", "other", "observable", "shock", "cause", "moment")
+# NetCDF's own default, where xarray's is NaN: so the mark is kept in a file, and none is gained.
+_FILL_VALUE = 9.969209968386869e36
 
 
 class Normals(NamedTuple):
@@ -80,12 +83,13 @@ def labelled(
     for dimension in result.coords.keys() & NAME_DIMENSIONS:
         result[dimension].attrs.update(ensemble.model.specification.labels.attributes())
     for quantity in result.values():
-        quantity.encoding["dtype"] = quantity.dtype
+        if quantity.dtype == float:
+            quantity.encoding["_FillValue"] = _FILL_VALUE
     return result
 
 
 def is_as_computed(quantity: xr.DataArray) -> bool:
-    return "dtype" in quantity.encoding
+    return bool(quantity.encoding.get("_FillValue") == _FILL_VALUE)
 
 
 def pooled(values: Floats) -> Floats:

@@ -144,12 +144,15 @@ class Labels:
             return self.declared[name]
         submodel, _, bare = name.rpartition("::")
         if submodel:
-            return self._made(name, f"{{}} ({_braced(submodel)})", "", self._find(bare))
+            label = self._find(bare)
+            words = f"{label.long_name} ({submodel})" if label.long_name else ""
+            return Label(name, words, label.tex if words else "")
         if name.startswith("cumulative "):
             base = self._find(name.removeprefix("cumulative "))
             return self._made(name, "{} (cumulated)", r"\Sigma\,{}", base, unit=base)
         if moment := _MOMENT.fullmatch(name):
-            return self._moment(name, moment)
+            label = self._moment(name, moment)
+            return label._replace(tex="") if label.long_name else label  # it would say the same
         # The implicit parameters, which end in "_" if a declared one has taken their name.
         kind, _, rest = name.partition("_")
         for stem in (rest, rest.removesuffix("_")):
@@ -185,7 +188,3 @@ class Labels:
             long_name=words.format(*long_names) if any(p.long_name for p in parts) else "",
             tex=tex.format(*forms) if all(forms) else "",
         )
-
-
-def _braced(text: str) -> str:
-    return text.replace("{", "{{").replace("}", "}}")

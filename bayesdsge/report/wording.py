@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import lru_cache
 from itertools import accumulate
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from markupsafe import Markup, escape
 
@@ -20,7 +20,7 @@ from bayesdsge.language.labels import Label, Labels
 
 _LONGEST_TEX, _DEEPEST_TEX = 200, 6
 _MOST_LINES = 3
-_SYMBOL = "\0"  # stands for the TeX form while lines are broken
+_SYMBOL = "\0"  # stands for each glyph of the TeX form while lines are broken
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -96,14 +96,15 @@ def is_sound(tex: str) -> bool:
 def for_matplotlib(words: str | Wording, width: int = 1000) -> str:
     """To be drawn with `parse_math`, in lines of at most `width` characters."""
     before, tex, after = Wording(words) if isinstance(words, str) else words
-    head = before + _SYMBOL * bool(tex)
+    glyphs = len(re.sub(r"\\[A-Za-z]+", "x", re.sub(r"\\math[a-z]+|[_^{} ]", "", tex)))
+    head = before + _SYMBOL * min(max(glyphs, bool(tex)), width // 2)
     lines = [head + after]
     if len(lines[0]) > width:
-        # A unit stays in one piece if it can have a line to itself.
-        parted = after.startswith(", ") and max(len(head) + 1, len(after) - 2) <= width
-        wrapped = textwrap.wrap(lines[0], width, max_lines=_MOST_LINES, placeholder="…")
-        lines = [f"{head},", after[2:]] if parted else wrapped
-    return "\n".join(lines).replace("$", r"\$").replace(_SYMBOL, f"${tex}$")
+        # The unit has lines of its own, so that no name is long enough to push it out.
+        parts = (f"{head},", after[2:]) if after.startswith(", ") else (head, after.strip())
+        options: dict[str, Any] = {"max_lines": _MOST_LINES, "placeholder": "…"}
+        lines = [line for part in parts for line in textwrap.wrap(part, width, **options)]
+    return re.sub(f"{_SYMBOL}+", lambda _: f"${tex}$", "\n".join(lines).replace("$", r"\$"))
 
 
 def for_latex(words: str | Wording) -> str:

@@ -84,6 +84,8 @@ def test_labels_survive_selection_and_saving_and_units_do_not_survive_arithmetic
 ):
     result = bd.impulse_responses(solution, 3)
     result.to_netcdf(tmp_path / "result.nc", engine="h5netcdf")
+    (400 * result).to_netcdf(tmp_path / "rescaled.nc", engine="h5netcdf")
+    assert titles(drawn(xr.load_dataset(tmp_path / "rescaled.nc"), "R", "e")) == ["Rate"]
     copies = xr.load_dataset(tmp_path / "result.nc"), pickle.loads(pickle.dumps(result))
     for whole in (result, *copies):
         one = whole["response"].sel(variable="R", shock="e")
@@ -178,6 +180,7 @@ def test_any_label_can_be_drawn_and_tabled(tex, long_name, tmp_path):
     model = bd.Model(f"var R {tags} y {tags}; varexo e {tags} u; parameters rho {tags};{EQUATIONS}")
     result = bd.impulse_responses(model.solve(), 2, variables="R")
     for one in (result, bd.variance_decomposition(model.solve(), variables="R")):
+        assert ("1990" in titles(drawn(one))[0]) == (one is result)
         image = picture(drawn(one), "").address.split(",")[1]
         assert ElementTree.fromstring(base64.b64decode(image)).tag.endswith("svg")
     for (heading,), _ in rows(bd.moments(model.solve()), tmp_path):
