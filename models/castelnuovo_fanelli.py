@@ -18,6 +18,19 @@ def observables(source: str | Path | None = None, sample: str = "great moderatio
     source : path, optional
         A folder of FRED downloads (see `us_series`), or a table of the three observables.
         The bundled series begin in 1959, and a quadratic trend stands in for potential output.
+    sample : {"great moderation", "great inflation"}
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.castelnuovo_fanelli import observables
+    >>> data = observables()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    y pie r 1985Q1 2008Q3
     """
     if (table := prepared(source, ("y", "pie", "r"))) is not None:
         return table

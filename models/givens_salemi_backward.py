@@ -31,6 +31,18 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     source : path, optional
         A folder of FRED downloads, from which 1979Q3-2001Q4 is taken, or a table of the three
         observables, which is used whole. By default, statsmodels' US series stand in.
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.givens_salemi_backward import observables
+    >>> data = observables()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    y pie r 1979Q3 2001Q4
     """
     if source is not None and not Path(source).is_dir():
         table = select_observables(read_data(source), NAMES)

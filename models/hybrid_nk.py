@@ -28,6 +28,18 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     source : path, optional
         A folder of FRED downloads, from which 1960Q1-1979Q2 is taken, or a table of the three
         observables, which is used whole. By default, statsmodels' US series stand in.
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.hybrid_nk import observables
+    >>> data = observables()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    pie x r 1960Q1 1979Q2
     """
     if source is not None and not Path(source).is_dir():
         table = select_observables(read_data(source), NAMES)
@@ -37,8 +49,27 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
 
 
 def gaps(source: str | Path | None = None) -> pd.DataFrame:
-    """The gaps over every quarter available. Trends are poorly measured near a series' ends,
-    so they are fitted before the sample is cut."""
+    """The gaps over every quarter available.
+
+    Trends are poorly measured near a series' ends, so they are fitted before the sample is cut.
+
+    Parameters
+    ----------
+    source : path, optional
+        A folder of FRED downloads. By default, statsmodels' US series stand in.
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.hybrid_nk import gaps
+    >>> data = gaps()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    pie x r 1959Q2 2009Q3
+    """
     levels = us_series(source, ("output", "prices"))
     rate = us_series(source, ("rate",))["rate"]
     series = {

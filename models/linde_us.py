@@ -17,6 +17,18 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     ----------
     source : path, optional
         A folder of FRED downloads (see `us_series`), or a table of the three observables.
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.linde_us import observables
+    >>> data = observables()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    pie y r 1960Q1 1997Q4
     """
     if (table := prepared(source, ("pie", "y", "r"))) is not None:
         return table

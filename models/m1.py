@@ -29,6 +29,18 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
         The Area Wide Model database as it is distributed, from which 1980Q2-2004Q4 is taken, or
         a table of the three observables, which is used whole. By default, the public-domain US
         series that come with statsmodels stand in for the paper's.
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.m1 import observables
+    >>> data = observables()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    pie i y_obs 1980Q2 2004Q4
     """
     table = None if source is None else read_data(source)
     if table is not None and has_series(table, NAMES):

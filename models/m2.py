@@ -20,6 +20,18 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     source : path, optional
         As for M1, or a table of these three observables. From a table of only M1's observables
         the first quarter is lost, since it has no change in inflation.
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.m2 import observables
+    >>> data = observables()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    dpie rr y_obs 1980Q2 2004Q4
     """
     table = None if source is None else read_data(source)
     if table is not None and m1.has_series(table, NAMES):

@@ -19,6 +19,24 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     source : path
         The authors' `usmodel_data.mat`, or any table with its seven series. It is used whole,
         whereas the paper's estimates begin in 1966Q1.
+
+    Returns
+    -------
+    DataFrame
+        By quarter. `attrs["source"]` says where the series came from.
+
+    Examples
+    --------
+    The data are not bundled, so a simulated table stands in:
+
+    >>> import tempfile
+    >>> import bayesdsge as bd
+    >>> from bayesdsge.models.smets_wouters import observables
+    >>> table = bd.simulate(bd.load_model("smets_wouters").solve(), 20, seed=1)["observed"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     table.to_pandas().to_csv(f"{folder}/us.csv", index=False)
+    ...     print(*observables(f"{folder}/us.csv").columns)
+    dy dc dinve dw labobs pinfobs robs
     """
     if source is None:
         raise DataError(

@@ -29,11 +29,20 @@ def us_series(
         A folder of FRED downloads, each named by its code in `FRED_CODES`, such as GDPC1.csv.
         By default statsmodels' series for 1959Q1-2009Q3 stand in. They lack "potential" and
         "labour_share", which are then left out.
+    names : sequence of str
+        Keys of `FRED_CODES`.
 
     Returns
     -------
     DataFrame
         `attrs["source"]` says where the series came from, without a full stop.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.us_series import us_series
+    >>> data = us_series()
+    >>> print(*data.columns, data.index[0], data.index[-1])
+    output prices rate 1959Q1 2009Q3
     """
     if source is None:
         from statsmodels.datasets import macrodata

@@ -6,6 +6,17 @@ import bayesdsge as bd
 
 
 def priors() -> None:
+    """Add the priors to the PyMC model in context.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from bayesdsge.priors.hybrid_nk import priors
+    >>> with pm.Model() as graph:
+    ...     priors()
+    >>> len(graph.free_RVs)
+    11
+    """
     # Phillips curve
     pm.Beta("alpha", mu=0.3, sigma=0.2)
     pm.Gamma("kappa", mu=0.4, sigma=0.1)

@@ -6,6 +6,17 @@ import bayesdsge as bd
 
 
 def priors() -> None:
+    """Add the priors to the PyMC model in context.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from bayesdsge.priors.m1 import priors
+    >>> with pm.Model() as graph:
+    ...     priors()
+    >>> len(graph.free_RVs)
+    21
+    """
     # Preferences and price setting
     bd.gamma_prior("gam", 2, 0.707, shift=1)
     pm.Beta("h", mu=0.7, sigma=0.138)

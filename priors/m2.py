@@ -6,6 +6,17 @@ import bayesdsge as bd
 
 
 def priors() -> None:
+    """Add the priors to the PyMC model in context.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from bayesdsge.priors.m2 import priors
+    >>> with pm.Model() as graph:
+    ...     priors()
+    >>> len(graph.free_RVs)
+    19
+    """
     # Preferences and price setting
     pm.Beta("beta", mu=0.9, sigma=0.09)
     bd.gamma_prior("gam", 2, 0.707, shift=1)

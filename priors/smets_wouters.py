@@ -6,6 +6,17 @@ import bayesdsge as bd
 
 
 def priors() -> None:
+    """Add the priors to the PyMC model in context.
+
+    Examples
+    --------
+    >>> import pymc as pm
+    >>> from bayesdsge.priors.smets_wouters import priors
+    >>> with pm.Model() as graph:
+    ...     priors()
+    >>> len(graph.free_RVs)
+    36
+    """
     # Preferences and technology
     pm.Normal("phi_inv", mu=4, sigma=1.5)
     pm.Normal("sigma_c", mu=1.5, sigma=0.375)

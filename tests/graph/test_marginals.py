@@ -126,7 +126,7 @@ def test_against_the_integral_of_the_graphs_own_density(declare):
         variable = declare()
     prior, point = known_priors(graph)["x"], pt.vector()
     low, high = np.clip(prior.support, None, 400)
-    grid = np.linspace(low, high, 200_001)
+    grid = low + (high - low) * np.linspace(0, 1, 2001) ** 2
     grid[[0, -1]] += [1e-13, -1e-13]
     logs = pm.logp(variable, point).eval({point: grid}, mode="FAST_COMPILE")
     mass, first, second = (integrate.simpson(grid**k * np.exp(logs), x=grid) for k in range(3))

@@ -14,7 +14,8 @@ from bayesdsge.report.verdict import verdict
 
 MODEL = """
 var x (long_name='Gap <i>', display_unit='%', display_scale='100'); varexo e;
-parameters rho $\\rho$ (long_name='Inertia'); rho = 0.8; model; x = rho*x(-1) + 0.3*x(-1)^2 + e; end;
+parameters rho $\\rho$ (long_name='Inertia'); rho = 0.8;
+model; x = rho*x(-1) + 0.3*x(-1)^2 + e; end;
 steady_state_model; x = 0; end; shocks; var e; stderr 0.03; var x; stderr 0.01; end; varobs x;
 """
 WALK = """
