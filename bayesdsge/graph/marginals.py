@@ -70,7 +70,7 @@ class Marginal:
         known = record["law"] in LAWS and all(step[0] in STEPS for step in steps)
         if not (known and record.keys() <= cls.__dataclass_fields__.keys()):
             return None
-        return cls(**record | {"shapes": tuple(record["shapes"]), "steps": steps})
+        return replace(cls(**record), shapes=tuple(record["shapes"]), steps=steps)
 
     def cut(self, lower: float, upper: float) -> Marginal:
         """Before any steps. A bound that leaves the support as it is does not count."""
