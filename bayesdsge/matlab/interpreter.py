@@ -3,20 +3,18 @@
 import re
 import warnings
 from collections.abc import Callable
-from typing import Protocol
 
 from bayesdsge.matlab import intrinsics
-from bayesdsge.matlab.evaluation import Call, Frame, Variables
-from bayesdsge.matlab.execution import Executor, State, Stopped
+from bayesdsge.matlab.environment import Environment
+from bayesdsge.matlab.evaluation import Call, Frame
+from bayesdsge.matlab.execution import State, Stopped
 from bayesdsge.matlab.numeric_functions import NUMERIC
-from bayesdsge.matlab.source import Code, Place, Unfollowed, UnknownEffects, UnknownName, file_of
-from bayesdsge.matlab.statements import File, Function, parse_file
+from bayesdsge.matlab.source import Place, Unfollowed, UnknownEffects, UnknownName
+from bayesdsge.matlab.statements import File, Function
 from bayesdsge.matlab.text_functions import TEXTUAL
 from bayesdsge.matlab.values import Opaque, Value, cell_of, matrix
-from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import ZERO
 
-MAX_CALL_DEPTH = 20
 REACHES_CALLER = re.compile(r"\b(?:assignin|evalin)\b")
 
 # These show, store or tune things, and change no variable. What they return is unknown.
@@ -34,52 +32,7 @@ _ANSWERS: dict[str, Callable[..., Value]] = {
 }
 
 
-class Files(Protocol):
-    """The folder in which the code stands. Each method gives None if there is no such file."""
-
-    def code(self, name: str) -> str | None: ...
-
-    def saved(self, name: str) -> dict[str, Value] | None:
-        """The variables in a .mat file."""
-
-
-class Interpreter(Executor):
-    def __init__(
-        self,
-        files: Files | None,
-        code: Code,
-        variables: Variables,
-        shared: Variables,
-        strict: bool = False,
-    ) -> None:
-        super().__init__(Frame(File(code, [], {}), code, variables, set(shared)), shared, strict)
-        self.files, self.depth = files, 0
-        self.folders = [""]  # the present one, and then those on the path
-        #: What `save` would have written, which a later `load` must find in place of the file.
-        self.saved: dict[str, dict[str, Value]] = {}
-        #: The roots that depend on the parameters, in the order in which they are sought.
-        self.roots: list[Root] = []
-        self.unknowns = 0  # of all roots so far
-
-    def follow(self, file: File) -> None:
-        """A script, or a text given to `eval`, among the present variables."""
-        frame = self.frame
-        outer = frame.file, frame.code
-        frame.code = file.code
-        frame.file = frame.file._replace(functions=frame.file.functions | file.functions)
-        try:
-            self._deeper(
-                lambda: self.resume(self.gathering("return", lambda: self.run(file.script)))
-            )
-        finally:
-            frame.file, frame.code = outer
-
-    def find(self, name: str) -> File | None:
-        for folder in self.folders if self.files else ():
-            if (text := self.files.code(path := folder + file_of(name))) is not None:  # type: ignore[union-attr]
-                return parse_file(Code(path, text))
-        return None
-
+class Interpreter(Environment):
     def call(self, name: str, arguments: list[Value], outputs: int, place: Place) -> list[Value]:
         if name in self.frame.counts:
             return [matrix(self.frame.counts[name])]
@@ -152,12 +105,3 @@ class Interpreter(Executor):
             else Opaque(Unfollowed(f"{function.name} gives '{name}' no value"))
             for name in function.outputs[: max(outputs, 1)]
         ]
-
-    def _deeper(self, action: Callable[[], None]) -> None:
-        if self.depth >= MAX_CALL_DEPTH:
-            raise Unfollowed(f"calls are nested deeper than the limit of {MAX_CALL_DEPTH}")
-        self.depth += 1
-        try:
-            action()
-        finally:
-            self.depth -= 1

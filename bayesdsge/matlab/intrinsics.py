@@ -1,13 +1,11 @@
 """The functions that reach into the workspace, the folder or the model."""
 
-from __future__ import annotations
-
 import posixpath
 from collections.abc import Callable
 from fnmatch import fnmatchcase
-from typing import TYPE_CHECKING
 
 from bayesdsge.matlab import indexing
+from bayesdsge.matlab.environment import Environment
 from bayesdsge.matlab.evaluation import Call
 from bayesdsge.matlab.solvers import handle_of, solve
 from bayesdsge.matlab.source import Code, Unfollowed, UnknownEffects
@@ -26,64 +24,61 @@ from bayesdsge.matlab.values import (
 )
 from bayesdsge.symbolic.expression import ONE
 
-if TYPE_CHECKING:
-    from bayesdsge.matlab.interpreter import Interpreter
-
 _HERE = "<the model's folder>/"  # whose real name is never told
 
 
-def _eval(interpreter: Interpreter, call: Call) -> list[Value]:
-    code, frame = Code("", text(call.arguments[0]), call.place), interpreter.frame
+def _eval(environment: Environment, call: Call) -> list[Value]:
+    code, frame = Code("", text(call.arguments[0]), call.place), environment.frame
     if not call.outputs:
-        interpreter.follow(parse_file(code))
+        environment.follow(parse_file(code))
         return []
     outer, frame.code = frame.code, code
     try:
-        return interpreter.values(parse_expression(code), call.outputs)
+        return environment.values(parse_expression(code), call.outputs)
     finally:
         frame.code = outer
 
 
-def _eval_silently(interpreter: Interpreter, call: Call) -> list[Value]:
+def _eval_silently(environment: Environment, call: Call) -> list[Value]:
     try:
-        _eval(interpreter, call._replace(outputs=0))
+        _eval(environment, call._replace(outputs=0))
     except Unfollowed as error:
         raise UnknownEffects(error.reason, error.place) from None
     return [Opaque(Unfollowed("what 'evalc' prints is not followed", call.place))]
 
 
-def _relative(interpreter: Interpreter, name: Value) -> str:
+def _relative(environment: Environment, name: Value) -> str:
     """A file or folder, from the model's own."""
     path = text(name).replace("\\", "/")
-    inside = path.removeprefix(_HERE) if path.startswith(_HERE) else interpreter.folders[0] + path
+    inside = path.removeprefix(_HERE) if path.startswith(_HERE) else environment.folders[0] + path
     return posixpath.normpath(inside)
 
 
-def _folder(interpreter: Interpreter, name: Value) -> str:
-    return f"{_relative(interpreter, name)}/".removeprefix("./")
+def _folder(environment: Environment, name: Value) -> str:
+    return f"{_relative(environment, name)}/".removeprefix("./")
 
 
-def _change_folder(interpreter: Interpreter, call: Call) -> list[Value]:
-    was = _HERE + (interpreter.folders[0] or ".")
+def _change_folder(environment: Environment, call: Call) -> list[Value]:
+    was = _HERE + (environment.folders[0] or ".")
     if call.arguments:
-        interpreter.folders[0] = _folder(interpreter, call.arguments[0])
+        environment.folders[0] = _folder(environment, call.arguments[0])
     return [was][: call.outputs]
 
 
-def _add_path(interpreter: Interpreter, call: Call) -> list[Value]:
-    named = [_folder(interpreter, name) for name in call.arguments if isinstance(name, str)]
-    interpreter.folders[1:1] = [folder for folder in named if folder not in interpreter.folders]
+def _add_path(environment: Environment, call: Call) -> list[Value]:
+    named = [_folder(environment, name) for name in call.arguments if isinstance(name, str)]
+    environment.folders[1:1] = [folder for folder in named if folder not in environment.folders]
     return []
 
 
-def _load(interpreter: Interpreter, call: Call) -> list[Value]:
+def _load(environment: Environment, call: Call) -> list[Value]:
     name, *wanted = [word for word in map(text, call.arguments) if word not in ("-mat", "-ascii")]
     name += "" if posixpath.splitext(name)[1] else ".mat"
     saved = None
-    for path in (_relative(interpreter, name), *(f + name for f in interpreter.folders[1:])):
-        saved = interpreter.saved.get(path) if saved is None else saved
-        if saved is None and interpreter.files:
-            saved = interpreter.files.saved(path)
+    for path in (_relative(environment, name), *(f + name for f in environment.folders[1:])):
+        saved = environment.saved.get(path) if saved is None else saved
+        if saved is None and environment.files:
+            saved = environment.files.saved(path)
     if saved is None:
         raise Unfollowed(f"'load' finds no file {name}")
     if "" in saved:  # a plain table of numbers, which takes the file's name
@@ -94,80 +89,80 @@ def _load(interpreter: Interpreter, call: Call) -> list[Value]:
     if call.outputs:
         return [chosen]
     for key, value in chosen.items():
-        interpreter.home(key)[key] = value
+        environment.home(key)[key] = value
     return []
 
 
-def _save(interpreter: Interpreter, call: Call) -> list[Value]:
+def _save(environment: Environment, call: Call) -> list[Value]:
     words = [*map(text, call.arguments)]
     name, *wanted = [word for word in words if not word.startswith("-")] or ["matlab"]
-    path = _relative(interpreter, name + ("" if posixpath.splitext(name)[1] else ".mat"))
+    path = _relative(environment, name + ("" if posixpath.splitext(name)[1] else ".mat"))
     if {"-struct", "-ascii", "-append", "-regexp"} & set(words):
         raise Unfollowed("the options of 'save' are not followed")
-    names = [*interpreter.frame.variables, *sorted(interpreter.frame.shared)]
+    names = [*environment.frame.variables, *sorted(environment.frame.shared)]
     chosen = [n for n in names if any(fnmatchcase(n, pattern) for pattern in wanted or "*")]
-    values = {n: interpreter.home(n).get(n) for n in chosen}
-    interpreter.saved[path] = {n: value for n, value in values.items() if value is not None}
+    values = {n: environment.home(n).get(n) for n in chosen}
+    environment.saved[path] = {n: value for n, value in values.items() if value is not None}
     return []
 
 
-def _run(interpreter: Interpreter, call: Call) -> list[Value]:
+def _run(environment: Environment, call: Call) -> list[Value]:
     name = text(call.arguments[0]).removesuffix(".m")
-    if (file := interpreter.find(name)) is None or "/" in name:
+    if (file := environment.find(name)) is None or "/" in name:
         raise Unfollowed(f"'run' finds no script {name}.m beside the model")
-    interpreter.follow(file)
+    environment.follow(file)
     return []
 
 
-def _clear(interpreter: Interpreter, call: Call) -> list[Value]:
+def _clear(environment: Environment, call: Call) -> list[Value]:
     patterns = [
         word.replace("all", "*") if word == "all" else word for word in map(text, call.arguments)
     ]
     if any(pattern.startswith("-") for pattern in patterns):
         raise Unfollowed("the options of 'clear' are not followed")
-    variables = interpreter.frame.variables
+    variables = environment.frame.variables
     for name in [n for n in variables if any(fnmatchcase(n, p) for p in patterns or "*")]:
         variables[name] = None
     return []
 
 
-def _global(interpreter: Interpreter, call: Call) -> list[Value]:
+def _global(environment: Environment, call: Call) -> list[Value]:
     for name in map(text, call.arguments):
-        interpreter.frame.shared.add(name)
-        if name not in interpreter.globals:
-            interpreter.globals[name] = interpreter.frame.variables.get(name, EMPTY)
+        environment.frame.shared.add(name)
+        if name not in environment.globals:
+            environment.globals[name] = environment.frame.variables.get(name, EMPTY)
     return []
 
 
-def _exists(interpreter: Interpreter, call: Call) -> list[Value]:
+def _exists(environment: Environment, call: Call) -> list[Value]:
     """A script's caller may have left any variable behind, and any file may be on the path."""
     name, *kind = map(text, call.arguments)
-    if kind in ([], ["var"]) and interpreter.home(name).get(name) is not None:
+    if kind in ([], ["var"]) and environment.home(name).get(name) is not None:
         return [matrix(1)]
-    if (kind == ["var"] and interpreter.frame.counts) or name == "OCTAVE_VERSION":
+    if (kind == ["var"] and environment.frame.counts) or name == "OCTAVE_VERSION":
         return [matrix(0)]
     raise Unfollowed(f"whether '{name}' exists is not known here")
 
 
-def _parameter(interpreter: Interpreter, call: Call) -> list[Value]:
+def _parameter(environment: Environment, call: Call) -> list[Value]:
     """get_param_by_name(name) and set_param_value(name, value)."""
-    name, model = text(call.arguments[0]), known(interpreter.globals.get("M_"))
+    name, model = text(call.arguments[0]), known(environment.globals.get("M_"))
     position = TEXTUAL["strmatch"](name, model["param_names"], "exact")
     if not position.size:
         raise Unfollowed(f"'{name}' is no parameter")
     if call.name == "get_param_by_name":
         return indexing.part(model["params"], "(", [position])
-    value = interpreter.placeholder(call.arguments[1])
+    value = environment.placeholder(call.arguments[1])
     changed = indexing.with_part(model["params"], "(", [position], value)
-    interpreter.globals["M_"] = model | {"params": changed}
+    environment.globals["M_"] = model | {"params": changed}
     return []
 
 
-def _error(interpreter: Interpreter, call: Call) -> list[Value]:
+def _error(environment: Environment, call: Call) -> list[Value]:
     """error(message), and assert(condition, message)."""
     condition = 1 - truth(call.arguments[0]) if call.name == "assert" else ONE
     words = [word for word in call.arguments if isinstance(word, str)]
-    interpreter.fail(
+    environment.fail(
         condition,
         call.place,
         f"it raises the error {words[0]!r}" if words else "it raises an error",
@@ -175,14 +170,14 @@ def _error(interpreter: Interpreter, call: Call) -> list[Value]:
     return []
 
 
-def _size(interpreter: Interpreter, call: Call) -> list[Value]:
+def _size(environment: Environment, call: Call) -> list[Value]:
     shape = shape_of(call.arguments[0])
     if call.arguments[1:]:
         return [matrix((*shape, 1)[min(whole(call.arguments[1]), 3) - 1])]
     return [matrix(shape)] if call.outputs < 2 else [matrix(n) for n in shape]
 
 
-INTRINSICS: dict[str, Callable[[Interpreter, Call], list[Value]]] = {
+INTRINSICS: dict[str, Callable[[Environment, Call], list[Value]]] = {
     "eval": _eval,
     "evalc": _eval_silently,
     "feval": lambda it, call: handle_of(it, call.arguments[0]).call(
