@@ -6,7 +6,7 @@ These arguments are checked here and nowhere else. Everything later asks the two
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -66,7 +66,10 @@ class Method:
     ) -> Method:
         """The method, with pruning as in the model's text unless it is given."""
         pruning = model.specification.options.pruning if pruning is None else pruning
-        return cls(order, filter, particles, engine, bool(pruning))
+        try:
+            return _remembered(order, filter, particles, engine, bool(pruning))
+        except TypeError:  # an argument cannot be hashed, and so is none of the choices
+            return cls(order, filter, particles, engine, bool(pruning))
 
     @cached_property
     def kind(self) -> Kind:
@@ -115,3 +118,7 @@ class Method:
         able = [one.name for one in FILTERS if one.noisy and one.serves(self.kind)]
         best = able[0] if able and not KALMAN.serves(self.kind) else Method.filter
         return Method(self.order, best, particles, pruning=self.pruning)
+
+
+# Checking the arguments anew would take as long as a small model's Kalman filter.
+_remembered = lru_cache(maxsize=64, typed=True)(Method)

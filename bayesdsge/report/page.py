@@ -45,7 +45,7 @@ _CHAPTERS = {
 }
 _OF_WHOLE_FIT = ("Estimates", "Sampling")  # the rest are of each DSGE likelihood
 # Each draw costs a run of the particle filter at second order.
-_DRAWS = {1: 200, 2: 100}
+_DRAWS, _DRAWS_WITH_PARTICLES = 200, 100
 _PARTICLES = 1000
 _PRIOR_DRAWS = 1000
 
@@ -181,12 +181,10 @@ def _case(
     presamples: Mapping[str, Any],
     root: int,
 ) -> chapters.Case:
-    order, name = estimation.method.order, estimation.name
+    linear, name = estimation.method.kind.is_linear, estimation.name
     rng = stream(root, "report", entry.qualified(entry.key, estimation))
-    particles = _PARTICLES if order == 2 else None
-    subject = subject_of(
-        fit, draws=draws or _DRAWS[order], particles=particles, seed=rng, name=name
-    )
+    usual, particles = (_DRAWS, None) if linear else (_DRAWS_WITH_PARTICLES, _PARTICLES)
+    subject = subject_of(fit, draws=draws or usual, particles=particles, seed=rng, name=name)
     try:
         prior = prior_of(fit, _PRIOR_DRAWS, rng, name)
     except PriorError:

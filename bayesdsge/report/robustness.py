@@ -8,7 +8,7 @@ import pandas as pd
 from bayesdsge.analysis.regions import DISTANCES, Regions
 from bayesdsge.report.exhibits import Part, table
 from bayesdsge.report.tables import Naming
-from bayesdsge.report.verdict import Entry, obstacle
+from bayesdsge.report.verdict import Entry, by_order, obstacle
 
 EDGE = (
     "The distance to indeterminacy is the least move of one parameter that leads there, in the "
@@ -43,7 +43,7 @@ def sensitivity_of(entry: Entry, entries: Sequence[Entry]) -> pd.DataFrame | Non
     sizes = entry.sensitivity["change_in_log_ml"].abs().groupby("prior").transform("max")
     frame = entry.sensitivity.iloc[(-sizes.to_numpy()).argsort(kind="stable")].copy()
     values = frame.pop("log_marginal_likelihood")
-    rivals = [e for e in entries if e.order == entry.order and e is not entry]
+    rivals = [e for e in by_order(entries).get(entry.order, ()) if e is not entry]
     if rivals and not obstacle([entry, *rivals]):
         best = max(e.evidence.value for e in rivals if e.evidence is not None)
         frame.insert(1, "log Bayes factor", values - best)

@@ -13,7 +13,7 @@ from bayesdsge.graph.records import record_of
 from bayesdsge.report.chapters import prior_note
 from bayesdsge.report.estimates import prior_rows
 from bayesdsge.report.robustness import CHANGES, EDGE, region_table, sensitivity_of
-from bayesdsge.report.verdict import ORDERS, Entry
+from bayesdsge.report.verdict import Entry, by_order
 
 FORMAT = 1
 
@@ -33,13 +33,13 @@ def tables(
         frames = {"prior": pd.DataFrame.from_dict(priors, orient="index")} if priors else {}
         for entry in own:
             moments = _moments(fits[entry.key], "posterior")
-            frames[ORDERS[entry.order]] = pd.DataFrame(moments, ["mean", "sd"]).T
+            frames[entry.order_in_words] = pd.DataFrame(moments, ["mean", "sd"]).T
         table = _labelled(pd.concat(frames, axis=1).rename_axis("parameter"), own[0])
         caption = f"Table {len(found) + 1}: priors and posteriors of {name}. {prior_note(table)}"
         found[f"estimates_{name}"] = caption.rstrip(), table
     number = len(found) + 1
-    for order, words in ORDERS.items():
-        evidence = {e.name: e.evidence for e in entries if e.order == order and e.evidence}
+    for order, group in by_order(entries).items():
+        evidence, words = {e.name: e.evidence for e in group if e.evidence}, group[0].order_in_words
         if evidence:
             labels = {"log_marginal_likelihood": "log ML", "empirical_coverage": "empirical"}
             frames = {
@@ -110,7 +110,7 @@ def _fit(entry: Entry, fit: Fit) -> dict[str, Any]:
         "far_tails": entry.regions and entry.regions.far_tails,
         "data": entry.estimations[0].source,
         "sampler": record.get("sampler"),
-        "filter": method.filter if entry.order == 2 else "kalman",
+        "filter": method.algorithm.name,
         "particles": record.get("particles"),
         "filter_sd": record.get("filter_sd"),
         "rejected": record.get("rejected"),

@@ -14,7 +14,7 @@ from bayesdsge.graph.records import Estimation, labels_of
 from bayesdsge.language.labels import Labels
 from bayesdsge.sampling.goal import Convergence
 
-ORDERS = {1: "first order", 2: "second order"}
+_ORDINALS = {1: "first order", 2: "second order", 3: "third order"}
 # Kass and Raftery's (1995) scale, from the log Bayes factor at which each grade begins.
 _GRADES = ((5.0, "very strong"), (3.0, "strong"), (1.0, "positive"))
 
@@ -40,8 +40,12 @@ class Entry:
         return self.key.removesuffix(f"_order{self.order}")
 
     @property
+    def order_in_words(self) -> str:
+        return _ORDINALS.get(self.order, f"order {self.order}")
+
+    @property
     def title(self) -> str:
-        return f"{self.name}, {ORDERS[self.order]}"
+        return f"{self.name}, {self.order_in_words}"
 
     @property
     def labels(self) -> Labels:
@@ -50,6 +54,14 @@ class Entry:
     def qualified(self, text: str, estimation: Estimation) -> str:
         """With the likelihood's name, if the fit has several."""
         return f"{text}: {estimation.name}" if len(self.estimations) > 1 else text
+
+
+def by_order(entries: Sequence[Entry]) -> dict[int, list[Entry]]:
+    """From the lowest order up."""
+    groups: dict[int, list[Entry]] = {}
+    for entry in sorted(entries, key=lambda entry: entry.order):
+        groups.setdefault(entry.order, []).append(entry)
+    return groups
 
 
 def obstacle(entries: Sequence[Entry]) -> str:
@@ -68,19 +80,19 @@ def obstacle(entries: Sequence[Entry]) -> str:
 def verdict(entries: Sequence[Entry]) -> list[str]:
     """Models against each other at each order, and then each model's two orders."""
     sentences = []
-    for order, words in ORDERS.items():
-        rivals = {entry.name: entry for entry in entries if entry.order == order}
+    for group in by_order(entries).values():
+        rivals = {entry.name: entry for entry in group}
         if len(rivals) > 1:
-            sentences.append(_contest(f"At {words}", rivals))
+            sentences.append(_contest(f"At {group[0].order_in_words}", rivals))
     for name in dict.fromkeys(entry.name for entry in entries):
-        rivals = {f"the {ORDERS[entry.order]}": entry for entry in entries if entry.name == name}
+        rivals = {f"the {entry.order_in_words}": entry for entry in entries if entry.name == name}
         if len(rivals) > 1:
             sentences.append(_contest(f"For {name}", rivals))
     if not sentences and len(entries) > 1:
         sentences.append(_contest("Here", {entry.title: entry for entry in entries}))
     if len(entries) == 1 and (evidence := entries[0].evidence) is not None:
         sentences.append(
-            f"{entries[0].name} at {ORDERS[entries[0].order]} has a log marginal likelihood of "
+            f"{entries[0].name} at {entries[0].order_in_words} has a log marginal likelihood of "
             f"{evidence.value:.1f} ± {_error(evidence.error)}."
         )
     for entry in entries:

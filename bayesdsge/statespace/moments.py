@@ -13,19 +13,10 @@ covariance with z z' carries over to the next period by T . T', where T is the t
 import numpy as np
 
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.solvers.autocovariances import linear_autocovariances
 from bayesdsge.solvers.second_order import solve_kronecker_stein
 from bayesdsge.solvers.stein import accumulated_covariance
 from bayesdsge.statespace.first_order import FirstOrderPart
-
-
-def linear_autocovariances(
-    transition: Floats, covariance: Floats, rule: Floats, lags: int
-) -> Floats:
-    with_past, result = covariance @ rule.mT, []
-    for _ in range(lags + 1):
-        result.append(rule @ with_past)
-        with_past = transition @ with_past
-    return np.stack(result, axis=1)
 
 
 def first_order_autocovariances(part: FirstOrderPart, rows: Ints, lags: int) -> Floats:

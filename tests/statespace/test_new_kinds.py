@@ -12,6 +12,7 @@ from bayesdsge.filters.genealogy import pick
 from bayesdsge.filters.particle_system import empty_run
 from bayesdsge.model.filtering.interface import ParticleFilter
 from bayesdsge.model.filtering.registry import FILTERS
+from bayesdsge.model.method import _remembered
 from bayesdsge.statespace.kinds import KINDS
 from bayesdsge.statespace.linear import Linear
 
@@ -62,7 +63,8 @@ class AnyBootstrap(ParticleFilter):
 @pytest.fixture
 def model(monkeypatch):
     monkeypatch.setitem(KINDS, (ORDER, False), Censored)
-    return bd.Model(TEXT)
+    yield bd.Model(TEXT)
+    _remembered.cache_clear()
 
 
 @pytest.fixture
@@ -70,6 +72,7 @@ def plain_filter():
     FILTERS.append(AnyBootstrap())
     yield
     FILTERS.pop()
+    _remembered.cache_clear()
 
 
 def densities():
