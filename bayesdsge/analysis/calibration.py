@@ -81,6 +81,8 @@ def simulation_based_calibration(
 
     Parameters
     ----------
+    replications
+        The number of simulated samples, each with its own fit.
     draws
         In each of a fit's two chains; they are thinned to 99 in all. Ranks heaped at both ends
         may mean that the thinned draws are still correlated: ask for more.
@@ -89,6 +91,25 @@ def simulation_based_calibration(
         whether estimating the wrong one would show.
     tune, sampler, seed, random_seed, cores, client, progressbar, graph
         As for `sample`, but not with SMC.
+
+    Returns
+    -------
+    Calibration
+        The `ranks`, their `p_values`, and whether the test was `passed`.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> data = bd.simulate(model.solve(), 30, seed=1).observed.to_pandas()
+    >>> with pm.Model():  # a real test takes hundreds of replications
+    ...     rho = pm.Beta("rho", mu=0.5, sigma=0.2)
+    ...     obs = bd.likelihood("obs", model, data)
+    ...     result = bd.simulation_based_calibration(3, seed=1, cores=1, progressbar=False)
+    >>> result.ranks.shape
+    (3, 2)
     """
     seed = either_seed(seed, random_seed)
     require_counts(replications=replications, draws=draws, tune=tune)

@@ -84,6 +84,17 @@ def forecast(
     xarray.Dataset
         `value` (statistic, date, variable); `observed` (statistic, date, observable), which adds
         measurement errors; `innovation` (statistic, date, shock); and `data` (past, observable).
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [1.0, 0.5, 2.0]})
+    >>> ahead = bd.forecast(model.solve(), 2, data=data).value.sel(variable="y")
+    >>> ahead.sel(statistic=["mean", "sd"]).round(3).values.tolist()
+    [[1.0, 0.5], [1.0, 1.118]]
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(

@@ -23,8 +23,8 @@ from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.differences import five_point_difference, five_point_stencil
 from bayesdsge.numerics.status import FINE
+from bayesdsge.solvers.autocovariances import linear_autocovariances
 from bayesdsge.solvers.stein import accumulated_covariance
-from bayesdsge.statespace.moments import linear_autocovariances
 
 _LONGEST_STEP = 1e-3  # as a share of the parameter's value
 _LARGEST_CHANGE = 2e-3  # in the standardised moments over one step
@@ -110,11 +110,24 @@ def identification(
     likelihood
         For a fit with several DSGE likelihoods, the name of the one to use.
 
+    Returns
+    -------
+    Identification
+        It prints its verdict. `groups` has the parameters that offset each other.
+
     Notes
     -----
     At second order the moments are the pruned solution's. The likelihood also draws on higher
     moments, so it may tell apart what these do not. With a unit root the test is on the
     observables' first differences, at first order.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters a b; a = 0.5; b = 0.8; varobs y;"
+    ...     "model; y = a*b*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> bd.identification(model.solve()).groups
+    (('a', 'b'),)
     """
     solution, default_parameters, default_observables = _point(source, likelihood)
     model = solution.model

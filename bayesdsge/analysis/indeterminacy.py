@@ -14,7 +14,34 @@ def indeterminacy_probability(fit: Any, *, likelihood: str | None = None) -> flo
     """The share of a fit's draws at which its model, from `with_sunspots`, is indeterminate.
 
     The likelihood jumps at the boundary between the regimes. `bayesdsge.sample` crosses it, where
-    PyMC's own samplers may not. Of several DSGE likelihoods, `likelihood` names the one to use.
+    PyMC's own samplers may not.
+
+    Parameters
+    ----------
+    fit
+        From `sample`.
+    likelihood
+        For a fit with several DSGE likelihoods, the name of the one to use.
+
+    Returns
+    -------
+    float
+        The posterior probability.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> model = bd.Model("var p; varexo e; parameters phi; phi = 1.5; varobs p;"
+    ...     "model; phi*p = p(+1) + e; end; shocks; var e; stderr 1; end;")
+    >>> both = bd.with_sunspots(model, "p", sd=1.0)
+    >>> data = bd.simulate(both.solve({"phi": 0.8}), 100, seed=1).observed.to_pandas()
+    >>> with pm.Model():
+    ...     phi = pm.Uniform("phi", 0.2, 2)
+    ...     obs = bd.likelihood("obs", both, data)
+    ...     fit = bd.sample(seed=1, cores=1, progressbar=False)
+    >>> bd.indeterminacy_probability(fit) > 0.99
+    True
     """
     estimation = estimation_behind(fit, likelihood, "one from PyMC")
     model = estimation.model

@@ -46,6 +46,15 @@ def moments(
         `steady_state`, `mean` and `sd` (variable); `covariance` and `correlation` (variable,
         other); `autocorrelation` (lag, variable); and `autocovariance` (lag, variable, other),
         in which `other` is the lagged one. Write `result["mean"]`, as `result.mean` is xarray's.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> result = bd.moments(model.solve(), lags=2).sel(variable="y")
+    >>> round(result.sd.item(), 4), result.autocorrelation.round(4).values.tolist()
+    (1.1547, [1.0, 0.5, 0.25])
     """
     subject = subject_of(source, draws=draws, bands=bands, name=likelihood)
     ensemble, lags = subject.ensemble, whole_number("lags", lags, 0)
@@ -97,6 +106,15 @@ def variance_decomposition(
     -------
     xarray.Dataset
         `share` (horizon, variable, shock), and the `variance` (horizon, variable) that is shared.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y x; varexo e u; model; x = 0.5*x(-1) + e; y = x + u; end;"
+    ...     "shocks; var e; stderr 1; var u; stderr 1; end;")
+    >>> shares = bd.variance_decomposition(model.solve(), [1, float("inf")]).share
+    >>> shares.sel(variable="y", shock="e").round(3).values.tolist()
+    [0.5, 0.571]
     """
     subject = subject_of(source, draws=draws, bands=bands, name=likelihood)
     ensemble = subject.ensemble

@@ -63,6 +63,21 @@ def prior_predictive(
         (moment), the share of draws above the data; and `share` (outcome), of the draws that are
         "determinate" and that fail in each way. At second order, `explosive` is the share of the
         determinate draws whose unpruned simulation explodes within the likelihood's sample length.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [1.0, 0.5, 2.0]})
+    >>> with pm.Model() as graph:
+    ...     rho = pm.Uniform("rho", 0, 1.25)
+    ...     obs = bd.likelihood("obs", model, data)
+    >>> check = bd.prior_predictive(graph, seed=1)
+    >>> round(check.share.sel(outcome="determinate").item(), 1)
+    0.8
     """
     seed = either_seed(seed, random_seed)
     root = root_seed(seed)
@@ -133,6 +148,16 @@ def posterior_predictive(
         `predicted` (statistic, moment); `data` (moment); and `share_above` (moment), the
         predictive p-value, which is near 0 or 1 for a moment that the model misses. At second
         order, `explosive` is the share of samples that exploded and are left out.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> data = bd.simulate(model.solve({"sd_e": 3}), 100, seed=1).observed.to_pandas()
+    >>> check = bd.posterior_predictive(model.solve(), data, seed=1)
+    >>> check.share_above.sel(moment="sd(y)").item()  # the model is far too calm
+    0.0
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(source, data, draws=draws, bands=bands, seed=seed, name=likelihood)

@@ -86,6 +86,15 @@ def impulse_responses(
     No other shock hits either path. Under pruning that equals the expectation over future shocks,
     and without it differs only at third order. At a date, a Solution starts from the filtered
     mean, while a fit's bands also cover the uncertainty about the state.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> result = bd.impulse_responses(model.solve(), 3, size=2)
+    >>> result.response.sel(shock="e", variable="y").values.tolist()
+    [2.0, 1.0, 0.5]
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(

@@ -64,6 +64,15 @@ def simulate(
     xarray.Dataset
         `value` (date, variable), `innovation` (date, shock), and `observed` (date, observable),
         which includes measurement errors. Several paths lie along `draw`.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> path = bd.simulate(model.solve(), innovations={"e": [1.0, 0.0, 0.0]})
+    >>> path.value.sel(variable="y").values.tolist()
+    [1.0, 0.5, 0.25]
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(source, data, draws=draws, bands=bands, seed=seed, name=likelihood)

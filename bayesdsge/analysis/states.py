@@ -32,8 +32,26 @@ def filtered_states(
 ) -> xr.Dataset:
     """Each period's variables and shocks, given the data up to and including that period.
 
-    The arguments and the result are those of `smoothed_states`, except that a draw's periods do
-    not form one path.
+    Parameters
+    ----------
+    source, data, variables, draws, bands, particles, seed, random_seed, likelihood
+        As for `smoothed_states`.
+
+    Returns
+    -------
+    xarray.Dataset
+        As from `smoothed_states`, except that a draw's periods do not form one path.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [1.0, None, 2.0]})
+    >>> states = bd.filtered_states(model.solve(), data).value.sel(variable="y")
+    >>> states.sel(statistic="mean").round(3).values.tolist()
+    [1.0, 0.5, 2.0]
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(
@@ -83,6 +101,17 @@ def smoothed_states(
     xarray.Dataset
         `value` (statistic, date, variable), in levels; `innovation` (statistic, date, shock), in
         the shocks' own units; and the `data` (date, observable).
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [1.0, None, 2.0]})
+    >>> states = bd.smoothed_states(model.solve(), data).value.sel(variable="y")
+    >>> states.sel(statistic="mean").round(3).values.tolist()
+    [1.0, 1.2, 2.0]
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(
@@ -143,7 +172,12 @@ def historical_decomposition(
 ) -> xr.Dataset:
     """Split each variable's smoothed history into the contributions of the shocks.
 
-    The arguments are those of `smoothed_states`, but `variables` are by default the observables.
+    Parameters
+    ----------
+    variables
+        Those to report; by default the observables.
+    source, data, draws, bands, particles, seed, random_seed, likelihood
+        As for `smoothed_states`.
 
     Returns
     -------
@@ -156,6 +190,17 @@ def historical_decomposition(
 
         A Solution gives the expected contributions. A fit adds bands, which cover the uncertainty
         about parameters and shocks; the statistic "mean" is the one that adds up.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [1.0, 0.5, 2.0]})
+    >>> parts = bd.historical_decomposition(model.solve(), data).contribution.sel(variable="y")
+    >>> parts.sel(cause=["e", "initial state"])[0].round(3).values.tolist()
+    [0.75, 0.25]
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(

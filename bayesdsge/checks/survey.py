@@ -36,6 +36,14 @@ def check(model: Model, data: Any = None, graph: Any = None) -> list[Finding]:
     -------
     list of Finding
         Errors first, then warnings, then notes. The same input gives the same list.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; model; y = 1.5*y(-1) + e; end;")
+    >>> finding = bd.check(model)[0]
+    >>> finding.severity, finding.text[:23]
+    ('error', 'The model is explosive:')
     """
     findings = list(_findings(model, data, graph))
     return sorted(findings, key=lambda finding: SEVERITIES.index(finding.severity))

@@ -39,6 +39,10 @@ def likelihood(
 
     Parameters
     ----------
+    name
+        Of the observed variable.
+    model
+        From `Model` or `load_model`.
     data
         A DataFrame or a data file. NaN marks a missing value.
     order
@@ -50,6 +54,25 @@ def likelihood(
         As in `Model.log_likelihood`.
     particles
         By default `bayesdsge.sample` chooses their number from the filter's measured noise.
+
+    Returns
+    -------
+    TensorVariable
+        The observed variable, by date and series.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pymc as pm
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> import pandas as pd
+    >>> data = pd.DataFrame({"y": [1.0, 0.5, 2.0]})
+    >>> with pm.Model() as graph:
+    ...     rho = pm.Beta("rho", mu=0.5, sigma=0.2)
+    ...     obs = bd.likelihood("obs", model, data)
+    >>> graph.observed_RVs
+    [obs]
     """
     graph = current_graph(None, "bayesdsge.likelihood")
     if not isinstance(model, Model):

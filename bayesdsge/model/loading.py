@@ -19,7 +19,26 @@ def bundled_models() -> dict[str, Path]:
 
 
 def load_model(source: str | Path, *, indeterminacy: str = "reject") -> Model:
-    """A bundled model by its name, such as "m1", or the model in a file."""
+    """A bundled model by its name, such as "m1", or the model in a file.
+
+    Parameters
+    ----------
+    source
+        A bundled name, or the path of a file in Dynare's notation.
+    indeterminacy
+        "reject", or "msv" to take the solution on the smallest roots where there are many.
+
+    Returns
+    -------
+    Model
+        Named after its file.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> bd.load_model("hybrid_nk").observables
+    ('pie', 'x', 'r')
+    """
     bundled = bundled_models()
     path = bundled.get(source, Path(source)) if isinstance(source, str) else source
     if isinstance(source, str) and ";" in source:

@@ -34,9 +34,6 @@ from bayesdsge.statespace.quadratic import Quadratic
 
 Params = Mapping[str, float] | None
 
-# The commonest call skips the check of its arguments, which is slow beside the filter.
-_KALMAN, _KALMAN_ARGUMENTS = Method(), (1, "guided", None, "native")
-
 
 @dataclass(frozen=True)
 class FilterResult:
@@ -67,6 +64,14 @@ class Model(ModelDefinition):
     variables, shocks, states, observables : tuple of str
     parameters : tuple of str
         The declared ones, then sd_<shock>, corr_<shock>_<shock> and me_<variable>.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+    ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+    >>> model.parameters
+    ('rho', 'sd_e', 'me_y')
     """
 
     _checks_linearity = True
@@ -141,7 +146,28 @@ class Model(ModelDefinition):
         """The steady state and decision rules, with `params` in place of calibrated values.
 
         Raises a SolutionError that explains, unless there is a unique stable solution.
-        `pruning` applies to whatever is simulated from a second-order solution.
+
+        Parameters
+        ----------
+        params
+            Values in place of the calibrated ones.
+        order
+            Of the perturbation: 1 or 2.
+        pruning
+            For whatever is simulated from a second-order solution. By default as in the text.
+
+        Returns
+        -------
+        Solution
+            The steady state, and the rules under Dynare's names.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+        ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+        >>> model.solve({"rho": 0.9}).ghx.loc["y", "y"].item()
+        0.9
         """
         method = Method.of(self, order, pruning=pruning)
         solution = Solution.at(self, self._parameters.vector(params), order, method.pruning)
@@ -176,15 +202,30 @@ class Model(ModelDefinition):
             The "guided" or the "bootstrap" particle filter, or the Gaussian "surrogate".
         particles
             By default 2,000 for the guided filter and 20,000 for the bootstrap filter.
+        seed, random_seed
+            Makes a particle filter's result repeatable.
         engine
             "particles" runs that library's filter in place of the compiled one.
         pruning
             By default as in the model's text, and otherwise off.
+
+        Returns
+        -------
+        float
+            From a particle filter, the log of an unbiased estimate.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+        ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"y": [1.0, 0.5, 2.0]})
+        >>> round(model.log_likelihood(data), 4)
+        -4.8069
         """
         seed = either_seed(seed, random_seed)
-        method = _KALMAN
-        if (order, filter, particles, engine) != _KALMAN_ARGUMENTS:
-            method = Method.of(self, order, filter, particles, engine, pruning)
+        method = Method.of(self, order, filter, particles, engine, pruning)
         if method.noisy:
             return self._run_filter(data, params, method, seed).log_likelihood
         likelihood, vector = self._prepare(data, params)
@@ -210,7 +251,29 @@ class Model(ModelDefinition):
         engine: str = "native",
         pruning: bool | None = None,
     ) -> FilterResult:
-        """The second-order `log_likelihood`, with the filter's efficiency period by period."""
+        """The second-order `log_likelihood`, with the filter's efficiency period by period.
+
+        Parameters
+        ----------
+        data, params, filter, particles, seed, random_seed, engine, pruning
+            As for `log_likelihood`, but the filter is "guided" or "bootstrap".
+
+        Returns
+        -------
+        FilterResult
+            The `log_likelihood`, and a table of the `periods`.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+        ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"y": [1.0, 0.5, 2.0]})
+        >>> run = model.particle_filter(data, particles=500, seed=1)
+        >>> round(run.log_likelihood, 1), list(run.periods)
+        (-4.8, ['log_likelihood', 'neff', 'effective_particles'])
+        """
         seed = either_seed(seed, random_seed)
         require_choice("filter", filter, filter_names(noisy_only=True))
         return self._run_filter(
@@ -230,6 +293,26 @@ class Model(ModelDefinition):
         """The second-order model as a `particles.FeynmanKac`, for `particles.SMC(fk=...)`.
 
         A particle is a row of `states`, less their steady state, and last its log weight.
+
+        Parameters
+        ----------
+        data, params, filter, seed, random_seed, pruning
+            As for `log_likelihood`, but the filter is "guided" or "bootstrap".
+
+        Returns
+        -------
+        particles.FeynmanKac
+            With a step for each period of the data.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var y; varexo e; parameters rho; rho = 0.5; varobs y;"
+        ...     "model; y = rho*y(-1) + e; end; shocks; var e; stderr 1; end;")
+        >>> import pandas as pd
+        >>> data = pd.DataFrame({"y": [1.0, 0.5, 2.0]})
+        >>> model.feynman_kac(data, seed=1).T
+        3
         """
         seed = either_seed(seed, random_seed)
         from bayesdsge.filters.feynman_kac import MODELS

@@ -1,4 +1,4 @@
-"""Solutions under indeterminacy, by Bianchi and Nicolò's augmentation.
+"""Solutions under indeterminacy, by Bianchi and Nicolò's (2021) augmentation.
 
 For a variable x whose forecast error the model may leave free, add the process
 
@@ -34,6 +34,8 @@ def with_sunspots(model: Model, variables: str | Iterable[str], sd: float = 0.0)
 
     Parameters
     ----------
+    model
+        One without sunspots on these variables.
     variables
         Forward-looking variables, one for each degree of indeterminacy. Where the model is
         indeterminate, the forecast error of x is the new shock `sunspot_x`; the first named is
@@ -41,6 +43,20 @@ def with_sunspots(model: Model, variables: str | Iterable[str], sd: float = 0.0)
     sd
         The value of each `sd_sunspot_x`. It and `corr_<shock>_sunspot_x` are ordinary parameters,
         and together they select one of the many equilibria.
+
+    Returns
+    -------
+    Model
+        A new one, with the sunspots among its shocks.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> model = bd.Model("var p; varexo e; parameters phi; phi = 1.5; varobs p;"
+    ...     "model; phi*p = p(+1) + e; end; shocks; var e; stderr 1; end;")
+    >>> solution = bd.with_sunspots(model, "p", sd=1.0).solve({"phi": 0.8})
+    >>> solution.ghu.loc["p", "sunspot_p"].round(6).item()
+    1.0
     """
     if not isinstance(model, Model):
         raise ModelError("with_sunspots takes a Model, from Model(text) or load_model(name).")
