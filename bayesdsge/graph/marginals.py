@@ -43,7 +43,7 @@ class End(NamedTuple):
     """Of the support. NaN is for what cannot be told."""
 
     limit: float
-    order: float  # the index a
+    tail_index: float  # the index a
     rate: float = math.nan
 
 
@@ -112,11 +112,11 @@ class Marginal:
         """The mean and the standard deviation. Either may be infinite, and the mean is NaN if
         both tails make it so. None if they cannot be had exactly."""
         infinite = [end for end in self._ends() if math.isinf(end.limit)]
-        if any(math.isnan(end.order) for end in infinite):
+        if any(math.isnan(end.tail_index) for end in infinite):
             return None
-        if heavy := [end.limit for end in infinite if end.order <= 1]:
+        if heavy := [end.limit for end in infinite if end.tail_index <= 1]:
             return sum(heavy), math.inf
-        has_variance = all(end.order > 2 for end in infinite)
+        has_variance = all(end.tail_index > 2 for end in infinite)
         with np.errstate(all="ignore"), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # scipy's, far out in a tail; agreement is the test
             found = self._closed_form(has_variance) or self._by_quadrature(has_variance)
@@ -184,7 +184,7 @@ class Marginal:
             distances = self._beyond(shares, from_above) - centre
             for k in range(1, 2 + has_variance):
                 terms = distances**k * shares
-                decay = 1 - k / end.order if math.isinf(end.limit) else 1.0
+                decay = 1 - k / end.tail_index if math.isinf(end.limit) else 1.0
                 moments[k - 1] += terms[:-1] @ (halves * weights).ravel() + terms[-1] / decay
         return moments
 
@@ -192,10 +192,14 @@ class Marginal:
         """The images of the lower and the upper end of X."""
         limits, tails = self._frozen.support(), _tails(self.law, self.shapes)
         ends = []
-        for bound, limit, (order, rate) in zip(
+        for bound, limit, (tail_index, rate) in zip(
             (self.lower, self.upper), limits, tails, strict=True
         ):
-            end = End(float(limit), order, rate / self.scale) if bound is None else End(bound, 1.0)
+            end = (
+                End(float(limit), tail_index, rate / self.scale)
+                if bound is None
+                else End(bound, 1.0)
+            )
             for step in self.steps:
                 end = _moved(step, end)
             ends.append(end)
@@ -216,8 +220,8 @@ def _tails(law: str, shapes: tuple[float, ...]) -> tuple[tuple[float, float], ..
             return (a, nan), (b, nan)
         case "triang", (peak,):
             return (2.0 - (peak == 0), nan), (2.0 - (peak == 1), nan)
-        case "pareto", (order,):
-            return (1.0, nan), (order, 0.0)
+        case "pareto", (tail_index,):
+            return (1.0, nan), (tail_index, 0.0)
         case "gengamma", (shape, power) if power > 0:
             return (shape * power, nan), (inf, inf if power > 1 else float(power == 1))
         case "gengamma", (shape, power):
@@ -229,13 +233,13 @@ def _moved(step: Step, end: End) -> End:
     (kind, a, _), limit = step, float(_apply(step, np.float64(end.limit)))
     is_singular = math.isinf(end.limit) or (end.limit == 0 and kind in ("power", "log"))
     if kind == "linear":
-        return End(limit, end.order, end.rate / abs(a))
+        return End(limit, end.tail_index, end.rate / abs(a))
     if not is_singular:
-        return End(limit, end.order if math.isfinite(limit) else math.nan)
+        return End(limit, end.tail_index if math.isfinite(limit) else math.nan)
     if kind == "log":
-        return End(limit, math.inf if end.order > 0 else math.nan, end.order)
-    order = end.order / abs(a) if kind == "power" else end.rate
-    return End(limit, order, 0.0 if order < math.inf else math.nan)
+        return End(limit, math.inf if end.tail_index > 0 else math.nan, end.tail_index)
+    tail_index = end.tail_index / abs(a) if kind == "power" else end.rate
+    return End(limit, tail_index, 0.0 if tail_index < math.inf else math.nan)
 
 
 def _apply(step: Step, x: Any) -> Any:
