@@ -27,6 +27,7 @@ from numpy.typing import ArrayLike
 from bayesdsge.classical.result import Result, Test
 from bayesdsge.classical.space import Space, Values
 from bayesdsge.errors import ModelError
+from bayesdsge.language.labels import Labels
 from bayesdsge.model.sunspots import REGIMES, regime
 from bayesdsge.numerics.dense import Floats
 
@@ -137,6 +138,9 @@ class Region:
         from matplotlib.colors import ListedColormap
         from matplotlib.patches import Patch
 
+        from bayesdsge.report.canvas import LETTERING
+        from bayesdsge.report.wording import for_matplotlib, wordings
+
         if self.regimes.index.nlevels != 2:
             raise ModelError("Only a grid of two parameters can be drawn.")
         ax = pyplot.subplots(layout="constrained")[1] if ax is None else ax
@@ -144,7 +148,10 @@ class Region:
         ax.pcolormesh(
             codes.columns, codes.index, codes, cmap=ListedColormap(colours), vmin=-0.5, vmax=3.5
         )
-        ax.set(xlabel=codes.columns.name, ylabel=codes.index.name)
+        labels, names = Labels.from_attributes(self.regimes.attrs), self.regimes.index.names
+        across, up = map(for_matplotlib, wordings(labels, names, symbol=True).values())
+        ax.set_xlabel(across, **LETTERING)
+        ax.set_ylabel(up, **LETTERING)
         present = [name for name in REGIMES if (self.regimes == name).any()]
         add_legend(ax, [Patch(fc=_COLOURS[name], ec="grey", label=name) for name in present])
         return ax
@@ -189,7 +196,9 @@ def determinacy_region(model: Model, grid: Grid, params: Values = None) -> Regio
     index, points = grid_points(grid)
     given = {**({} if params is None else dict(params)), **dict(zip(grid, points[0], strict=True))}
     space = Space.of(model, dict.fromkeys(grid, (None, None)), given)
-    return Region(pd.Series([regime(model, space.vector(p)) for p in points], index, name="regime"))
+    regimes = pd.Series([regime(model, space.vector(p)) for p in points], index, name="regime")
+    regimes.attrs = space.labels.attributes()
+    return Region(regimes)
 
 
 def grid_points(grid: Grid) -> tuple[pd.MultiIndex, Floats]:

@@ -167,7 +167,9 @@ class Result:
             "p_value": 2 * special.ndtr(-z.abs()),
             "bound": [self.corners.get(name, "") for name in self.estimates.index],
         }
-        return pd.DataFrame(columns).rename_axis("parameter")
+        table = pd.DataFrame(columns).rename_axis("parameter")
+        table.attrs = dict(self.estimates.attrs)
+        return table
 
     def __repr__(self) -> str:
         table = self.table.rename_axis(None).drop(columns=[] if self.corners else "bound")
@@ -222,12 +224,14 @@ def conclude(
         )
     for note in notes:
         warnings.warn(f"{method}: {note}", ReliabilityWarning, stacklevel=3)
+    estimates, params = pd.Series(optimum.point, names), pd.Series(space.values(optimum.point))
+    estimates.attrs = params.attrs = space.labels.attributes()
     return Result(
         method,
         observations,
-        pd.Series(optimum.point, index=names),
+        estimates,
         pd.DataFrame(covariance, index=names, columns=names),
-        pd.Series(space.values(optimum.point)),
+        params,
         corners,
         optimum.converged,
         warnings=tuple(notes),

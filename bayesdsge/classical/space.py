@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayesdsge.errors import ModelError, suggestion
+from bayesdsge.language.labels import Labels
 from bayesdsge.numerics import differences
 from bayesdsge.numerics.dense import Floats, Ints
 
@@ -33,6 +34,7 @@ class Space:
     all_names: tuple[str, ...]
     base: Floats  # all parameters: starting values of the free ones, and values of the fixed
     positions: Ints  # of the free ones in `base`
+    labels: Labels = Labels()  # the model's, for the results' tables and figures
 
     @classmethod
     def of(cls, model: Model, estimate: Free, params: Values = None, extra: Values = None) -> Space:
@@ -47,7 +49,7 @@ class Space:
         }
         space = cls.among({**values, **(extra or {})}, estimate, params, natural)
         model.compiled().require_values(space.base)
-        return space
+        return replace(space, labels=model.specification.labels)
 
     @classmethod
     def among(

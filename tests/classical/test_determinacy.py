@@ -91,7 +91,8 @@ def test_the_region_of_the_forward_looking_model_is_the_taylor_principle():
         principle = points["phi_pi"] + 0.01 / 0.05 * points["phi_y"] > 1
         assert (region.regimes == np.where(principle, "determinate", "indeterminate")).all()
     ax = region.plot(Figure().subplots())
-    assert (ax.get_xlabel(), ax.get_ylabel()) == ("phi_pi", "phi_y")
+    assert ax.get_xlabel().startswith(MODEL.specification.long_names["phi_pi"])
+    assert ax.get_ylabel().startswith(MODEL.specification.long_names["phi_y"])
 
 
 def test_footnote_3_is_indeterminate_despite_the_taylor_principle():

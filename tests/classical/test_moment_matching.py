@@ -272,10 +272,24 @@ def test_figure_draws_the_moments_that_were_matched(nk_fit):
     figure, table = plot_moments({"a": nk_fit}, 12), nk_fit.details["moments"]
     assert len(figure.axes) == 9
     data, model = (line.get_ydata() for line in figure.axes[3].lines[:2])
-    assert figure.axes[3].get_title("left") == "Cov(x(t), pie(t - h))"
+    assert figure.axes[3].get_title("left") == "Output gap, %"
     expected = pd.concat([table.loc[[("pie", "x", 0)]], table.loc["x"].loc["pie"]])
     np.testing.assert_allclose(data[:9], expected["data"])
     np.testing.assert_allclose(model[:9], expected["model"])
+
+
+def test_figure_and_table_use_the_declared_names_and_units(data, tmp_path):
+    declared = "var y (long_name='Output', display_unit='%', display_scale='100');"
+    text = AR.specification.text.replace("var y;", declared)
+    model = bd.Model(text.replace("mu rho ", r"mu rho $\rho$ (long_name='Persistence') ", 1))
+    fit = match_moments(model, data, AR_BOUNDS, starts=1)
+    for labels, title, scale in ((True, "Output, %", 100**2), (False, "y", 1)):
+        panel = plot_moments(fit, labels=labels).axes[0]
+        assert panel.get_title("left") == title
+        for line, column in zip(panel.lines[:2], ("data", "model"), strict=True):
+            np.testing.assert_allclose(line.get_ydata(), scale * fit.details["moments"][column])
+    bd.export_table(fit, tmp_path / "fit.tex")
+    assert r"Persistence $\rho$ &" in (tmp_path / "fit.tex").read_text()
 
 
 @pytest.mark.parametrize(

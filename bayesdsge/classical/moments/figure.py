@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def plot_moments(fits: Result | Mapping[str, Result], lags: int | None = None) -> Figure:
+def plot_moments(
+    fits: Result | Mapping[str, Result], lags: int | None = None, *, labels: bool = True
+) -> Figure:
     """Draw the data's autocovariances beside those of fitted models.
 
     Each pair of observables has a panel, with the data's 95% band.
@@ -29,6 +31,9 @@ def plot_moments(fits: Result | Mapping[str, Result], lags: int | None = None) -
         A result of `match_moments`, or several by label. The data are those of the first.
     lags
         May exceed the lags that were matched, whose end a vertical line then marks.
+    labels
+        Use the long names and display units that the first fit's model declares. False gives the
+        names and units of the equations.
 
     Returns
     -------
@@ -49,6 +54,8 @@ def plot_moments(fits: Result | Mapping[str, Result], lags: int | None = None) -
     from matplotlib.figure import Figure
 
     from bayesdsge.report.canvas import GREY, INK, Canvas, colours, zero_line
+    from bayesdsge.report.units import labels_for
+    from bayesdsge.report.wording import wordings
 
     labelled = dict(fits) if isinstance(fits, Mapping) else {"model": fits}
     if not labelled:
@@ -75,16 +82,20 @@ def plot_moments(fits: Result | Mapping[str, Result], lags: int | None = None) -
 
     place = {tuple(row): k for k, row in enumerate(moments.tolist())}
     pairs, x = list(np.ndindex(len(names), len(names))), np.arange(lags + 1)
-    titles = [f"Cov({names[a]}(t), {names[b]}(t - h))" for a, b in pairs]
-    canvas = Canvas(Figure(), titles, len(names), x_label="lag h")
+    shown = labels_for(None, base.model if labels is True else labels).of_deviations()
+    words, bare = wordings(shown, names), wordings(shown, names, unit=False)
+    titles = [words[names[a]] for a, _ in pairs]
+    headings = [x.within("Covariance with lagged ") for x in bare.values()]
+    canvas = Canvas(Figure(), titles, len(names), headings=headings, x_label="lag")
     for panel, (a, b) in zip(canvas.panels, pairs, strict=True):
         rows = [place[min(a, b), max(a, b), 0], *(place[a, b, h] for h in range(1, lags + 1))]
-        low, high = (sample.values - margin)[rows], (sample.values + margin)[rows]
-        panel.fill_between(x, low, high, color=GREY, alpha=0.25, linewidth=0)
-        canvas.line(panel, x, sample.values[rows], "data", INK, linestyle="--", linewidth=1.0)
+        scale = shown[names[a]].scale * shown[names[b]].scale
+        data, band = scale * sample.values[rows], scale * margin[rows]
+        panel.fill_between(x, data - band, data + band, color=GREY, alpha=0.25, linewidth=0)
+        canvas.line(panel, x, data, "data", INK, linestyle="--", linewidth=1.0)
         canvas.key("95% band", GREY, 0.25)
         for (label, values), colour in zip(implied.items(), colours(len(implied)), strict=True):
-            canvas.line(panel, x, np.asarray(values)[rows], label, colour)
+            canvas.line(panel, x, scale * np.asarray(values)[rows], label, colour)
         zero_line(panel)
         panel.locator_params(axis="x", integer=True)
         if extra:
