@@ -115,7 +115,7 @@ class _WallSearch(Search[LimitedMemoryHessian]):
         for step in backtracking(full / max(1.0, np.abs(full).max()), MOST_BACKTRACKS):
             end = self.point + step
             further_in = [end - retreat * math.sqrt(step @ step) for retreat in retreats]
-            yield Trial([end, *further_in], -(step @ self.gradient))
+            yield Trial([end, *further_in], -float(step @ self.gradient))
 
 
 def wall_normal(
