@@ -2,8 +2,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# With NOTEBOOKS=off, `make docs` does not execute them.
+NOTEBOOKS ?= force
 
-.PHONY: run test test-slow test-lowest lint
+.PHONY: run test test-slow test-lowest examples docs lint
 
 run: $(VENV)/.installed
 	$(BIN)/bayesdsge compare m1 m2 --out results/us
@@ -20,6 +22,14 @@ test-lowest: | $(BIN)/python
 	$(BIN)/pytest -q tests/cli/test_commands.py tests/sampling/test_saved_runs.py \
 		-k "draws_figures or reloads_whole"
 
+examples: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -m examples
+
+# The site, in build/docs. A warning fails the build.
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build -q -W -E -D nb_execution_mode=$(NOTEBOOKS) docs build/docs
+	@echo "Open build/docs/index.html"
+
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -35,4 +45,8 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e ".[docs]"
 	touch $@ $(VENV)/.installed
