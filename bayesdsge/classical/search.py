@@ -23,6 +23,7 @@ from bayesdsge.sampling.executor import root_seed, stream
 from bayesdsge.seeds import Seed
 
 _TOLERANCE = 1e-11  # on the fall in the criterion that the next step promises, relative to it
+_FELT = 1e-4  # a change in the criterion, of which a finite difference's share is above rounding
 _ROUNDS, _STEPS, _BACKTRACKS, _DRAWS = 12, 60, 30, 200
 
 
@@ -111,7 +112,7 @@ def _best(
             point = (space.start if first is None else first) if number == 0 else None
             for _ in range(_DRAWS):
                 if point is not None and math.isfinite(criterion.value(point)):
-                    found.append(_descend(criterion, space, point))
+                    found.append(_descend(criterion, space, _felt(criterion, space, point)))
                     break
                 rng = rng or stream(root, "start", number)
                 point = space.scattered(rng)
@@ -126,6 +127,24 @@ def _best(
         best = _onto_bounds(criterion, space, best)
     ends = (float(best.value), *(float(optimum.value) for optimum in found[1:]))
     return Optimum(best.point, ends[0], bool(best.converged), best.at_edge, ends)
+
+
+def _felt(criterion: _Criterion, space: Space, start: Floats) -> Floats:
+    """The start, with any entry that is all but zero raised until the criterion feels it.
+
+    Steps are in proportion to a parameter's size, so from 1e-12 a search would see no slope, and
+    report convergence. An exact zero has steps of its own.
+    """
+    start, here = start.copy(), criterion.value(start)
+    for i in np.flatnonzero(start):
+        trial, value = start.copy(), here
+        while abs(value - here) < _FELT and abs(trial[i]) < 1:
+            trial[i] *= 10
+            inside = space.lower[i] <= trial[i] <= space.upper[i]
+            value = criterion.value(trial) if inside else math.inf
+        if trial[i] != 10 * start[i] and _FELT <= abs(value - here) < math.inf:
+            start, here = trial, value
+    return start
 
 
 def _onto_bounds(criterion: _Criterion, space: Space, optimum: Optimum) -> Optimum:

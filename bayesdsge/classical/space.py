@@ -135,9 +135,9 @@ class Space:
         width = np.where(np.isfinite(self.upper - self.lower), self.upper - self.lower, 0)
         return np.maximum(np.maximum(self._usual, width / 4), 0.1)
 
-    def scattered(self, rng: np.random.Generator) -> Floats:
+    def scattered(self, rng: np.random.Generator, zero_below: float = 0.0) -> Floats:
         """A random start: uniform between two bounds, and otherwise about the given start."""
-        reach = np.where(self.start == 0, 1.0, 2 * np.abs(self.start))
+        reach = np.where(np.abs(self.start) <= zero_below, 1.0, 2 * np.abs(self.start))
         low = np.where(np.isfinite(self.lower), self.lower, self.start - reach)
         high = np.where(np.isfinite(self.upper), self.upper, self.start + reach)
         return rng.uniform(low, high)
@@ -149,7 +149,9 @@ class Space:
         """
         rng = np.random.default_rng(0)
         for attempt in range(200):
-            yield self.start + (0.05 if attempt < 20 else 1) * (self.scattered(rng) - self.start)
+            # A tiny start would hide its term. It may also be the parameter's true size.
+            far = self.scattered(rng, 0.0 if attempt % 2 else 1e-4)
+            yield self.start + (0.05 if attempt < 20 else 1) * (far - self.start)
 
     def values(self, point: Floats) -> dict[str, float]:
         """All parameters that have a value, by name."""

@@ -94,3 +94,28 @@ def test_differences_never_leave_the_bounds():
 def test_mistakes_in_the_parameters_are_named(estimate, params, message):
     with pytest.raises(bd.ModelError, match=message):
         Space.of(bd.load_model("linde"), estimate, params)
+
+
+@pytest.mark.parametrize("start", [1e-9, -1e-12, 1e-17, 1e-300])
+@pytest.mark.parametrize(
+    ("estimator", "options"),
+    [
+        ("fiml", {}),
+        ("fiml", {"likelihood": "conditional"}),
+        ("match_moments", {}),
+        ("nls", {"equation": 1, "dependent": "y"}),
+        ("gmm", {"instruments": ["y(-1)", "y(-2)", "y(-3)"]}),
+    ],
+)
+def test_a_start_that_is_all_but_zero_gives_the_usual_estimates(estimator, options, start):
+    model = bd.Model(
+        "var y; varexo e; parameters a b; a = 0.5; b = 0.3; varobs y;"
+        "model; y = a*y(-1) + b*y(-2) + e; end; shocks; var e; stderr 1; end;"
+    )
+    data = bd.simulate(model.solve(), 200, seed=1).observed.to_pandas()
+    usual, found = (
+        getattr(bd.classical, estimator)(model, data, ["a", "b"], {"b": b}, **options)
+        for b in (0.3, start)
+    )
+    np.testing.assert_allclose(found.estimates, usual.estimates, rtol=1e-4)
+    np.testing.assert_allclose(found.standard_errors, usual.standard_errors, rtol=1e-3)
