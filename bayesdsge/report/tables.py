@@ -100,7 +100,7 @@ def export_table(
 
 def for_readers(table: Any, labels: Labels) -> tuple[pd.DataFrame, Naming]:
     """An analysis in its display units, or any other table as it is."""
-    if isinstance(table, xr.DataArray) and table.name is not None:
+    if isinstance(table, xr.DataArray) and table.name not in (None, *table.coords, *table.dims):
         table = table.to_dataset()
     if not isinstance(table, xr.Dataset):
         return as_table(table), Naming(labels)
