@@ -9,7 +9,7 @@ and SMC to the wrong place, and where the surrogate is too low, a chain sticks. 
 
 The pilot filter is a small guided one with a fixed seed. So s is still a function of x alone, which
 is all that delayed acceptance asks of it (Christen and Fox, 2005). The limits are set once, at the
-highest mode. The correction (see `model.correction`) is fitted during the warm-up.
+heaviest mode. The correction (see `model.correction`) is fitted during the warm-up.
 """
 
 import math
