@@ -76,7 +76,8 @@ def _entry(name: str, value: Any) -> str:
         return directive(f"autoexception:: {name}", ":show-inheritance:")
     # Fields have no docstring of their own. Those that the class does not describe are listed.
     described = "Attributes\n" in (value.__doc__ or "")
-    return directive(f"autoclass:: {name}", ":members:", "" if described else ":undoc-members:")
+    options = [":members:", ":inherited-members: tuple", "" if described else ":undoc-members:"]
+    return directive(f"autoclass:: {name}", *options)
 
 
 def _returned(value: Any) -> list[type]:
