@@ -60,7 +60,8 @@ def _compile(function: Function, allocates: bool) -> Function:
 def source_digest(source: Path) -> str:
     """A hash of a module and of all that it imports from this package."""
     text = source.read_text(encoding="utf-8")
-    digest = hashlib.sha256(text.encode())
+    # The machine code names its module, so a file that moves is another.
+    digest = hashlib.sha256(f"{source.parent.name}/{source.name}\n{text}".encode())
     for module, name in _IMPORT.findall(text):
         path = _PACKAGE.joinpath(*module.split("."))
         for candidate in (path.with_suffix(".py"), path / f"{name}.py"):

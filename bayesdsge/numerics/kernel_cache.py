@@ -62,7 +62,8 @@ class KernelFiles:
     def load(self, key: Any) -> Any:
         """None if there is no sound file."""
         for folder in dict.fromkeys([usual_folder(), writable_folder()]):
-            with suppress(OSError):
+            # Unpickling fails in many ways, as when a file names a class that has since moved.
+            with suppress(Exception):
                 content = self._path(folder, key).read_bytes()
                 if hashlib.sha256(content[_CHECKSUM:]).digest() == content[:_CHECKSUM]:
                     stored_key, compiled = pickle.loads(content[_CHECKSUM:])

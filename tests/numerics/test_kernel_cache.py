@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from bayesdsge.numerics import kernel_cache
+from bayesdsge.numerics.compiler import source_digest
 
 SCRIPT = """
 import numpy as np
@@ -60,3 +61,18 @@ def test_an_upgrade_leaves_the_old_code_unread(tmp_path, monkeypatch):
     assert kernel_cache.KernelFiles("edited", "name").load("key") is None
     monkeypatch.setattr(kernel_cache, "_LIBRARIES", ["later"])
     assert files.load("key") is None
+
+
+def test_code_that_names_a_module_which_has_gone_is_compiled_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "usual_folder", lambda: tmp_path)
+    monkeypatch.setattr(kernel_cache, "writable_folder", lambda: tmp_path)
+    monkeypatch.setattr(kernel_cache, "dumps", lambda _: b"cbayesdsge.gone\nSizes\n.")
+    files = kernel_cache.KernelFiles("source", "name")
+    files.save("key", "code")
+    assert files.load("key") is None
+
+
+def test_a_file_that_moves_gets_another_digest(tmp_path):
+    for name in ("old.py", "new.py"):
+        (tmp_path / name).write_text("x = 1")
+    assert source_digest(tmp_path / "old.py") != source_digest(tmp_path / "new.py")
