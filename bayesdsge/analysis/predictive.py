@@ -14,7 +14,8 @@ from bayesdsge.analysis.subject import Subject, estimation_behind, evenly, subje
 from bayesdsge.data import read_data
 from bayesdsge.errors import DataError, PriorError, SolutionError
 from bayesdsge.model.ensemble import solve_all
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.stacks import diagonal, ratio, standard_deviations
 from bayesdsge.numerics.status import CAUSES, FINE, UNIT_ROOT

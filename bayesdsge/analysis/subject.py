@@ -12,7 +12,8 @@ import numpy as np
 from bayesdsge.analysis.arguments import BANDS, Bands, probabilities, whole_number
 from bayesdsge.errors import BayesDSGEError, DataError, ReliabilityWarning, SolutionError
 from bayesdsge.model.ensemble import Ensemble, solve_all
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.executor import root_seed, stream

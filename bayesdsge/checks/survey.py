@@ -11,7 +11,8 @@ from bayesdsge.checks.data_fit import misfits
 from bayesdsge.checks.findings import SEVERITIES, Finding
 from bayesdsge.compiled.failures import doubt_about_steady_state, explain
 from bayesdsge.errors import BayesDSGEError
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
 from bayesdsge.model.solution import find_rules
 from bayesdsge.numerics.dense import Floats

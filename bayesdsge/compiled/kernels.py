@@ -216,6 +216,21 @@ def kalman_gradient(
     on_rule = zeros(sizes.variables, ns + sizes.shocks)
     for i in range(p + ns):
         add_row(1.0, on_stack, i, on_rule, system.rows[i])
+    solution_adjoint(bytecode, adjoint_bytecode, solution, on_rule, on, gradient)
+    return FINE
+
+
+@kernel
+def solution_adjoint(
+    bytecode: Ints,
+    adjoint_bytecode: Ints,
+    solution: FirstOrder,
+    on_rule: Floats,
+    on: Linearisation,
+    gradient: Floats,
+) -> None:
+    """From gradients in the rule, and directly `on` the linearisation, to one in the parameters."""
+    sizes, linearisation = sizes_of(bytecode), solution.linearisation
     states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
     on_scaled = first_order_adjoint(
         linearisation.jacobian, states, forwards, solution.rule, on_rule
@@ -231,7 +246,6 @@ def kalman_gradient(
     steady_state_adjoint(bytecode, adjoint_bytecode, solution.point, on_point)
     for i in range(len(gradient)):
         gradient[i] = on_point[i]
-    return FINE
 
 
 @kernel

@@ -19,22 +19,17 @@ import numpy as np
 
 from bayesdsge.compiled import kernels
 from bayesdsge.compiled.bytecode import (
-    FORWARDS,
-    LINEARISE_ADJOINT,
     OBSERVED,
-    STATES,
     empty_linearisation,
     pack,
     section,
     sizes_of,
 )
-from bayesdsge.compiled.steady_state import steady_state_adjoint
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
     Ints,
     add_row,
-    assign,
     copy,
     largest,
     product,
@@ -43,7 +38,6 @@ from bayesdsge.numerics.dense import (
     zeros,
 )
 from bayesdsge.numerics.status import FINE, NOT_DIFFERENTIABLE, SINGULAR_FORECAST, UNIT_ROOT
-from bayesdsge.solvers.first_order import first_order_adjoint
 from bayesdsge.solvers.stein import solve_stein
 from bayesdsge.symbolic.expression import Expr, symbol
 from bayesdsge.symbolic.program import compile_program, run_program
@@ -163,29 +157,6 @@ def _expected_loss(
         if variable[i] >= 0:
             add_row(2.0 * root, on_transition, i, on_rule[:, :ns], variable[i])
             add_row(0.0 if hold_impact else 2.0, on_impact, i, on_rule[:, ns:], variable[i])
-    _rule_adjoint(bytecode, adjoint_bytecode, solution, on_rule, gradient)
+    on = empty_linearisation(sizes_of(bytecode))
+    kernels.solution_adjoint(bytecode, adjoint_bytecode, solution, on_rule, on, gradient)
     return FINE, loss
-
-
-@kernel
-def _rule_adjoint(
-    bytecode: Ints,
-    adjoint_bytecode: Ints,
-    solution: kernels.FirstOrder,
-    on_rule: Floats,
-    out: Floats,
-) -> None:
-    """From a gradient in the decision rule to one in the parameters."""
-    sizes, jacobian = sizes_of(bytecode), solution.linearisation.jacobian
-    states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
-    on_scaled = first_order_adjoint(jacobian, states, forwards, solution.rule, on_rule)
-    on, count = empty_linearisation(sizes), len(solution.point)
-    for i in range(sizes.variables):
-        add_row(solution.row_scales[i], on_scaled, i, on.jacobian, i)
-    inputs, on_point = zeros(1, count + len(on.flat)), np.zeros(count)
-    assign(solution.point.reshape(1, count), inputs)
-    assign(on.flat.reshape(1, len(on.flat)), inputs[:, count:])
-    run_program(section(adjoint_bytecode, LINEARISE_ADJOINT), inputs[0], on_point)
-    steady_state_adjoint(bytecode, adjoint_bytecode, solution.point, on_point)
-    for i in range(len(out)):
-        out[i] = on_point[i]

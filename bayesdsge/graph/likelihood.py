@@ -16,7 +16,8 @@ from bayesdsge.compiled.failures import doubt_about_steady_state, require_determ
 from bayesdsge.errors import PriorError, ReliabilityWarning
 from bayesdsge.graph.observations import RECENT_GRAPHS, ObservationsRV
 from bayesdsge.graph.reach import refuse_slips
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
 
 

@@ -16,7 +16,8 @@ from bayesdsge.graph.ops import KalmanTerms
 from bayesdsge.graph.reach import require_reach
 from bayesdsge.model.ensemble import simulate_observables
 from bayesdsge.model.filtering.registry import KALMAN
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.model.observations import with_sample
 from bayesdsge.numerics.dense import Floats
 

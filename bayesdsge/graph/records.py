@@ -19,7 +19,8 @@ from bayesdsge.graph.compat import Fit, groups_of, is_fit
 from bayesdsge.graph.observations import RECENT_GRAPHS, observed_models
 from bayesdsge.graph.target import Target
 from bayesdsge.language.labels import Label, Labels
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.numerics.dense import Floats
 

@@ -19,7 +19,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdsge.model.correction import BiasCorrection
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.differences import forward_differences
 from bayesdsge.numerics.status import FILTER_LOST, FINE

@@ -20,7 +20,6 @@ from bayesdsge.filters.particle_system import FilterRun
 from bayesdsge.model.definition import AnyModel
 from bayesdsge.model.filtering.interface import Kind
 from bayesdsge.model.method import Method
-from bayesdsge.model.method import require_choice as require_choice
 from bayesdsge.model.observations import observed_sample
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.differences import central_differences

@@ -19,7 +19,7 @@ from bayesdsge.analysis.subject import Subject
 from bayesdsge.errors import BayesDSGEError, ReliabilityWarning
 from bayesdsge.graph.marginals import Marginal
 from bayesdsge.language.labels import Labels
-from bayesdsge.model.likelihood import Method
+from bayesdsge.model.method import Method
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.report.canvas import MOST_PANELS

@@ -14,7 +14,8 @@ from bayesdsge.graph.propriety import doubt_about_priors
 from bayesdsge.graph.records import ATTRIBUTE, FORMAT, GROUP, describe
 from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
-from bayesdsge.model.likelihood import Likelihood, Method, doubt_about_roots
+from bayesdsge.model.likelihood import Likelihood, doubt_about_roots
+from bayesdsge.model.method import Method
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import CAUSES
 from bayesdsge.sampling.approximation import to_follow

@@ -7,7 +7,8 @@ import pytest
 from scipy import special, stats
 
 import bayesdsge as bd
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from tests.toys import GROWTH, simulated
 
 LINEAR = """

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 import bayesdsge as bd
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from tests import curved
 
 PARABOLA, VOLATILITY = bd.Model(curved.PARABOLA), bd.Model(curved.VOLATILITY)

@@ -13,7 +13,8 @@ from bayesdsge.filters.surrogate import (
     RESIDUAL_PENALTY,
     surrogate_filter,
 )
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 
 
 def plain_filter(system, observed, guiding):

@@ -12,7 +12,8 @@ from statsmodels.datasets import macrodata
 
 import bayesdsge as bd
 from bayesdsge.data import read_data
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.models import m1, m2
 
 MODULES = {"m1": m1, "m2": m2}

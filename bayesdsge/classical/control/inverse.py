@@ -37,7 +37,7 @@ from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, minimise_squares
 from bayesdsge.classical.space import Free, Space, Values
 from bayesdsge.errors import DataError, ModelError, SolutionError
-from bayesdsge.model.likelihood import require_choice
+from bayesdsge.model.method import require_choice
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.seeds import RandomSeed, Seed, either_seed

@@ -27,7 +27,8 @@ from bayesdsge.classical.result import Result, conclude
 from bayesdsge.classical.search import minimise
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import ModelError, ReliabilityWarning
-from bayesdsge.model.likelihood import Likelihood, Method
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE

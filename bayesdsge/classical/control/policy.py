@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from bayesdsge.errors import ModelError
-from bayesdsge.model.likelihood import require_choice
+from bayesdsge.model.method import require_choice
 
 
 @dataclass(frozen=True)

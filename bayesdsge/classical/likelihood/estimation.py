@@ -32,7 +32,8 @@ from bayesdsge.classical.result import Result, Test, conclude, sandwich
 from bayesdsge.classical.search import minimise
 from bayesdsge.classical.space import Free, Space, Values
 from bayesdsge.errors import ModelError, ReliabilityWarning
-from bayesdsge.model.likelihood import Likelihood, Method, require_choice
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method, require_choice
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FINE
 from bayesdsge.seeds import RandomSeed, Seed, either_seed

@@ -37,7 +37,8 @@ from bayesdsge.classical.result import Result, Test, conclude
 from bayesdsge.classical.search import Optimum, minimise_squares
 from bayesdsge.classical.space import Free, Space, Values
 from bayesdsge.errors import DataError, ModelError, SamplingError
-from bayesdsge.model.likelihood import Likelihood, require_choice
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import require_choice
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 

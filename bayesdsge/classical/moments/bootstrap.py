@@ -25,7 +25,7 @@ from bayesdsge.classical.result import Result, Test
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import ModelError, SamplingError
 from bayesdsge.model.ensemble import simulate_observables
-from bayesdsge.model.likelihood import Method
+from bayesdsge.model.method import Method
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
 

@@ -22,7 +22,7 @@ from bayesdsge.classical.moments.matching import matching_of
 from bayesdsge.classical.result import Result, Test, sandwich
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import ModelError, ReliabilityWarning, SamplingError
-from bayesdsge.model.likelihood import require_choice
+from bayesdsge.model.method import require_choice
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.executor import root_seed, stream
 from bayesdsge.seeds import RandomSeed, Seed, either_seed

@@ -39,7 +39,8 @@ from bayesdsge.classical.space import Free, Space, Values
 from bayesdsge.compiled.failures import explain
 from bayesdsge.compiled.moments import implied_moments
 from bayesdsge.errors import DataError, ModelError, SamplingError, SolutionError
-from bayesdsge.model.likelihood import Likelihood, require_choice
+from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import require_choice
 from bayesdsge.model.model import Model
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FINE
