@@ -10,7 +10,7 @@ import bayesdsge as bd
 from bayesdsge.cli.main import main
 from bayesdsge.filters.genealogy import pick
 from bayesdsge.filters.particle_system import empty_run
-from bayesdsge.model.filtering.interface import ParticleFilter
+from bayesdsge.model.filtering.interface import DeterministicFilter, ParticleFilter
 from bayesdsge.model.filtering.registry import FILTERS
 from bayesdsge.model.method import _remembered
 from bayesdsge.statespace.kinds import KINDS
@@ -68,18 +68,19 @@ def model(monkeypatch):
 
 
 @pytest.fixture
-def plain_filter():
-    FILTERS.append(AnyBootstrap())
+def registered(request):
+    FILTERS.append(getattr(request, "param", AnyBootstrap)())
     yield
     FILTERS.pop()
     _remembered.cache_clear()
 
 
-def densities():
+def densities(sd_e=1.0):
     """Of each observation, jointly with y at its floor and jointly with y above it; and the
     moments of y given the observation, were there no floor."""
-    y, total = DATA["y"].to_numpy(), np.hypot(SCALES, 0.5)
-    mean, sd = y * (SCALES / total) ** 2, 0.5 * SCALES / total
+    y, shocks = DATA["y"].to_numpy(), sd_e * SCALES
+    total = np.hypot(shocks, 0.5)
+    mean, sd = y * (shocks / total) ** 2, 0.5 * shocks / total
     above = stats.norm.pdf(y, 0, total) * special.ndtr(mean / sd)
     return 0.5 * stats.norm.pdf(y, 0, 0.5), above, mean, sd
 
@@ -101,7 +102,7 @@ def test_no_filter_takes_it_for_another_kind(model, name):
         model.log_likelihood(DATA, order=ORDER, filter=name)
 
 
-def test_no_sampler_takes_it_for_another_kind(model, plain_filter):
+def test_no_sampler_takes_it_for_another_kind(model, registered):
     with pm.Model() as graph:
         pm.Uniform("rho", -0.5, 0.5)
         bd.likelihood("obs", model, DATA, ORDER, filter="plain")
@@ -111,7 +112,7 @@ def test_no_sampler_takes_it_for_another_kind(model, plain_filter):
         bd.sample(graph=graph, seed=0, cores=1, progressbar=False)
 
 
-def test_its_likelihood_and_states_match_the_closed_form(model, plain_filter):
+def test_its_likelihood_and_states_match_the_closed_form(model, registered):
     at_floor, above, mean, sd = densities()
     found = model.log_likelihood(DATA, order=ORDER, filter="plain", seed=0)
     assert found == pytest.approx(np.log(at_floor + above).sum(), abs=0.1)
@@ -120,7 +121,7 @@ def test_its_likelihood_and_states_match_the_closed_form(model, plain_filter):
     np.testing.assert_allclose(states.sel(statistic="mean")[:, 0], expected, atol=0.05)
 
 
-def test_a_new_filter_serves_the_old_kinds_too(plain_filter):
+def test_a_new_filter_serves_the_old_kinds_too(registered):
     model = bd.Model(TEXT.replace("+ e", "+ 0.3*y(-1)^2 + e"))
     ours, theirs = (
         model.log_likelihood(
@@ -135,3 +136,28 @@ def test_the_command_line_knows_it(model, tmp_path, capsys):
     (tmp_path / "censored.mod").write_text(TEXT)
     assert main(["solve", str(tmp_path / "censored.mod"), "--order", str(ORDER)]) == 0
     assert "at order 7" in capsys.readouterr().out
+
+
+class ClosedForm(DeterministicFilter):
+    """Of the censored model without persistence."""
+
+    name, kinds = "closed", (Censored,)
+
+    def terms(self, kind, compiled, parameters, data):
+        status, single = kind.solve(compiled, parameters)
+        if single is None:
+            return status, np.zeros(len(data))
+        return status, np.log(sum(densities(single.shock_covariance.item() ** 0.5)[:2]))
+
+
+@pytest.mark.parametrize("registered", [ClosedForm], indirect=True)
+def test_a_new_exact_filter_is_sampled_and_gives_the_evidence(model, registered):
+    with pm.Model():
+        pm.Uniform("sd_e", 0.2, 4)
+        bd.likelihood("obs", model, DATA, ORDER, filter="closed")
+        fit = bd.sample(seed=0, chains=2, cores=1, progressbar=False)
+    grid = np.linspace(0.2, 4, 400)
+    likelihoods = np.array([sum(densities(sd)[:2]).prod() for sd in grid])
+    mean = np.average(grid, weights=likelihoods)
+    assert fit.posterior["sd_e"].mean() == pytest.approx(mean, abs=0.15)
+    assert bd.marginal_likelihood(fit).value == pytest.approx(np.log(likelihoods.mean()), abs=0.05)
