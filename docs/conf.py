@@ -8,7 +8,7 @@ from pathlib import Path
 import bayesdsge
 
 sys.path.insert(0, str(Path(__file__).parent / "extensions"))
-logging.getLogger("arviz.preview").setLevel(logging.WARNING)
+logging.basicConfig(level=logging.WARNING, force=True)  # or the theme makes every library chatty
 
 project = "bayesdsge"
 author = copyright = "The bayesdsge developers"
