@@ -1,12 +1,10 @@
 """Simulation-based calibration of a small growth model at each order, of a wrong likelihood, and
 of a strongly curved model in which two shocks explain each observation.
 
-python examples/calibration.py [REPLICATIONS [CASE...]]
-
 The cases are first, second, wrong and curved. On one core they take 10, 25, 10 and 90 minutes.
 """
 
-import sys
+import argparse
 
 import pandas as pd
 import pymc as pm
@@ -51,8 +49,14 @@ def parabola() -> pm.Model:
     return graph
 
 
-if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 500
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("replications", nargs="?", type=int, default=500)
+    parser.add_argument("cases", nargs="*", help="by default all")
+    parser.add_argument("--quick", action="store_true", help="two replications: too few to judge")
+    parser.add_argument("--cores", type=int)
+    arguments = parser.parse_args()
+    count = 2 if arguments.quick else arguments.replications
     cases = {
         "first": (growth(1), None),
         "second": (growth(2), None),
@@ -60,9 +64,16 @@ if __name__ == "__main__":
         "wrong": (growth(1), bd.Model(GROWTH.replace("+ e;", "+ 1.1*e;"))),
         "curved": (parabola(), None),
     }
-    for name in sys.argv[2:] or cases:
+    if unknown := set(arguments.cases) - set(cases):
+        parser.error(f"there is no case {min(unknown)!r}; choose from {', '.join(cases)}")
+    options = {"draws": 100, "tune": 60, "seed": 1, "cores": arguments.cores}
+    for name in arguments.cases or cases:
         graph, source = cases[name]
         result = bd.simulation_based_calibration(
-            count, draws=100, tune=60, simulate_from=source, seed=1, graph=graph
+            count, simulate_from=source, graph=graph, **options
         )
-        print(f"\n{name}: {result}")
+        print(f"\n{name}: {result}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

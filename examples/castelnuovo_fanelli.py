@@ -121,7 +121,7 @@ def size_and_power(replications: int, **options: Any) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", help="a folder of FRED downloads")
-    parser.add_argument("--quick", action="store_true", help="no Monte Carlo, and a coarse grid")
+    parser.add_argument("--quick", action="store_true", help="a coarse grid, and few samples")
     parser.add_argument("--figure", help="a file for the robust sets and the determinate region")
     parser.add_argument("--replications", type=int, default=500)
     parser.add_argument("--seed", type=int, default=1)
@@ -141,8 +141,8 @@ def main() -> None:
         for ax, (sample, robust) in zip(axes, sets.items(), strict=True):
             robust.plot(ax=ax).set_title(f"The {sample}")
         figure.savefig(arguments.figure, dpi=100)
-    if not arguments.quick:
-        size_and_power(arguments.replications, seed=arguments.seed, cores=arguments.cores)
+    count = 5 if arguments.quick else arguments.replications
+    size_and_power(count, seed=arguments.seed, cores=arguments.cores)
 
 
 if __name__ == "__main__":

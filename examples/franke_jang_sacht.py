@@ -1,5 +1,8 @@
-"""Franke, Jang and Sacht (2011), "Moment matching versus Bayesian estimation": Tables 1, 2, 3
-and 5 beside ours, the profile over indexation, and the autocovariance figures."""
+"""Franke, Jang and Sacht (2011), "Moment matching versus Bayesian estimation": the estimates and
+model comparisons (Tables 1, 2, 3 and 5) beside ours, and the autocovariances (Figures 1, 4 and 7).
+
+franke_jang_sacht_profiles.py and franke_jang_sacht_bootstrap.py have their other results.
+"""
 
 import argparse
 import warnings
@@ -8,19 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pymc as pm
 
 import bayesdsge as bd
-from bayesdsge.classical import (
-    Result,
-    bootstrap_moments,
-    compare_moments,
-    match_moments,
-    plot_moments,
-    profile_moments,
-)
+from bayesdsge.classical import Result, compare_moments, match_moments, plot_moments
 from bayesdsge.models.hybrid_nk import GREAT_INFLATION, GREAT_MODERATION, gaps
-from bayesdsge.priors.hybrid_nk import priors
 
 MODEL = bd.load_model("hybrid_nk")
 LAGS = 8
@@ -55,12 +49,6 @@ TABLE_5 = {
     "B": "0.000 0.139 0.712 0.176 1.000 0.045 0.515 2.412 0.664 0.753 0.527 68.4 4",
     "D": "0.863 0.020 0.000 0.163 inf 0.275 0.555 1.418 1.296 0.760 0.348 39.6 2",
 }
-INTERVALS = {
-    "GI": "0.543-1.000 0.000-0.085 0.000-0.334 0.242-0.838 0.730-1.000 0.008-0.155 0.296-0.887 "
-    "1.338-1.690 0.000-0.210 0.136-0.457 0.000-0.595 0.116",
-    "GM": "0.475-1.000 0.000-0.046 0.000-0.453 0.140-0.373 0.669-1.000 0.000-0.085 0.295-0.702 "
-    "0.295-3.746 0.176-2.129 0.673-0.958 0.296-0.942 0.054",
-}
 # The sample, the wider or better model, the other, how they relate, and the paper's row.
 TABLE_2 = [
     ("GI", "A", "BR'", "overlapping", "160.7, 130.1, 1.39, equivalent fit"),
@@ -79,6 +67,18 @@ def with_lags(series: pd.DataFrame, span: tuple[str, str]) -> pd.DataFrame:
     return series.reindex(pd.period_range(pd.Period(span[0]) - LAGS, span[1], name="date"))
 
 
+def samples(source: str | None) -> dict[str, pd.DataFrame]:
+    """The Great Inflation, the Great Moderation, and the former with each quarter given the
+    previous one's interest rate, as the paper does not say how its rate is dated."""
+    series = gaps(source)
+    print(f"{series.attrs['source']}.")
+    return {
+        "GI": with_lags(series, GREAT_INFLATION),
+        "GM": with_lags(series, GREAT_MODERATION),
+        "GI-earlier-rate": with_lags(series.assign(r=series["r"].shift()), GREAT_INFLATION),
+    }
+
+
 def match(data: pd.DataFrame, seed: int, fixed: Any = None, **wider: tuple[float, float]) -> Result:
     free = {name: pair for name, pair in (BOUNDS | wider).items() if name not in (fixed or ())}
     with warnings.catch_warnings():
@@ -86,12 +86,16 @@ def match(data: pd.DataFrame, seed: int, fixed: Any = None, **wider: tuple[float
         return match_moments(MODEL, data, free, fixed, lags=LAGS, seed=seed)
 
 
-def estimate(data: pd.DataFrame, seed: int, cores: int | None) -> dict[str, Result]:
+def estimate(data: pd.DataFrame, seed: int, **sampling: Any) -> dict[str, Result]:
     """The estimations that both samples have."""
+    import pymc as pm  # here, since it takes seconds and the other two scripts do without
+
+    from bayesdsge.priors.hybrid_nk import priors
+
     with pm.Model():
         priors()
         bd.likelihood("obs", MODEL, data.iloc[LAGS:])
-        posterior = bd.sample(seed=seed, cores=cores, progressbar=False).posterior
+        posterior = bd.sample(seed=seed, progressbar=False, **sampling).posterior
     means = {name: float(posterior[name].mean()) for name in BOUNDS}
     return {
         "BR": match_moments(MODEL, data, (), means, lags=LAGS),
@@ -134,36 +138,17 @@ def table_2(fits: dict[str, dict[str, Result]], seed: int) -> None:
     print(f"\nTable 2. Model comparisons\n{pd.DataFrame(rows).T.to_string()}", flush=True)
 
 
-def intervals(sample: str, fit: Result, **options: Any) -> None:
-    run = bootstrap_moments(fit, **options)
-    table, draws = run.intervals, run.replications.draws
-    ours = [f"{low:.3f}-{high:.3f}" for low, high in zip(table.lower, table.upper, strict=True)]
-    columns = {
-        "ours": [*ours, f"{run.test.p_value:.3f}"],
-        "kind": [*table["kind"], ""],
-        "paper": INTERVALS[sample].split(),
-    }
-    print(f"\n{sample}, A: 95% intervals from {len(draws)} samples", end="")
-    print(f" ({len(run.replications.failures)} more failed)")
-    print(pd.DataFrame(columns, index=[*BOUNDS, "p-value"]).to_string())
-    critical, correlation = {"GI": (65.0, -0.71), "GM": (55.0, -0.62)}[sample]
-    print(f"J's 95% quantile: {draws['J'].quantile(0.95):.1f} (paper: {critical})")
-    print(f"Corr(alpha, rho_pi): {draws['alpha'].corr(draws['rho_pi']):.2f} (paper: {correlation})")
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", help="a folder of FRED downloads")
-    parser.add_argument("--quick", action="store_true", help="skip the bootstraps")
-    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--quick", action="store_true", help="short chains")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int)
     parser.add_argument("--out", type=Path, help="a folder for the figures")
     arguments = parser.parse_args()
-    series, seed, cores = gaps(arguments.data), arguments.seed, arguments.cores
-    print(f"{series.attrs['source']}.")
-    data = {"GI": with_lags(series, GREAT_INFLATION), "GM": with_lags(series, GREAT_MODERATION)}
-    fits = {sample: estimate(table, seed, cores) for sample, table in data.items()}
+    data, seed = samples(arguments.data), arguments.seed
+    size = {"draws": 50, "tune": 50, "chains": 2, "starts": 4} if arguments.quick else {}
+    fits = {key: estimate(data[key], seed, cores=arguments.cores, **size) for key in ("GI", "GM")}
 
     early, fit, wide = fits["GI"], partial(match, data["GI"], seed), (0, 5)
     early["C"] = fit({"alpha": 0.7})
@@ -174,22 +159,17 @@ def main() -> None:
     show("Table 3. GI, with alpha and chi free to exceed one", early, TABLE_3)
     show("Table 5. The Great Moderation (GM), 1982Q4-2007Q2", fits["GM"], TABLE_5)
     table_2(fits, seed)
-    earlier = with_lags(series.assign(r=series["r"].shift()), GREAT_INFLATION)
     title = "GI again, with each quarter given the previous one's interest rate"
-    show(title, {"A": match(earlier, seed)}, {"A": TABLE_1["A"]})
+    show(title, {"A": match(data["GI-earlier-rate"], seed)}, {"A": TABLE_1["A"]})
 
-    for sample, found in fits.items():
-        profile = profile_moments(found["A"], {"alpha": [1, 0.8, 0.6, 0.4, 0.2, 0]}, seed=seed)
-        print(f"\n{sample}, A with alpha held (Figures 3 and 8)")
-        print(profile[["J", "rho_pi", "kappa", "phi_pi"]].round(3).to_string(), flush=True)
-        if arguments.out:
-            arguments.out.mkdir(parents=True, exist_ok=True)
-            figure = plot_moments({"moment matching": found["A"], "Bayesian": found["BR"]}, 20)
-            figure.savefig(arguments.out / f"autocovariances_{sample}.png", dpi=150)
-        if not arguments.quick:
-            intervals(
-                sample, found["A"], replications=arguments.replications, seed=seed, cores=cores
-            )
+    if arguments.out:
+        arguments.out.mkdir(parents=True, exist_ok=True)
+        figures = {
+            key: {"moment matching": found["A"], "Bayesian": found["BR"]}
+            for key, found in fits.items()
+        }
+        for key, models in (figures | {"GI-F": {"model F": early["F"]}}).items():
+            plot_moments(models, 20).savefig(arguments.out / f"autocovariances-{key}.png", dpi=100)
 
 
 if __name__ == "__main__":

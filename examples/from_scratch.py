@@ -1,5 +1,7 @@
 """A small New Keynesian model from nothing: does US inflation look backward as well as forward?"""
 
+import argparse
+
 import arviz as az
 import numpy as np
 import pandas as pd
@@ -31,7 +33,7 @@ data = pd.DataFrame(series).loc["1984Q1":"2007Q4"]
 data -= data.mean()
 
 
-def fit(backward: bool):
+def fit(backward: bool, **sampling):
     with pm.Model():
         if backward:
             bd.beta_prior("omega", 0.4, 0.15)
@@ -44,9 +46,16 @@ def fit(backward: bool):
         for shock in model.shocks:
             bd.inverse_gamma_prior(f"sd_{shock}", 0.3, 1)
         bd.likelihood("obs", model, data)
-        return bd.sample(seed=1)
+        return bd.sample(seed=1, **sampling)
 
 
-fits = {"forward": fit(backward=False), "hybrid": fit(backward=True)}
-print(az.summary(fits["hybrid"]))
-print(bd.compare(fits))
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="short chains")
+    parser.add_argument("--cores", type=int)
+    arguments = parser.parse_args()
+    sampling = {"draws": 150, "tune": 100, "chains": 2, "starts": 4} if arguments.quick else {}
+    sampling["cores"] = arguments.cores
+    fits = {"forward": fit(backward=False, **sampling), "hybrid": fit(backward=True, **sampling)}
+    print(az.summary(fits["hybrid"]).to_string())
+    print(bd.compare(fits).to_string())

@@ -1,47 +1,50 @@
 """Is inflation more persistent when it is high? Amisano and Tristani's Figures 2 to 9.
 
     bayesdsge compare m1 m2 --data awm19up18.csv --seed 1 --out results
-    python examples/m1_usual_region.py awm19up18.csv results
-    python examples/inflation_persistence.py results
+    python examples/m1_usual_region.py --data awm19up18.csv --out results
+    python examples/inflation_persistence.py results --out figures
 
-Without the second command, M1 away from its ridge is left out.
-The figures go to the same folder, or to a second one if it is named.
+amisano_tristani.py can take the first command's place. Without the second, M1 away from its ridge
+is left out.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import pandas as pd
 
 import bayesdsge as bd
 
-HIGH, LOW = "1980Q2", "2004Q4"
 SHOCKS = {"e_a": "technology", "e_pi": "target", "e_tau": "cost-push", "e_i": "policy"}
 # M2 observes the change in inflation, whose running sum is the response of inflation.
 INFLATION = {"m1": {"variables": "pie"}, "m2": {"variables": "dpie", "cumulate": "dpie"}}
-FITS = {"m1": "m1_order2.nc", "m1-usual": "m1_usual_order2", "m2": "m2_order2.nc"}
+FITS = {"m1": "m1_order2", "m1-usual": "m1_usual_order2", "m2": "m2_order2"}
 ANNUAL_BASIS_POINTS = 40_000
 
 
-def study(name: str, results: Path, out: Path) -> pd.DataFrame:
-    fit, model = bd.load_fit(results / FITS[name]), name.removesuffix("-usual")
+def study(name: str, saved: Path, out: Path | None, **size: int) -> pd.DataFrame:
+    fit, model = bd.load_fit(saved), name.removesuffix("-usual")
+    # Inflation is high at the start of the paper's sample, and low at its end.
+    first, last = map(str, fit.observed_data["obs_date"].values[[0, -1]])
     result = bd.impulse_responses(
-        fit, start=HIGH, versus=LOW, bands=0.95, draws=1000, seed=1, **INFLATION[model]
+        fit, start=first, versus=last, bands=0.95, seed=1, **size, **INFLATION[model]
     )
     result = result.assign_coords(
         variable=["inflation"],
         shock=[SHOCKS[shock] for shock in result["shock"].values],
-        start=[f"high inflation ({HIGH})", f"low inflation ({LOW})", "difference"],
+        start=[f"high inflation ({first})", f"low inflation ({last})", "difference"],
     )
     for quantity in ("response", "peak"):
         result[quantity] = ANNUAL_BASIS_POINTS * result[quantity]
 
-    figure = bd.plot(result)
-    for panel, shock in zip(figure.axes, SHOCKS.values(), strict=False):
-        panel.set_title(f"{shock} shock", loc="left", fontsize=9.5, y=1, pad=5)
-    for panel in figure.axes[:: len(SHOCKS)]:
-        panel.set_ylabel(f"{model.upper()} inflation, basis points", fontsize=8.5)
-    figure.savefig(out / f"{name}-inflation-responses.png", dpi=130)
+    if out:
+        figure = bd.plot(result)
+        for panel, shock in zip(figure.axes, SHOCKS.values(), strict=False):
+            panel.set_title(f"{shock} shock", loc="left", fontsize=9.5, y=1, pad=5)
+        for panel in figure.axes[:: len(SHOCKS)]:
+            panel.set_ylabel(f"{model.upper()} inflation, basis points", fontsize=8.5)
+        out.mkdir(parents=True, exist_ok=True)
+        figure.savefig(out / f"{name}-inflation-responses.png", dpi=130)
 
     result = result.squeeze("variable", drop=True)
     table = {}
@@ -57,13 +60,28 @@ def study(name: str, results: Path, out: Path) -> pd.DataFrame:
     return pd.DataFrame(table).T
 
 
-if __name__ == "__main__":
-    if not 2 <= len(sys.argv) <= 3:
-        sys.exit(__doc__)
-    results, out = Path(sys.argv[1]), Path(sys.argv[-1])
-    out.mkdir(parents=True, exist_ok=True)
-    for name, file in FITS.items():
-        if name == "m1-usual" and not (results / file).exists():
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("results", type=Path, help="the folder of the second-order fits")
+    parser.add_argument("--out", type=Path, help="a folder for the figures")
+    parser.add_argument("--quick", action="store_true", help="20 draws, and few particles")
+    arguments = parser.parse_args()
+    size = {"draws": 20, "particles": 200} if arguments.quick else {"draws": 1000}
+    for name, label in FITS.items():
+        # The command line saves a fit as a file, and `sample(out=...)` in a folder.
+        file = arguments.results / f"{label}.nc"
+        saved = file if file.exists() else arguments.results / label
+        if name == "m1-usual" and not saved.exists():
             continue
+        table = study(name, saved, arguments.out, **size)
         print(f"\n{name}: medians from each start, and the 95% band of high less low")
-        print(study(name, results, out).round(2).to_string())
+        print(table.round(2).to_string())
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except bd.BayesDSGEError as error:
+        raise SystemExit(str(error)) from None

@@ -236,7 +236,7 @@ def table_5(data: pd.DataFrame) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", help="a folder of FRED downloads")
-    parser.add_argument("--quick", action="store_true", help="skip the Monte Carlos")
+    parser.add_argument("--quick", action="store_true", help="five replications")
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int)
@@ -245,13 +245,13 @@ def main() -> None:
     data = observables(arguments.data)
     print(data.attrs["source"])
     table_1(data, arguments.data)
-    if not arguments.quick:
-        options = {name: getattr(arguments, name) for name in ("replications", "seed", "cores")}
-        for title, table in {"2. No": TABLE_2, "3. Small": TABLE_3}.items():
-            runs = {k: (partial(single_equation, *row[:2]), row[2]) for k, row in table.items()}
-            monte_carlo(f"Table {title} measurement errors", runs, **options)
-        runs = {k: (partial(full_information, **row[0]), row[1]) for k, row in TABLE_4.items()}
-        monte_carlo("Table 4. FIML with measurement errors", runs, **options)
+    count = 5 if arguments.quick else arguments.replications
+    options = {"replications": count, "seed": arguments.seed, "cores": arguments.cores}
+    for title, table in {"2. No": TABLE_2, "3. Small": TABLE_3}.items():
+        runs = {k: (partial(single_equation, *row[:2]), row[2]) for k, row in table.items()}
+        monte_carlo(f"Table {title} measurement errors", runs, **options)
+    runs = {k: (partial(full_information, **row[0]), row[1]) for k, row in TABLE_4.items()}
+    monte_carlo("Table 4. FIML with measurement errors", runs, **options)
     table_5(data)
 
 
