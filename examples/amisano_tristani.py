@@ -17,7 +17,7 @@ QUICK = {"draws": 50, "tune": 10, "chains": 2, "starts": 2}
 
 def arguments(description: str) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--data", help="the Area Wide Model file, awm19up18.csv")
+    parser.add_argument("data", nargs="?", help="the Area Wide Model file, awm19up18.csv")
     parser.add_argument("--out", type=Path, help="a folder for the fits")
     parser.add_argument("--quick", action="store_true", help="two parameters on six years")
     parser.add_argument("--cores", type=int)
