@@ -5,6 +5,8 @@ franke_jang_sacht_profiles.py and franke_jang_sacht_bootstrap.py have their othe
 """
 
 import argparse
+import subprocess
+import sys
 import warnings
 from functools import partial
 from pathlib import Path
@@ -142,6 +144,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", help="a folder of FRED downloads")
     parser.add_argument("--quick", action="store_true", help="short chains")
+    parser.add_argument("--replications", type=int, help="then run the bootstrap's script too")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--cores", type=int)
     parser.add_argument("--out", type=Path, help="a folder for the figures")
@@ -170,6 +173,9 @@ def main() -> None:
         }
         for key, models in (figures | {"GI-F": {"model F": early["F"]}}).items():
             plot_moments(models, 20).savefig(arguments.out / f"autocovariances-{key}.png", dpi=100)
+    if arguments.replications:
+        script = Path(__file__).with_name("franke_jang_sacht_bootstrap.py")
+        sys.exit(subprocess.call([sys.executable, script, *sys.argv[1:]]))
 
 
 if __name__ == "__main__":

@@ -3,8 +3,11 @@ US estimates (Tables 6 and 10 to 12) beside ours. givens_salemi_monte_carlo.py h
 
 import argparse
 import math
+import subprocess
+import sys
 import warnings
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -126,12 +129,21 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one start for each search")
     parser.add_argument("--starts", type=int, default=8)
     parser.add_argument("--seed", type=int, default=1)
+    add = parser.add_argument_group("any of these runs the Monte Carlos' script too").add_argument
+    add("--replications", nargs=1)
+    add("--sizes", nargs="+")
+    add("--cores", nargs=1)
     arguments = parser.parse_args()
     data = observables(arguments.data)
     print(data.attrs["source"])
     rules()
     for name in NAMES:
         united_states(data, name, 1 if arguments.quick else arguments.starts, arguments.seed)
+    given = {name: getattr(arguments, name) for name in ("replications", "sizes", "cores")}
+    if flags := [x for name, values in given.items() if values for x in (f"--{name}", *values)]:
+        flags += [f"--seed={arguments.seed}", *["--quick"] * arguments.quick]
+        script = Path(__file__).with_name("givens_salemi_monte_carlo.py")
+        sys.exit(subprocess.call([sys.executable, script, *flags]))
 
 
 if __name__ == "__main__":

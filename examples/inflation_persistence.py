@@ -1,8 +1,8 @@
 """Is inflation more persistent when it is high? Amisano and Tristani's Figures 2 to 9.
 
     bayesdsge compare m1 m2 --data awm19up18.csv --seed 1 --out results
-    python examples/m1_usual_region.py --data awm19up18.csv --out results
-    python examples/inflation_persistence.py results --out figures
+    python examples/m1_usual_region.py awm19up18.csv --out results
+    python examples/inflation_persistence.py results figures
 
 amisano_tristani.py can take the first command's place. Without the second, M1 away from its ridge
 is left out.
@@ -22,7 +22,7 @@ FITS = {"m1": "m1_order2", "m1-usual": "m1_usual_order2", "m2": "m2_order2"}
 ANNUAL_BASIS_POINTS = 40_000
 
 
-def study(name: str, saved: Path, out: Path | None, **size: int) -> pd.DataFrame:
+def study(name: str, saved: Path, out: Path, **size: int) -> pd.DataFrame:
     fit, model = bd.load_fit(saved), name.removesuffix("-usual")
     # Inflation is high at the start of the paper's sample, and low at its end.
     first, last = map(str, fit.observed_data["obs_date"].values[[0, -1]])
@@ -37,14 +37,13 @@ def study(name: str, saved: Path, out: Path | None, **size: int) -> pd.DataFrame
     for quantity in ("response", "peak"):
         result[quantity] = ANNUAL_BASIS_POINTS * result[quantity]
 
-    if out:
-        figure = bd.plot(result)
-        for panel, shock in zip(figure.axes, SHOCKS.values(), strict=False):
-            panel.set_title(f"{shock} shock", loc="left", fontsize=9.5, y=1, pad=5)
-        for panel in figure.axes[:: len(SHOCKS)]:
-            panel.set_ylabel(f"{model.upper()} inflation, basis points", fontsize=8.5)
-        out.mkdir(parents=True, exist_ok=True)
-        figure.savefig(out / f"{name}-inflation-responses.png", dpi=130)
+    figure = bd.plot(result)
+    for panel, shock in zip(figure.axes, SHOCKS.values(), strict=False):
+        panel.set_title(f"{shock} shock", loc="left", fontsize=9.5, y=1, pad=5)
+    for panel in figure.axes[:: len(SHOCKS)]:
+        panel.set_ylabel(f"{model.upper()} inflation, basis points", fontsize=8.5)
+    out.mkdir(parents=True, exist_ok=True)
+    figure.savefig(out / f"{name}-inflation-responses.png", dpi=130)
 
     result = result.squeeze("variable", drop=True)
     table = {}
@@ -65,7 +64,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("results", type=Path, help="the folder of the second-order fits")
-    parser.add_argument("--out", type=Path, help="a folder for the figures")
+    parser.add_argument("out", nargs="?", type=Path, help="for the figures; by default the same")
     parser.add_argument("--quick", action="store_true", help="20 draws, and few particles")
     arguments = parser.parse_args()
     size = {"draws": 20, "particles": 200} if arguments.quick else {"draws": 1000}
@@ -75,7 +74,7 @@ def main() -> None:
         saved = file if file.exists() else arguments.results / label
         if name == "m1-usual" and not saved.exists():
             continue
-        table = study(name, saved, arguments.out, **size)
+        table = study(name, saved, arguments.out or arguments.results, **size)
         print(f"\n{name}: medians from each start, and the 95% band of high less low")
         print(table.round(2).to_string())
 

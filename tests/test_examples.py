@@ -107,7 +107,7 @@ def test_m1_usual_region(run, fits):
 def test_inflation_persistence(run, fits, tmp_path):
     for name in ("amisano_tristani", "m1_usual_region"):
         run(name, *ONE_CORE, "--out", fits)
-    printed = run("inflation_persistence", fits, "--out", tmp_path)
+    printed = run("inflation_persistence", fits, tmp_path)
     names = ("m1", "m1-usual", "m2")
     assert drawn(tmp_path) == {f"{name}-inflation-responses" for name in names}
     for name in names:

@@ -95,9 +95,9 @@ def _steady_state(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
     residuals, sizes = table[: len(labels), RESIDUAL], table[: len(labels), SIZE]
     floors = relative_floors(compiled.bytecode, point, 0.0)[: len(labels)]
     with np.errstate(invalid="ignore"):
-        misses = np.abs(residuals) / np.maximum(floors, sizes)
-    misses[np.isnan(misses)] = np.inf
-    worst = [i for i in np.argsort(-misses, kind="stable") if misses[i] > TOLERANCE][:_LISTED]
+        relative = np.abs(residuals) / np.maximum(floors, sizes)
+    relative[np.isnan(relative)] = np.inf
+    worst = [i for i in np.argsort(-relative, kind="stable") if relative[i] > TOLERANCE][:_LISTED]
     lines = [f"  {labels[i]} {_shortfall(residuals[i], sizes[i])}" for i in worst]
     if derivatives.unknowns and not lines:
         starts = section(compiled.bytecode, STARTS).view(np.float64)
@@ -143,7 +143,7 @@ def require_determined_targets(compiled: CompiledModel, parameters: Floats) -> N
 
 
 def doubt_about_steady_state(compiled: CompiledModel, parameters: Floats) -> str:
-    """A warning or nothing, about a closed form that the file asks to be taken on trust. Misses
+    """A warning or nothing, about a closed form that the file asks to be taken on trust. Residuals
     that a steady drift of some levels accounts for are what that request is for."""
     derivatives, n = compiled.derivatives, compiled.sizes.variables
     if derivatives.checked:
@@ -161,11 +161,11 @@ def doubt_about_steady_state(compiled: CompiledModel, parameters: Floats) -> str
     in_level = jacobian[:, :n] + net_lead
     in_level[:, dynamics.states] += jacobian[:, leads : leads + len(dynamics.states)]
     net_lead[:, dynamics.states] -= jacobian[:, leads : leads + len(dynamics.states)]
-    drifts, misses = net_lead @ linalg.null_space(in_level, 1e-9), table[:, RESIDUAL]
-    if drifts.size and np.isfinite(misses).all():
-        misses = misses - drifts @ np.linalg.lstsq(drifts, misses)[0]
+    drifts, residuals = net_lead @ linalg.null_space(in_level, 1e-9), table[:, RESIDUAL]
+    if drifts.size and np.isfinite(residuals).all():
+        residuals = residuals - drifts @ np.linalg.lstsq(drifts, residuals)[0]
     failing = np.flatnonzero(
-        ~(np.abs(misses) <= CLOSED_FORM_TOLERANCE * np.fmax(1, table[:, SIZE]))
+        ~(np.abs(residuals) <= CLOSED_FORM_TOLERANCE * np.fmax(1, table[:, SIZE]))
     )
     labels = ", ".join(equation_label(derivatives.specification, i) for i in failing[:_LISTED])
     return labels and (

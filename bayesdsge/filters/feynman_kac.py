@@ -64,8 +64,8 @@ class BootstrapModel(_QuadraticModel):
         stack = self._stack(start + self.rng.standard_normal((len(xp), to_z.shape[1])) @ to_z.T)
         seen = np.flatnonzero(~np.isnan(self.observed[t]))
         factor = np.linalg.cholesky(self.system.error_covariance[np.ix_(seen, seen)])
-        misses = (stack[:, seen] - self.observed[t, seen]) @ np.linalg.inv(factor).T
-        log_weights = stats.norm.logpdf(misses).sum(axis=1) - np.log(np.diag(factor)).sum()
+        residuals = (stack[:, seen] - self.observed[t, seen]) @ np.linalg.inv(factor).T
+        log_weights = stats.norm.logpdf(residuals).sum(axis=1) - np.log(np.diag(factor)).sum()
         return np.column_stack([stack[:, self.p :], log_weights])
 
 
@@ -83,13 +83,13 @@ class GuidedModel(_QuadraticModel):
         def linearise(start: Floats, w: Floats) -> tuple[Floats, Floats]:
             z = start + w @ to_z.T
             slopes = self.system.linear[seen] + np.tensordot(z, self.hessians[seen], (1, 2))
-            miss = self._stack(z)[:, seen] + w @ to_y.T - self.observed[t, seen]
-            return miss, slopes @ to_z + to_y
+            residual = self._stack(z)[:, seen] + w @ to_y.T - self.observed[t, seen]
+            return residual, slopes @ to_z + to_y
 
         likeliest: Floats = rng.normal(0, 0.1, (to_z.shape[1],))
         for _ in range(5):
-            (miss,), (jacobian,) = linearise(start.mean(axis=0, keepdims=True), likeliest[None])
-            likeliest = np.linalg.lstsq(jacobian, jacobian @ likeliest - miss)[0]
+            (residual,), (jacobian,) = linearise(start.mean(axis=0, keepdims=True), likeliest[None])
+            likeliest = np.linalg.lstsq(jacobian, jacobian @ likeliest - residual)[0]
         along = np.linalg.qr(jacobian.T)[0]
         free = rng.standard_normal((len(xp), len(likeliest)))
         free -= free @ along @ along.T
@@ -100,10 +100,10 @@ class GuidedModel(_QuadraticModel):
             weights, open_ = np.full(len(rows), -np.inf), np.arange(len(rows))
             for _ in range(12):
                 own = rows[open_]
-                miss, jacobians = linearise(start[own], free[own] + s[open_] @ along.T)
+                residual, jacobians = linearise(start[own], free[own] + s[open_] @ along.T)
                 signs, volumes = np.linalg.slogdet(jacobians := jacobians @ along)
                 jacobians[signs == 0] = np.nan
-                steps = np.linalg.solve(jacobians, miss[:, :, None])[:, :, 0]
+                steps = np.linalg.solve(jacobians, residual[:, :, None])[:, :, 0]
                 s[open_] -= steps
                 done = np.square(steps).sum(axis=1) <= 1e-10
                 weights[open_[done]] = -volumes[done]

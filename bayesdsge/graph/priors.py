@@ -491,7 +491,7 @@ def _mean_above_shift(
 def _match_spread(label: str, log_moment_ratio: Callable[[float], float], spread: float) -> float:
     """Find the positive shape at which a falling log(E[x^2] / E[x]^2) gives sd / mean = spread."""
 
-    def miss(log_shape: float) -> float:
+    def residual(log_shape: float) -> float:
         return log_moment_ratio(math.exp(log_shape)) - math.log1p(spread**2)
 
     # Below this spread, the two moments differ by little more than rounding.
@@ -500,4 +500,4 @@ def _match_spread(label: str, log_moment_ratio: Callable[[float], float], spread
             f"{label} has a standard deviation of {spread:.3g} times its mean, and needs one "
             "between 1e-4 and 1e12 times. For so tight a prior, use a normal."
         )
-    return math.exp(optimize.brentq(miss, -60, 19, xtol=1e-14))
+    return math.exp(optimize.brentq(residual, -60, 19, xtol=1e-14))

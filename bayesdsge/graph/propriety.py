@@ -47,8 +47,8 @@ def doubt_about_priors(target: Target, points: Floats) -> str:
         moved = np.tile(points[0], (len(_GRID), 1))
         moved[:, own] += np.outer(_GRID, points[:, own].std(axis=0))
         with np.errstate(over="ignore"):
-            heights = np.exp(np.nan_to_num([log_density(x) for x in moved], nan=-np.inf))
-            masses = integrate.trapezoid(heights, moved[:, own], axis=0)
+            densities = np.exp(np.nan_to_num([log_density(x) for x in moved], nan=-np.inf))
+            masses = integrate.trapezoid(densities, moved[:, own], axis=0)
         worst = masses[np.abs(masses - 1).argmax()]
         if not abs(worst - 1) < TOLERANCE:
             return (
