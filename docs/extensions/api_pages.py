@@ -75,7 +75,7 @@ def _entry(name: str, value: Any) -> str:
     if issubclass(value, Exception):
         return directive(f"autoexception:: {name}", ":show-inheritance:")
     # Fields have no docstring of their own. Those that the class does not describe are listed.
-    described = "Attributes\n" in (value.__doc__ or "")
+    described = re.search(r"(Attributes|Parameters)\n", value.__doc__ or "")
     options = [":members:", ":inherited-members: tuple", "" if described else ":undoc-members:"]
     return directive(f"autoclass:: {name}", *options)
 
@@ -110,6 +110,15 @@ class AbsoluteValues(SphinxTransform):
             node.replace_self(nodes.Text(node.rawsource))
 
 
+def keep_first_line(
+    app: Sphinx, what: str, name: str, value: Any, options: Any, lines: list[str]
+) -> None:
+    """napoleon takes what stands before a property's first colon for its type. Give it none."""
+    if what in ("attribute", "data", "property") and lines and ":" in lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", keep_first_line, priority=100)  # before napoleon
     app.add_transform(AbsoluteValues)
     app.connect("builder-inited", write)
