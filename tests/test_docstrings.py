@@ -18,8 +18,6 @@ WITH_EXAMPLES = [
     for path in sorted((ROOT / folder).rglob("*.py"))
     if ">>> " in path.read_text(encoding="utf-8")
 ]
-# An example starts from no names at all, as it does for a reader, but for these.
-GIVEN = {"bayesdsge/model/model.py": {"Model": bd.Model}}
 
 
 def docstrings(file):
@@ -36,7 +34,7 @@ def test_examples_run(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = doctest.DocTestRunner(verbose=False, optionflags=doctest.ELLIPSIS)
     for text, name, line in docstrings(file):
-        names = {"__name__": "__main__", **GIVEN.get(file, {})}
+        names = {"__name__": "__main__"}  # and no others, as for a reader
         runner.run(doctest.DocTestParser().get_doctest(text, names, name, file, line))
     pyplot.close("all")
     assert not runner.failures

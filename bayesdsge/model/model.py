@@ -94,8 +94,11 @@ class Model(ModelDefinition):
         Likelihoods and estimators take this one. It is the model itself, unless the text changes
         its calibration between a `stoch_simul` and the `estimation`.
 
-        >>> Model("var y; varexo e; parameters a; a = 0.9; model; y = a*y(-1) + e; end;"
-        ...       "stoch_simul; a = 0.2; estimation;").at_estimation.calibration["a"].item()
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> bd.Model("var y; varexo e; parameters a; a = 0.9; model; y = a*y(-1) + e; end;"
+        ...     "stoch_simul; a = 0.2; estimation;").at_estimation.calibration["a"].item()
         0.2
         """
         own = self.specification
@@ -131,7 +134,8 @@ class Model(ModelDefinition):
 
         Examples
         --------
-        >>> model = Model("var y; varexo e; parameters c; model; y = c + 0.5*y(-1) + e; end;")
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var y; varexo e; parameters c; model; y = c + 0.5*y(-1) + e; end;")
         >>> round(model.with_targets({"c": "y = 3"}).solve().derived["c"].item(), 9)
         1.5
         """
