@@ -4,6 +4,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 # With NOTEBOOKS=off, `make docs` does not execute them.
 NOTEBOOKS ?= force
+# The processes that run the tests.
+WORKERS ?= 2
 
 .PHONY: run test test-slow test-lowest examples docs lint
 
@@ -11,10 +13,10 @@ run: $(VENV)/.installed
 	$(BIN)/bayesdsge compare m1 m2 --out results/us
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -m slow -n 2 --dist worksteal
+	$(BIN)/pytest -q -m slow -n $(WORKERS) --dist worksteal
 
 # A small saved fit with its report, on the lowest versions that pyproject.toml allows.
 test-lowest: | $(BIN)/python

@@ -107,6 +107,7 @@ def test_the_papers_own_method(study):
     }
 
 
+@pytest.mark.slow
 def test_the_bundled_data_say_what_they_are(tmp_path, capsys):
     short = ["--order", "1", "--draws", "20", "--tune", "40", "--starts", "8", "--no-figures"]
     assert main(["compare", "m1", "m2", "--out", str(tmp_path), *short, *QUICK]) == 0

@@ -70,7 +70,10 @@ def test_an_observation_that_only_the_error_can_explain():
     require_unbiased(PARABOLA, data, None, curved.parabola_log_likelihood(data), limit=0.03)
 
 
-@pytest.mark.parametrize(("count", "engine"), [(2, "native"), (4, "native"), (2, "particles")])
+@pytest.mark.parametrize(
+    ("count", "engine"),
+    [(2, "native"), (4, "native"), pytest.param(2, "particles", marks=pytest.mark.slow)],
+)
 def test_every_root_of_several_equations(count, engine):
     """Each series adds a part of the one before, which couples the equations and has a unit
     Jacobian. With no errors there are 2^count roots, and no defensive guide."""

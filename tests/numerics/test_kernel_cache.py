@@ -25,6 +25,7 @@ def compiles(cache, **environment):
     return done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "damage",
     [lambda _: b"", lambda code: code[:500] + bytes(200) + code[700:]],
@@ -38,6 +39,7 @@ def test_a_damaged_cache_heals(tmp_path, damage):
     assert not compiles(tmp_path)
 
 
+@pytest.mark.slow
 def test_each_processor_has_its_own_files(tmp_path):
     other = {"NUMBA_CPU_NAME": "generic"}
     assert "compiling" in compiles(tmp_path)

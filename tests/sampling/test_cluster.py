@@ -13,7 +13,7 @@ import bayesdsge as bd
 from bayesdsge.sampling.executor import Executor
 from tests.toys import ar1_graph
 
-pytestmark = pytest.mark.filterwarnings("ignore::bayesdsge.ReliabilityWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::bayesdsge.ReliabilityWarning")]
 QUIET = {"seed": 2, "progressbar": False, "tune": 60, "starts": 4}
 
 
@@ -42,7 +42,6 @@ def test_the_cluster_gives_the_local_result(client, sampler, order):
     assert bd.marginal_likelihood(remote).value == bd.marginal_likelihood(local).value
 
 
-@pytest.mark.slow
 def test_a_worker_killed_mid_run(client, tmp_path):
     options = QUIET | {"draws": 1000, "graph": ar1_graph(2)}
     victim, finished = next(iter(client.run(os.getpid).values())), threading.Event()

@@ -149,9 +149,8 @@ def ridge():
     return graph, np.logaddexp(near, far), special.expit(near - far)
 
 
-@pytest.mark.parametrize(
-    "sampler", [SAMPLERS[0], *(pytest.param(s, marks=pytest.mark.slow) for s in SAMPLERS[1:])]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("sampler", SAMPLERS)
 def test_a_thin_curved_ridge_against_a_wall(ridge, sampler):
     graph, evidence, share = ridge
     assert 0.2 < share < 0.8
@@ -239,9 +238,8 @@ def test_chains_that_diverge_are_drawn_again(monkeypatch):
     assert float(fit.sample_stats["diverging"].mean()) < 0.01
 
 
-@pytest.mark.parametrize(
-    ("order", "tune"), [(1, 300), pytest.param(2, None, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("order", "tune"), [(1, 300), (2, None)])
 def test_a_region_beyond_a_pass_is_found_without_a_start_in_it(order, tune):
     """The data want a mean of 1, which takes a sum 7 deviations out. The pass is 9 points deep."""
     y = np.random.default_rng(0).standard_normal(64)
@@ -264,6 +262,7 @@ def test_a_region_beyond_a_pass_is_found_without_a_start_in_it(order, tune):
     assert bd.regions(fit).table["starts"].tolist() == [order, 0]
 
 
+@pytest.mark.slow
 def test_the_proposal_learns_a_thin_ridge_that_the_chains_seldom_enter(monkeypatch, tmp_path):
     """Beyond t = 3 the posterior narrows onto a curve. The data say nothing, so the prior's draws
     are the posterior's. Four of them stand for the residual's peaks, which not every seed finds."""

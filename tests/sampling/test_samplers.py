@@ -43,7 +43,7 @@ def assert_posterior(fit, moments):
         ("accelerated", {}),
         ("smc", {}),
         ("accelerated", {"order": 2}),
-        ("smc", {"order": 2}),
+        pytest.param("smc", {"order": 2}, marks=pytest.mark.slow),
         # So few particles that a sampler which mishandled the noise would show it.
         ("accelerated", {"order": 2, "filter": "bootstrap", "particles": 112}),
         ("metropolis", {"order": 2, "filter": "bootstrap", "particles": 112}),
@@ -76,6 +76,7 @@ def test_a_posterior_against_the_edge_of_determinacy(sampler):
     assert record_of(fit)["rejected"]["indeterminate"] > 0
 
 
+@pytest.mark.slow
 def test_the_seed_decides_and_the_cores_do_not():
     graph = ar1_graph(order=2)
     with warnings.catch_warnings():
@@ -111,6 +112,7 @@ def test_a_noisy_filter_is_announced():
     assert "chains disagree" in messages
 
 
+@pytest.mark.slow
 def test_particles_follow_the_noise():
     def chosen(error):
         graph = ar1_graph(order=2, error=error, filter="bootstrap")

@@ -62,14 +62,10 @@ def steps(folder):
     return sorted((folder / "steps").glob("[!.]*.npz"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sampler", "order", "count"),
-    [
-        ("nuts", 1, 1000),
-        ("accelerated", 2, 300),
-        pytest.param("metropolis", 1, 1500, marks=pytest.mark.slow),
-        pytest.param("smc", 2, 200, marks=pytest.mark.slow),
-    ],
+    [("nuts", 1, 1000), ("accelerated", 2, 300), ("metropolis", 1, 1500), ("smc", 2, 200)],
 )
 def test_killed_at_random_and_resumed(tmp_path, sampler, order, count):
     options, rng = QUIET | {"sampler": sampler, "draws": count}, np.random.default_rng(0)
@@ -87,6 +83,7 @@ def test_killed_at_random_and_resumed(tmp_path, sampler, order, count):
     assert saved == {file: file.stat().st_mtime_ns for file in saved}
 
 
+@pytest.mark.slow
 def test_ctrl_c_returns_the_draws_so_far(tmp_path):
     with start(tmp_path, 1, QUIET | {"draws": 10**7, "cores": 2}) as process:
         try:
@@ -104,7 +101,7 @@ def test_ctrl_c_returns_the_draws_so_far(tmp_path):
     )
 
 
-@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("order", [1, pytest.param(2, marks=pytest.mark.slow)])
 def test_a_finished_run_extends(tmp_path, order):
     short = bd.sample(70, graph=ar1_graph(order), out=tmp_path, **QUIET)
     longer = bd.sample(270, graph=ar1_graph(order), out=tmp_path, **QUIET | {"seed": None})
@@ -243,7 +240,11 @@ def test_a_run_of_format_1_that_missed_a_region_keeps_its_draws_and_says_so(tmp_
 
 
 @pytest.mark.slow
-def test_a_run_of_format_1_whose_filter_kept_one_root_keeps_its_draws_and_says_so(tmp_path):
+def test_a_run_of_format_1_whose_filter_kept_one_root_keeps_its_draws_and_says_so(
+    tmp_path, monkeypatch
+):
+    # The evidence is not in question, and each of its draws takes this run's 20,000 particles.
+    monkeypatch.setattr("bayesdsge.sampling.reference.WITHOUT_SURROGATE", 40)
     folder = shutil.copytree(RUNS / "format1-one-root", tmp_path / "run")
     with pm.Model(), pytest.warns(bd.ReliabilityWarning):
         pm.Normal("c", 0.5, 0.2)
