@@ -16,7 +16,7 @@ import matplotlib.pyplot as plt
 from bayesdsge.numerics.dense import Floats
 
 ARVIZ_1 = int(az.__version__.split(".")[0]) >= 1
-KINDS = ("trace", "rank", "prior_posterior")
+KINDS = ("trace", "rank")
 
 _STYLE: dict[Any, Any] = {
     "axes.titlesize": 10,
@@ -28,18 +28,9 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def draw(
-    kind: str,
-    posterior: Mapping[str, Floats],
-    prior: Mapping[str, Floats],
-    titles: Mapping[str, str],
-) -> bytes:
+def draw(kind: str, posterior: Mapping[str, Floats], titles: Mapping[str, str]) -> bytes:
     """A PNG of draws that are given by name, chain and draw. The titles may hold mathtext."""
-    groups = {"posterior": dict(posterior)}
-    if kind == "prior_posterior":
-        groups = {"posterior": {k: v for k, v in posterior.items() if k in prior}}
-        groups["prior"] = {name: prior[name] for name in groups["posterior"]}
-    count = len(groups["posterior"])
+    groups, count = {"posterior": dict(posterior)}, len(posterior)
     columns = min(count, 4)
     rows = math.ceil(count / columns)
     limits = az.rc_context({"plot.max_subplots": 4 * count})
@@ -74,21 +65,8 @@ def _by_arviz_0(kind: str, groups: dict[str, Any], rows: int, columns: int) -> A
     panels, options = panels.ravel()[:count], {"show": False, "backend": "matplotlib"}
     if kind == "trace":
         az.plot_trace(fit, axes=panels.reshape(-1, 2), compact=False, **options)
-    elif kind == "rank":
-        az.plot_rank(fit, ax=panels, bins=12, **options)
     else:
-        both, labels = [fit.prior, fit.posterior], ["prior", "posterior"]
-        az.plot_density(
-            both,
-            data_labels=labels,
-            hdi_prob=0.98,
-            point_estimate=None,
-            shade=0.15,
-            colors=["0.5", "C0"],
-            textsize=8,
-            ax=panels,
-            **options,
-        )
+        az.plot_rank(fit, ax=panels, bins=12, **options)
     for panel in panels:
         panel.tick_params(labelsize=8)
         panel.title.set_fontsize(10)
@@ -97,11 +75,7 @@ def _by_arviz_0(kind: str, groups: dict[str, Any], rows: int, columns: int) -> A
 
 
 def _by_arviz_1(kind: str, groups: dict[str, Any], rows: int, columns: int) -> Any:
-    plot = {
-        "trace": az.plot_trace,
-        "rank": az.plot_rank,
-        "prior_posterior": az.plot_prior_posterior,
-    }
+    plot = {"trace": az.plot_trace, "rank": az.plot_rank}
     size = {"figsize": (3.2 * columns, 0.6 + 1.9 * rows)}
     collection = plot[kind](
         az.from_dict(groups), backend="matplotlib", col_wrap=columns, figure_kwargs=size
