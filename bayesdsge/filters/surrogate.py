@@ -18,6 +18,15 @@ where d leads from the last fit's centre to its update. The penalty vanishes if 
 converged. For a linear model the result is exact. Two sums over periods show how far it is to be
 trusted: the nonlinearity tr(S⁻¹ Ω)/2, from the second period on, and the residual e' S⁻¹ e.
 
+After a large innovation the fits overshoot, to one side and then the other. A period whose residual
+is not small therefore gets one further fit, about the centre moved by ω d. With d_0 the d of the
+fit before, Aitken's extrapolation (Irons and Tuck, 1969) gives
+
+    ω = d_0'(d_0 - d) / |d_0 - d|².
+
+The move fades out as the residual falls to its tolerance, so the result is continuous. More such
+fits gain little, and where the data lie near a fold they wander, which makes many spurious modes.
+
 An observation also tells of z through the slopes, which vary with z and with them the forecast's
 variance. A Kalman step is blind to that, and the loss adds up in a persistent state. The normal
 nearest the update (Opper and Archambeau, 2009) has its mean further on by P g, where P is its
@@ -49,6 +58,8 @@ from bayesdsge.numerics.padded import (
 from bayesdsge.numerics.simd import square_root
 
 RELINEARISATIONS = 2
+TOLERANCE = 1e-3  # a period's residual, above which it gets the further fit
+LEAST_RELAXATION, MOST_RELAXATION = 0.15, 1.5  # of ω
 REFIT_EVERY = 4  # periods, for the remainders of a guiding filter
 # Where no z reproduces an observation, the fits never converge, and the last one is too high by
 # at least about this multiple of its residual. Left alone, that makes spurious modes.
@@ -92,6 +103,7 @@ class _Work(NamedTuple):
     loadings: Floats  # of the standardised innovations on the forms
     score: Floats  # g, a row
     move: Floats  # of z, a row
+    last_move: Floats  # of the centre, a row
 
 
 class History(NamedTuple):
@@ -154,6 +166,7 @@ def _workspace(system: _System) -> tuple[_Remainders, _Work]:
         padded_zeros(1 + p, width + columns),
         padded_zeros(nz, system.states),
         zeros(p, rank),
+        padded_zeros(1, nz),
         padded_zeros(1, nz),
         padded_zeros(1, nz),
     )
@@ -256,6 +269,18 @@ def _diagnostics(system: _System, moments: Floats, work: _Work) -> tuple[float, 
 
 
 @inline
+def _relaxation(work: _Work) -> float:
+    """Aitken's ω, with z in units of its predicted standard deviations."""
+    along, square = 0.0, 0.0
+    for i in range(len(work.prior) - 1):
+        variance, last = work.prior[1 + i, i], work.last_move[0, i]
+        if variance > 0.0:
+            change = last - (work.stack[0, i] - work.posterior[0, i])
+            along, square = along + last * change / variance, square + change * change / variance
+    return min(max(along / (square + 1e-300), LEAST_RELAXATION), MOST_RELAXATION)
+
+
+@inline
 def _shift(system: _System, work: _Work, states: Floats) -> float:
     """Move the states' updated mean, in their part of the stack, by their covariance with z times
     g, and return the gain in log density. Both are damped, so that the move stays within half a
@@ -332,12 +357,16 @@ def _filter(
     for t in range(len(observed)):
         always = not guiding or t == 0
         due = always or _remainders_are_due(observed, t)
-        for attempt in range(RELINEARISATIONS + 1):
-            last = attempt == RELINEARISATIONS
-            rank = len(system.on_forms) if last else system.observed_forms
-            columns = work.slopes.shape[1] if last else first_state
-            combine_rows(1.0, stack if attempt else prior, 0.0, prior, posterior)
-            if always or (due and last):
+        combine_rows(1.0, prior, 0.0, prior, posterior)
+        share, nonlinearity, residual = 1.0, 0.0, 0.0
+        for attempt in range(RELINEARISATIONS + 2):
+            whole = attempt >= RELINEARISATIONS
+            rank = len(system.on_forms) if whole else system.observed_forms
+            columns = work.slopes.shape[1] if whole else first_state
+            if attempt:
+                combine_rows(share, stack, -share, posterior, work.last_move)
+                combine_rows(1.0, posterior, 1.0, work.last_move, posterior)
+            if (always and not whole) or (due and attempt == RELINEARISATIONS):
                 if attempt:
                     fused_product(prior[1:], -1.0, gain[:, :nz].T, gain, posterior[1:])
                 _fit_remainders(system, remainders, posterior[1:] if attempt else prior[1:])
@@ -345,11 +374,15 @@ def _filter(
             _forecast(system, remainders.fixed, work, rank, columns)
             if not _update(stack[:, : width + columns], width, observed, innovations, t):
                 return math.nan, math.nan
+            if whole:
+                _standardise_loadings(system, work)
+                nonlinearity, residual = _diagnostics(system, remainders.moments, work)
+                if not residual > TOLERANCE:
+                    break
+                share = (1.0 - TOLERANCE / residual) ** 2 * _relaxation(work)
         if len(history.factors):
             _keep(work, history, t)
         fused_product(prior[:0], 1.0, prior[1:, :nz], state_slopes, work.half)
-        _standardise_loadings(system, work)
-        nonlinearity, residual = _diagnostics(system, remainders.moments, work)
         terms[t] = _log_density(stack[1:, width:], innovations, t) - RESIDUAL_PENALTY * residual
         if guiding:
             terms[t] += _shift(system, work, states)

@@ -8,13 +8,17 @@ from scipy import linalg, signal, stats
 import bayesdsge as bd
 from bayesdsge.filters.quadratic import QuadraticSystem
 from bayesdsge.filters.surrogate import (
+    LEAST_RELAXATION,
+    MOST_RELAXATION,
     REFIT_EVERY,
     RELINEARISATIONS,
     RESIDUAL_PENALTY,
+    TOLERANCE,
     surrogate_filter,
 )
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
+from tests import curved
 
 
 def plain_filter(system, observed, guiding):
@@ -27,11 +31,14 @@ def plain_filter(system, observed, guiding):
         changed = (np.isnan(y) != np.isnan(observed[t - 1])).any()
         due = changed or t < REFIT_EVERY or t % REFIT_EVERY == 0
         (seen,) = np.nonzero(~np.isnan(y))
-        mean = update = np.r_[states, np.zeros(len(system.shock_covariance))]
+        mean = centre = update = np.r_[states, np.zeros(len(system.shock_covariance))]
         prior = spread = linalg.block_diag(state_covariance, system.shock_covariance)
-        for attempt in range(RELINEARISATIONS + 1):
-            centre, bends = update, hessians @ update
-            if not guiding or t == 0 or (due and attempt == RELINEARISATIONS):
+        share = 1.0
+        for further in range(-RELINEARISATIONS, 2):
+            gap = update - centre
+            centre = centre + share * gap
+            bends = hessians @ centre
+            if (further < 0 and (not guiding or t == 0)) or (further == 0 and (due or not guiding)):
                 products = hessians @ spread
             slopes = system.linear + bends
             forecast = system.constant[:, 0] + slopes @ mean - bends @ centre / 2
@@ -44,7 +51,14 @@ def plain_filter(system, observed, guiding):
             )
             gain = with_z[seen].T @ precision
             update, spread = mean + gain @ innovation, prior - gain @ with_z[seen]
-        residual = hessians[seen] @ (update - centre) @ (update - centre) / 2
+            if further >= 0:
+                error = hessians[seen] @ (update - centre) @ (update - centre) / 2
+                if (residual := error @ precision @ error) <= TOLERANCE:
+                    break
+                change = gap - (update - centre)
+                scaled = change / prior.diagonal()
+                share = np.clip(gap @ scaled / (change @ scaled), LEAST_RELAXATION, MOST_RELAXATION)
+                share *= (1 - TOLERANCE / residual) ** 2
         term = (
             np.linalg.slogdet(precision / 2 / np.pi)[1] - innovation @ precision @ innovation
         ) / 2
@@ -54,9 +68,7 @@ def plain_filter(system, observed, guiding):
         force = -np.einsum("kij,jk", hessians[seen], gain) * guiding
         damping = 1 / (1 + (square := force @ spread @ force))
         states += damping * (with_z[p:] - state_gain @ with_z[seen]) @ force
-        terms.append(
-            term - RESIDUAL_PENALTY * residual @ precision @ residual + damping * square / 2
-        )
+        terms.append(term - RESIDUAL_PENALTY * residual + damping * square / 2)
     return terms
 
 
@@ -100,3 +112,47 @@ def test_the_shift_brings_the_surrogate_near_a_grid_filter():
     vector = likelihood.compiled.parameters.vector({"s": s})
     plain, shifted = (likelihood.surrogate(vector, Method(2), k)[1].sum() for k in (False, True))
     assert abs(shifted - exact) < abs(plain - exact) / 2
+
+
+def capped_system(c):
+    """y = u + v/2 - c v², so a high y must come from u, and the fits of v overshoot."""
+    curvature = np.array([[0, 0, 0, -2.0 * c]])
+    none = np.zeros((1, 1))
+    return QuadraticSystem(none, np.array([[1, 0.5]]), curvature, np.eye(2), none, np.zeros((0, 0)))
+
+
+def capped_terms(c, y, guiding=False):
+    surrogate_filter(capped_system(c), np.array([[0.1], [y]]), terms := np.empty(2), guiding, False)
+    return terms
+
+
+@pytest.mark.parametrize(("c", "y"), [(0.5, 3.0), (0.3, 4.0), (0.2, 5.0), (0.3, 5.0)])
+def test_a_large_innovation_against_quadrature(c, y):
+    """Without the further fit, these are from 2.3 to 4.8 too low."""
+    v = np.linspace(-8, 8, 4001)
+    exact = np.log(0.004 * stats.norm.pdf(v) @ stats.norm.pdf(y - v / 2 + c * v**2))
+    assert capped_terms(c, y)[1] == pytest.approx(exact, abs=1.0)
+    for guiding in (False, True):
+        expected = plain_filter(capped_system(c), np.array([[0.1], [y]]), guiding)
+        assert capped_terms(c, y, guiding) == pytest.approx(expected, rel=1e-7)
+
+
+def test_the_further_fit_sets_in_without_a_jump():
+    """The search takes differences of the surrogate."""
+    coarse, fine = (
+        np.abs(np.diff([capped_terms(c, 4.0)[1] for c in np.linspace(0.05, 0.3, count)])).max()
+        for count in (2000, 20_000)
+    )
+    assert fine < coarse / 8
+
+
+def test_data_near_a_fold_leave_one_peak_near_the_grid_filters():
+    """Many more fits would wander there, and make dozens of peaks for the search to follow."""
+    data, grid = curved.parabola_data(100), np.linspace(0.3, 0.8, 1500)
+    likelihood = Likelihood(bd.Model(curved.PARABOLA), data)
+    vectors = (likelihood.compiled.parameters.vector({"c": c, "rho": 0.15}) for c in grid)
+    values = np.array([likelihood.surrogate(x, Method(2), True)[1].sum() for x in vectors])
+    (peak,), _ = signal.find_peaks(values, height=values.max() - 25, prominence=2)
+    exact = max(curved.parabola_log_likelihood(data, c=c, rho=0.15) for c in (0.49, 0.52, 0.55))
+    assert grid[peak] == pytest.approx(0.52, abs=0.04)
+    assert values[peak] == pytest.approx(exact, abs=2)
