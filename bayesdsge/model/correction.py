@@ -58,12 +58,12 @@ class BiasCorrection(NamedTuple):
     @classmethod
     def fitted(
         cls, points: Floats, diagnostics: Floats, errors: Floats
-    ) -> tuple["BiasCorrection", float]:
-        """With the variance of its errors out of sample, by leaving one out. A row of
-        `diagnostics` has a point's nonlinearity and residual."""
+    ) -> tuple["BiasCorrection", Floats]:
+        """With its errors out of sample, by leaving each point out. A row of `diagnostics` has
+        a point's nonlinearity and residual."""
         bounds = np.array([min(errors.min(), 0), max(errors.max(), 0)])
         blank = cls(points.mean(axis=0), points.std(axis=0) + 1e-12, np.empty(0), bounds)
         terms = np.array([*map(blank.terms, points, *diagnostics.T)])
         weights = np.linalg.solve(terms.T @ terms + RIDGE * np.eye(terms.shape[1]), terms.T)
         left_out = (errors - terms @ (weights @ errors)) / (1 - (terms * weights.T).sum(axis=1))
-        return blank._replace(coefficients=weights @ errors), float(left_out.var())
+        return blank._replace(coefficients=weights @ errors), left_out

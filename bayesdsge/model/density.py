@@ -27,8 +27,8 @@ from bayesdsge.numerics.status import FILTER_LOST, FINE
 from bayesdsge.symbolic.function import VectorFunction
 
 PILOT_PARTICLES = 256
-# The surrogate can be up to this many log points too low, at two for each unit of nonlinearity.
-MOST_SHORTFALL = 25.0
+# The surrogate can be so many log points too low: for each unit of nonlinearity, and in all.
+SHORTFALL, MOST_SHORTFALL = 2.0, 25.0
 DEEPEST_CUT = 100.0  # so that a sampler can go wherever the pilot filter fails by chance
 STEP = 1e-6  # of the finite differences
 
@@ -118,22 +118,23 @@ class Density:
         if self.filter_seed is not None:
             words = np.ascontiguousarray(point, float).view(np.uint64).tolist()
             return self.exact(point, np.random.default_rng([self.filter_seed, *words]))
-        value, nonlinearity, residual = self._evaluate(point, None)
+        value, nonlinearity, residual = self.diagnosed(point)
         failed = nonlinearity == math.inf
         if self.safeguard is None or (value == -math.inf and not failed):
             return value
         most_nonlinearity, most_residual, lowest, seed, _ = self.safeguard
         trusted = nonlinearity <= most_nonlinearity and residual <= most_residual
-        if not failed and (trusted or value + min(2 * nonlinearity, MOST_SHORTFALL) < lowest):
+        negligible = value + min(SHORTFALL * nonlinearity, MOST_SHORTFALL) < lowest
+        if not failed and (trusted or negligible):
             if self.correction:
                 value += self.correction(point, nonlinearity, residual)
             return value
         floor = (lowest if failed else value) - DEEPEST_CUT
         return max(self.pilot().exact(point, np.random.default_rng(seed)), floor)
 
-    def diagnostics(self, point: Floats) -> tuple[float, float]:
-        """The surrogate's nonlinearity and residual; see `surrogate_filter`."""
-        return self._evaluate(point, None)[1:]
+    def diagnosed(self, point: Floats) -> tuple[float, float, float]:
+        """By the plain surrogate, with its nonlinearity and residual; see `surrogate_filter`."""
+        return self._evaluate(point, None)
 
     def exact(self, point: Floats, rng: np.random.Generator) -> float:
         """The log density, or the log of an unbiased estimate of it."""
@@ -142,8 +143,8 @@ class Density:
     def _evaluate(
         self, point: Floats, rng: np.random.Generator | None
     ) -> tuple[float, float, float]:
-        """Without a generator, surrogates stand in for particle filters, with their `diagnostics`.
-        With a `safeguard` those are infinite where a surrogate fails."""
+        """Without a generator, surrogates stand in for particle filters, as in `diagnosed`.
+        With a `safeguard` its measures are infinite where a surrogate fails."""
         values = self.prior(point)
         total, nonlinearity, residual = float(values[0]), 0.0, 0.0
         for likelihood, method, place in zip(

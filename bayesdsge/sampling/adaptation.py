@@ -43,7 +43,7 @@ from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.noise import choose_particles
 from bayesdsge.sampling.residual import maximise_residual
 from bayesdsge.sampling.run import Run
-from bayesdsge.sampling.safeguard import MEASURED, bias_corrected
+from bayesdsge.sampling.safeguard import SCREENED, bias_corrected
 from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.search import Search
 
@@ -65,17 +65,13 @@ MOST_PARTICLES = 2048  # of a filter in the warm-up
 
 
 class WarmUp:
-    """`tune` sets the draws of a chain. `density` has its surrogate corrected as the rounds go.
-    A saved run keeps to the steps of its `run_format`, on which its stored draws depend."""
+    """`tune` sets the draws of a chain. `density` has its surrogate corrected as the rounds go."""
 
-    def __init__(
-        self, run: Run, density: Density, search: Search, tune: int | None, run_format: int | None
-    ) -> None:
+    def __init__(self, run: Run, density: Density, search: Search, tune: int | None) -> None:
         self.run, self.density, self.search, self.tune = run, density, search, tune
         self.sampler = SAMPLERS["nuts" if density.has_adjoint else "accelerated"]
         self.rounds, self.drawn = 0, 0
-        self.residual_searches = MOST_RESIDUAL_SEARCHES * (run_format != 2)  # that are left
-        self.outlying_chains = OUTLYING_CHAINS * (run_format != 3)
+        self.residual_searches = MOST_RESIDUAL_SEARCHES  # that are left
         self.residual_maxima: list[Floats] = []
         self.grown = False  # whether a weighty mode has been added since the last of those
         self.parts: list[Group] = []  # as they were when they were joined
@@ -147,9 +143,9 @@ class WarmUp:
     def unexplained_modes(self, whole: Group) -> list[Mode]:
         """A new mode within the mixture's reach needs no chains of its own."""
         name, density = f"residual-{self.rounds}", self.density.fresh()
-        ends = maximise_residual(self.run, name, self.search, whole.mixture, whole.sample)
-        self.residual_maxima += list(ends)
-        modes = self.search.follow_up(name, ends)
+        peaks, ends = maximise_residual(self.run, name, self.search, whole.mixture, whole.sample)
+        self.residual_maxima += list(peaks)
+        modes = self.search.follow_up(name, ends) if len(ends) else []
         return [m for m in modes if not whole.explains(m.point[None], density.smooth(m.point))[0]]
 
     def widened(self, whole: Group) -> Group:
@@ -160,12 +156,11 @@ class WarmUp:
         peaks, wider = np.array(self.residual_maxima), copy(whole)
         log_posteriors = np.array([*map(self.density.fresh().smooth, peaks)])
         order = np.argsort(-log_posteriors, kind="stable")
-        wider.points = peaks[
-            order[~whole.explains(peaks, log_posteriors)[order]][: self.outlying_chains]
-        ]
+        wider.points = peaks[order[~whole.explains(peaks, log_posteriors)[order]][:OUTLYING_CHAINS]]
         if not len(wider.points):
             return whole
         self._round(f"proposal-{self.rounds}", [wider], len(wider.points), OUTLYING_DRAWS)
+        self.correct(f"proposal-{self.rounds}-surrogate", [whole, wider])
         return self.restored(replace(wider, points=whole.points, log_mass=whole.log_mass))
 
     def joint_rounds(self, whole: Group, first: int) -> Group:
@@ -177,8 +172,8 @@ class WarmUp:
             steady = abs(whole.log_mass - before) < WELL_FITTED
             if self.tune is None and steady and whole.least_ess > ENOUGH:
                 break
-            if self.density.uses_surrogate and count < MOST_ROUNDS and self.left(0.7) > 1:
-                self.correct(whole)
+            if count < MOST_ROUNDS and self.left(0.7) > 1:
+                self.correct(f"surrogate-{self.rounds}", [whole])
             # A mixture that fits worse than before has met a part of the posterior that is new.
             worsened, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
             if worsened and count < MOST_ROUNDS and self.left(SHARE_APART) > 1:
@@ -219,15 +214,19 @@ class WarmUp:
                 groups = [group for group in groups if not known[0].absorbs(group)]
             best = max(group.log_mass for group in known + groups)
             groups = [group for group in groups if group.log_mass >= best - margin]
+            if whole is None:
+                self.correct(f"surrogate-{self.rounds}", groups)
         self.parts += map(copy, groups)
         weighty = [group for group in groups if group.log_mass > best + math.log(LIGHT)]
         self.grown |= any(whole is None or not whole.absorbs(group) for group in weighty)
         return Group.joined(known + groups, self.run.stream("join", self.rounds))
 
-    def correct(self, whole: Group) -> None:
-        name, sample = f"surrogate-{self.rounds}", whole.samples[-1][0]
-        points = sample.thinned(MEASURED, self.run.stream(name)).points
-        self.density = bias_corrected(self.run, name, self.density, points)
+    def correct(self, name: str, groups: list[Group]) -> None:
+        """Refit the surrogate's correction, at as many of the last draws of each group."""
+        if self.density.uses_surrogate:
+            rng, each = self.run.stream(name), math.ceil(SCREENED / len(groups))
+            points = np.vstack([group.samples[-1][0].thinned(each, rng).points for group in groups])
+            self.density = bias_corrected(self.run, name, self.density, points)
 
     def advance(self, groups: list[Group], chains: int, length: float, share: float) -> None:
         left = self.left(share)

@@ -52,10 +52,16 @@ class Ascent(NamedTuple):
     at_wall: bool
 
 
-def maximise(density: LogDensity, start: Floats, scales: Floats) -> Ascent:
-    """`scales` are the priors' spreads, which set the units of the search."""
+def maximise(
+    density: LogDensity,
+    start: Floats,
+    scales: Floats,
+    until: Callable[[Floats, float], bool] = lambda point, log_density: False,
+) -> Ascent:
+    """`scales` are the priors' spreads, which set the units of the search. It ends early at the
+    first point for which `until` holds."""
     objective = _Negated(density, scales)
-    search = _WallSearch(objective, start / scales)
+    search = _WallSearch(objective, start / scales, lambda x, value: until(x * scales, -value))
     outside = search.run(None) if search.value < math.inf else None
     for _ in range(MOST_NORMALS):
         if outside is None:
@@ -87,16 +93,20 @@ class _Negated(NamedTuple):
 
 
 class _WallSearch(Search[LimitedMemoryHessian]):
-    def __init__(self, objective: _Negated, start: Floats) -> None:
+    def __init__(
+        self, objective: _Negated, start: Floats, until: Callable[[Floats, float], bool]
+    ) -> None:
         hessian = LimitedMemoryHessian(len(start), MEMORY, FIRST_INVERSE_HESSIAN)
         super().__init__(objective, start, *objective.with_gradient(start), hessian)
-        self.iterations = 0
+        self.iterations, self.until = 0, until
 
     def run(self, normal: Floats | None) -> Floats | None:
         """Step until there is no more to gain, without crossing the plane of `normal`. Returns a
         point just beyond the wall if that is what stopped it."""
         slow = 0
         while slow < 3 and self.iterations < MOST_ITERATIONS:
+            if self.until(self.point, self.value):
+                break
             self.iterations += 1
             gain, outside, _ = self.iterate(self._trials(normal))
             if outside is not None and gain < NEGLIGIBLE_AT_WALL:

@@ -59,9 +59,8 @@ def explore(
     cloud: Floats,
     starts: int | None = None,
     tune: int | None = None,
-    run_format: int | None = None,
 ) -> Exploration:
     search = find_modes(run, density, guesses, cloud, starts)
     density = safeguarded(density, search.modes[0], run.stream("oversight"))  # a fixed key
-    warm_up = WarmUp(run, density, search, tune, run_format)
+    warm_up = WarmUp(run, density, search, tune)
     return Exploration(warm_up, warm_up.begin())

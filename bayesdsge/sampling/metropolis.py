@@ -30,7 +30,6 @@ from bayesdsge.sampling.moves import Walker
 
 WALK_ACCEPTANCE = 0.234
 CRANK_NICOLSON_ACCEPTANCE = 0.25
-CORRECTIONS = 2  # by the particle filter, in one draw of delayed acceptance
 
 
 def _current_estimate(segment: Segment) -> float:
@@ -84,25 +83,22 @@ def run_delayed_acceptance(segment: Segment) -> Arrays:
     error = _current_estimate(segment) - walker.here.log_density if noisy else 0.0
     size = StepSize(min(segment.step_size, 1.0), CRANK_NICOLSON_ACCEPTANCE, largest=1.0)
     for _ in range(segment.draws):
-        cheap: list[float] = []
-        corrected = []
-        for _ in range(CORRECTIONS):
-            before, chances = walker.here, walker.run(segment.steps / CORRECTIONS, size.value)
-            cheap += chain.from_iterable(chances.values())
-            for chance in chances["long"] if segment.tuning else ():
-                size.learn(chance)
-            if noisy and walker.here is not before:
-                new_error = density.exact(walker.here.point, rng) - walker.here.log_density
-                corrected.append(acceptance(new_error - error))
-                if rng.random() < corrected[-1]:
-                    error = new_error
-                else:
-                    walker.here = before
-        rate = sum(cheap) / max(len(cheap), 1)
+        before, chances = walker.here, walker.run(segment.steps, size.value)
+        cheap = [*chain.from_iterable(chances.values())]
+        accepted = rate = sum(cheap) / max(len(cheap), 1)
+        for chance in chances["long"] if segment.tuning else ():
+            size.learn(chance)
+        if noisy and walker.here is not before:
+            new_error = density.exact(walker.here.point, rng) - walker.here.log_density
+            accepted = acceptance(new_error - error)
+            if rng.random() < accepted:
+                error = new_error
+            else:
+                walker.here = before
         trace.add(
             point=walker.here.point,
             lp=walker.here.log_density + error,
-            acceptance_rate=sum(corrected) / len(corrected) if corrected else rate,
+            acceptance_rate=accepted,
             surrogate_acceptance_rate=rate,
             surrogate_error=error,
         )

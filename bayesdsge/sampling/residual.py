@@ -9,6 +9,9 @@ for a small constant c. Where q fits, that is about -log p: the known modes beco
 leaves them by the ways on which p falls off most slowly, which lead to the saddle points between
 regions. Where q falls below c, the residual is log p plus a constant, and has p's own modes.
 
+An ascent of p itself goes on from each of the residual's maxima. Most lead back, and are ended as
+soon as they are among the draws that the mixture explains.
+
 Boosting places a mixture's next component by log p - log q (Guo, Wang, Fan, Broderick and Dunson,
 2016). That would not do here: where p's tails are thinner than q's, it leads back inwards.
 """
@@ -24,13 +27,15 @@ from bayesdsge.sampling.ascent import maximise
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.mixture_fit import Sample
-from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.moves import STICKY
+from bayesdsge.sampling.run import Run, stacked
 from bayesdsge.sampling.search import Search
 
 # Log points from q at a typical draw down to c: the least and the most. An ascent must be past the
 # saddle point when q runs out, and no one depth suits them all.
 DEPTHS = (10.0, 40.0)
 STARTS_A_PARAMETER, MOST_STARTS = 3, 60
+TYPICAL = 0.05  # the quantile of q over the draws, above which an ascent is back among them
 STEP = 1e-6  # of the differences of log q, in units of the priors' spreads
 
 
@@ -57,19 +62,45 @@ class Residual(NamedTuple):
         return value - here, gradient - (beside - here) / steps
 
 
+class Explained(NamedTuple):
+    """The points that could be ordinary draws: q is high there, and accounts for p."""
+
+    mixture: Mixture
+    least_log_mixture: float
+    most_log_ratio: float
+
+    @classmethod
+    def by(cls, mixture: Mixture, sample: Sample) -> "Explained":
+        own = mixture.log_density(sample.points)
+        least = np.quantile(own, TYPICAL, weights=sample.weights, method="inverted_cdf")
+        return cls(mixture, least, float(sample.weights @ (sample.log_densities - own)) + STICKY)
+
+    def includes(self, point: Floats, log_density: float) -> bool:
+        own = np.logaddexp.reduce(self.mixture.log_terms(point[None])[0])
+        return bool(own > self.least_log_mixture and log_density - own < self.most_log_ratio)
+
+
+def _ascend(residual: Residual, explained: Explained, start: Floats) -> Arrays:
+    peak = maximise(residual, start, residual.scales).point
+    end = maximise(residual.density, peak, residual.scales, explained.includes)
+    return {"peak": peak, "end": end.point, "back": explained.includes(end.point, end.log_density)}
+
+
 def maximise_residual(
     run: Run, name: str, search: Search, mixture: Mixture, sample: Sample
-) -> Floats:
-    """Where its ascents end. They start from the sample, to which the mixture was fitted."""
+) -> tuple[Floats, Floats]:
+    """Its maxima, and the ends of those ascents of p from them that do not come back. The search
+    starts from the sample, to which the mixture was fitted."""
     count, scales = min(STARTS_A_PARAMETER * (mixture.size + 1), MOST_STARTS), search.box.scales
 
     def compute() -> Arrays:
         floors = sample.weights @ mixture.log_density(sample.points) - np.linspace(*DEPTHS, count)
+        explained = Explained.by(mixture, sample)
         jobs = [
-            (Residual(search.density.fresh(), mixture, floor, scales), start, scales)
+            (Residual(search.density.fresh(), mixture, floor, scales), explained, start)
             for floor, start in zip(floors, sample.resampled(count, run.stream(name)), strict=True)
         ]
-        ends = run.map("Searching beyond the known regions", maximise, jobs)
-        return {"point": np.array([end.point for end in ends])}
+        return stacked(run.map("Searching beyond the known regions", _ascend, jobs))
 
-    return run.step(f"{name}-starts", compute)["point"]
+    found = run.step(f"{name}-starts", compute)
+    return found["peak"], found["end"][~found["back"]]

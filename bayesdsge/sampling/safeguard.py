@@ -8,8 +8,12 @@ and SMC to the wrong place, and where the surrogate is too low, a chain sticks. 
     s(x) = pilot filter(x),                     otherwise, unless x is far below the mode anyway.
 
 The pilot filter is a small guided one with a fixed seed. So s is still a function of x alone, which
-is all that delayed acceptance asks of it (Christen and Fox, 2005). The limits are set once, at the
+is all that delayed acceptance asks of it (Christen and Fox, 2005). The limits are first set at the
 heaviest mode. The correction (see `model.correction`) is fitted during the warm-up.
+
+The error grows steadily with the nonlinearity, so it is also measured at the most nonlinear draws.
+If the correction holds at those beyond the limit, the limit moves out to them. That saves time, as
+the pilot costs tens of surrogates.
 """
 
 import math
@@ -18,19 +22,23 @@ from dataclasses import replace
 import numpy as np
 
 from bayesdsge.model.correction import BiasCorrection
-from bayesdsge.model.density import Density, Safeguard
+from bayesdsge.model.density import SHORTFALL, Density, Safeguard
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.run import Run
 
 SPURIOUS_MODE = 3.0  # log points by which the surrogate exceeds the filter
-# Up to this nonlinearity and residual, the surrogate is within a few log points; at a residual of
-# 2, chains can stick. A model that exceeds them even at its mode is allowed twice the mode's, or
-# the surrogate would save no time.
-TRUSTED = (4.0, 1.0)
+# Up to this nonlinearity and residual, the surrogate is within a few log points; at twice either,
+# chains can stick. A model that exceeds them even at its mode is allowed twice the mode's, or the
+# surrogate would save no time.
+TRUSTED = (2.0, 1.0)
 USELESS_SD = 2.0  # of the pilot filter, beyond which it is no better than the surrogate
-MEASURED, JOBS = 400, 4  # points at which the surrogate's error is measured
+# The error is measured at so many draws at random, and at the most nonlinear of so many.
+MEASURED, MOST_NONLINEAR, SCREENED, JOBS = 300, 60, 2000, 4
+# The limit on the nonlinearity grows by this factor at most, given so many draws beyond it, at
+# which the correction's root mean squared error is within so many log points.
+WIDENING, FEWEST_BEYOND, HOLDS = 2.0, 6, 1.5
 OUTLYING = 10.0  # log points from the median error, beyond which the pilot has most likely failed
 WORTHWHILE = 0.3  # a fall in that error's variance
 
@@ -62,7 +70,7 @@ def safeguarded(density: Density, mode: Mode, rng: np.random.Generator) -> Densi
         sds[lookahead] = estimates.std(ddof=1) if np.isfinite(estimates).all() else math.inf
     # Looking ahead mostly cuts the noise manyfold, and now and then adds to it.
     lookahead = not sds[False] < sds[True] / 2
-    nonlinearity, residual = np.maximum(TRUSTED, np.multiply(2, density.diagnostics(mode.point)))
+    nonlinearity, residual = np.maximum(TRUSTED, np.multiply(2, density.diagnosed(mode.point)[1:]))
     if not sds[lookahead] < USELESS_SD:
         nonlinearity = residual = math.inf
     # A draw lies about half the dimension below the mode, and hardly ever this far.
@@ -71,40 +79,50 @@ def safeguarded(density: Density, mode: Mode, rng: np.random.Generator) -> Densi
     return replace(density, safeguard=safeguard)
 
 
-def _errors(density: Density, points: Floats, rng: np.random.Generator) -> Floats:
-    """Rows of the surrogate's nonlinearity, residual and error: NaN where the pilot stands in."""
-    pilot, plain, rows = density.pilot(), replace(density, safeguard=None), []
-    for point in points:
-        nonlinearity, residual = plain.diagnostics(point)
-        error, limits = math.nan, density.safeguard
-        if (
-            limits is not None
-            and nonlinearity <= limits.nonlinearity
-            and residual <= limits.residual
-        ):
-            error = pilot.exact(point, rng) - plain.smooth(point)
-        rows.append((nonlinearity, residual, error))
-    return np.reshape(rows, (-1, 3))
+def _errors(
+    density: Density, limits: Safeguard, points: Floats, rng: np.random.Generator
+) -> Floats:
+    """Rows of the surrogate's nonlinearity, residual and error, which is NaN if not measured."""
+    pilot, plain = density.pilot(), replace(density, safeguard=None)
+    values, nonlinearity, residual = np.reshape([*map(plain.diagnosed, points)], (-1, 3)).T
+    (usable,) = np.nonzero(
+        (nonlinearity <= WIDENING * limits.nonlinearity) & (residual <= limits.residual)
+    )
+    highest = usable[np.argsort(-nonlinearity[usable], kind="stable")[: MOST_NONLINEAR // JOBS]]
+    errors = np.full(len(points), math.nan)
+    for i in np.union1d(usable[: MEASURED // JOBS], highest):
+        errors[i] = pilot.exact(points[i], rng) - values[i]
+    return np.column_stack([nonlinearity, residual, errors])
 
 
 def bias_corrected(run: Run, name: str, density: Density, points: Floats) -> Density:
-    """With a new correction, if one explains the error at these draws better than the last."""
-    points = np.unique(points, axis=0)
+    """With a new correction, if one holds beyond the limit on the nonlinearity, or explains the
+    error at these draws better than the last."""
+    if (limits := density.safeguard) is None:
+        return density
+    points = run.stream(name, "order").permutation(np.unique(points, axis=0))
 
     def measure() -> Arrays:
-        jobs = [
-            (density, x, run.stream(name, i)) for i, x in enumerate(np.array_split(points, JOBS))
-        ]
+        parts = np.array_split(points, JOBS)
+        jobs = [(density, limits, x, run.stream(name, i)) for i, x in enumerate(parts)]
         return {"rows": np.vstack(run.map("Checking the surrogate", _errors, jobs))}
 
     rows = run.step(name, measure)["rows"]
-    usable = np.isfinite(rows[:, 2])
-    if usable.sum() < 10 + 4 * points.shape[1]:
+    measured = np.isfinite(rows[:, 2])
+    points, diagnostics, errors = points[measured], rows[measured, :2], rows[measured, 2]
+    within = diagnostics[:, 0] <= limits.nonlinearity
+    if within.sum() < 10 + 4 * points.shape[1]:
         return density
-    points, diagnostics, errors = points[usable], rows[usable, :2], rows[usable, 2]
-    errors = errors.clip(np.median(errors) - OUTLYING, np.median(errors) + OUTLYING)
+    usual = np.median(errors[within])
+    errors = errors.clip(usual - OUTLYING, usual + OUTLYING + SHORTFALL * diagnostics[:, 0])
+    if (~within).sum() >= FEWEST_BEYOND:
+        correction, left_out = BiasCorrection.fitted(points, diagnostics, errors)
+        if np.square(left_out[~within]).mean() < HOLDS**2:
+            wider = limits._replace(nonlinearity=diagnostics[:, 0].max())
+            return replace(density, correction=correction, safeguard=wider)
+    points, diagnostics, errors = points[within], diagnostics[within], errors[within]
     last = density.correction
     present = [last(x, *d) if last else 0.0 for x, d in zip(points, diagnostics, strict=True)]
-    correction, variance = BiasCorrection.fitted(points, diagnostics, errors)
-    better = variance < np.var(errors - present) - WORTHWHILE
+    correction, left_out = BiasCorrection.fitted(points, diagnostics, errors)
+    better = left_out.var() < np.var(errors - present) - WORTHWHILE
     return replace(density, correction=correction) if better else density

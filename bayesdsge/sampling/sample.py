@@ -15,7 +15,7 @@ from bayesdsge.graph.likelihood import current_graph
 from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.sampling import format1
+from bayesdsge.sampling import earlier_formats
 from bayesdsge.sampling.assembly import assemble
 from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.convergence import DEFAULT_ESS, measure
@@ -25,7 +25,7 @@ from bayesdsge.sampling.goal import Convergence, Goal
 from bayesdsge.sampling.mcmc import run_chains, run_until_covered
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.samplers import SAMPLERS
-from bayesdsge.sampling.saved_run import FIT, open_run
+from bayesdsge.sampling.saved_run import FIT, FORMAT, open_run
 from bayesdsge.sampling.smc import run_smc
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
@@ -148,7 +148,7 @@ def sample(
             Bars(progressbar),
             deadline=began + 60 * (max_minutes or math.inf),
         )
-        version, stored = None, None
+        version, stored = FORMAT, None
         if out is not None:
             asked = None if seed is None else run.seed
             run.checkpoints, run.seed, version = stack.enter_context(
@@ -157,18 +157,20 @@ def sample(
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(run.bars)
         prior = prior_points(run, target)
-        if version == 1:
-            run, tune, starts = run.renamed(format1.PREFIX), None, None
+        if version < FORMAT:
+            run = run.renamed(earlier_formats.PREFIX)
+        if version == 1:  # it stored the defaults of its day
+            tune = starts = None
         guesses, cloud = starting_points(run, target, prior)
-        explored = explore(run, density, guesses, cloud, starts, tune, version)
+        explored = explore(run, density, guesses, cloud, starts, tune)
         density, approximation = explored.density, explored.approximation
-        if version == 1 and run.checkpoints is not None:
-            stored = format1.stored_draws(run.checkpoints, target, density, sampler, goal)
+        if version < FORMAT and run.checkpoints is not None:
+            stored = earlier_formats.stored_draws(run.checkpoints, target, density, sampler, goal)
 
         def judge(points: Floats) -> Convergence:
             return measure(target.dataset(points))
 
-        if stored is not None and format1.is_final(run, stored, explored):
+        if stored is not None and earlier_formats.is_final(run, stored, explored):
             outcome = stored
         elif sampler == "smc":
             outcome = run_smc(run, density, approximation, chains, goal)

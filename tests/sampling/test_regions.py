@@ -17,11 +17,13 @@ from bayesdsge.graph.target import Target
 from bayesdsge.sampling import adaptation, nuts, search
 from bayesdsge.sampling.adaptation import WarmUp
 from bayesdsge.sampling.approximation import Approximation
+from bayesdsge.sampling.ascent import maximise
 from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.chain_group import Group
 from bayesdsge.sampling.checkpoints import Checkpoints
 from bayesdsge.sampling.executor import Executor
 from bayesdsge.sampling.exploration import explore
+from bayesdsge.sampling.residual import Explained, maximise_residual
 from bayesdsge.sampling.run import Run
 from tests.toys import AR1, ar1_data, ar1_graph, quadrature
 
@@ -275,7 +277,9 @@ def test_the_proposal_learns_a_thin_ridge_that_the_chains_seldom_enter(monkeypat
     target, run = Target(graph), Run(1, Executor(1), Bars(False), Checkpoints(tmp_path))
     exact = target.prior_draws(20_000, np.random.default_rng(0))
     peaks = exact[[np.abs(exact[:, 0] - place).argmin() for place in (6, 8, 10, 12)]]
-    monkeypatch.setattr(adaptation, "maximise_residual", lambda *_: np.repeat(peaks, 8, axis=0))
+    monkeypatch.setattr(
+        adaptation, "maximise_residual", lambda *_: (np.repeat(peaks, 8, axis=0), peaks)
+    )
     explored = explore(run, target.density, np.zeros((1, 11)), exact[:2000])
     approximation = explored.approximation
     log_posteriors = np.array([target.density.smooth(point) for point in exact])
@@ -291,11 +295,6 @@ def test_the_proposal_learns_a_thin_ridge_that_the_chains_seldom_enter(monkeypat
         approximation.sample.weights @ (approximation.sample.points[:, 0] > 8)
         < 2 * (exact[:, 0] > 8).mean()
     )
-    # SMC's stored stages depend on the proposal, so a run of format 3 keeps the one that it had.
-    older = explore(
-        run, target.density, np.zeros((1, 11)), exact[:2000], run_format=3
-    ).approximation
-    np.testing.assert_array_equal(older.proposal.numbers, approximation.mixture.numbers)
 
 
 def test_a_light_region_survives_the_round_from_a_single_peak(monkeypatch):
@@ -391,3 +390,18 @@ def test_a_result_in_a_priors_far_tail_says_so():
     found, median = bd.regions(fit), float(fit.posterior["mu"].median())
     assert found.far_tails == {"mu": pytest.approx(stats.norm.sf(median, 0, 1.5), rel=0.03)}
     assert "far tail of the prior for mu" in repr(found)
+
+
+def test_ascents_that_come_back_from_the_residuals_maxima_end_early():
+    target, run = Target(ar1_graph()), Run(1, Executor(1), Bars(False))
+    cloud = target.prior_draws(500, np.random.default_rng(0))
+    warm_up, (mixture, _, _, sample, *_) = explore(run, target.density, cloud[:1], cloud)
+    search, explained = warm_up.search, Explained.by(mixture, sample).includes
+    peaks, ends = maximise_residual(run, "again", search, mixture, sample)
+    assert len(peaks) > len(ends) == 0
+    top = search.modes[0]
+    early = [maximise(target.density, x, search.box.scales, explained) for x in peaks]
+    assert np.median([end.log_density for end in early]) < top.log_density - 0.1
+    # A narrow peak among the draws is not explained by them.
+    assert explained(top.point, top.log_density)
+    assert not explained(top.point, top.log_density + 10)

@@ -6,6 +6,7 @@ from scipy import signal
 
 import bayesdsge as bd
 from bayesdsge.graph.target import Target
+from bayesdsge.model.density import Density
 from bayesdsge.sampling.ascent import Ascent
 from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.executor import Executor
@@ -37,8 +38,8 @@ def density():
 
 
 def test_the_residual_shows_an_impossible_observation(density):
-    assert np.all(np.less(density.diagnostics(POSSIBLE), np.multiply(TRUSTED, 0.01)))
-    assert density.diagnostics(IMPOSSIBLE)[1] > 100 * density.diagnostics(POSSIBLE)[1]
+    assert np.all(np.less(density.diagnosed(POSSIBLE)[1:], np.multiply(TRUSTED, 0.01)))
+    assert density.diagnosed(IMPOSSIBLE)[2] > 100 * density.diagnosed(POSSIBLE)[2]
 
 
 def test_a_spurious_mode_is_ranked_by_the_particle_filter(density):
@@ -59,8 +60,10 @@ def test_the_pilot_filter_stands_in_only_beyond_the_limits(density):
     assert -np.inf < checked.smooth(IMPOSSIBLE) < density.smooth(IMPOSSIBLE) - 50
 
 
-def test_a_correction_brings_the_surrogate_nearer_to_the_filter():
-    """The surrogate takes the product of two shocks for normal noise, which it is not."""
+@pytest.fixture(scope="module")
+def product():
+    """The surrogate takes the product of two shocks for normal noise, which it is not. Its
+    nonlinearity passes the limit at s = 0.18."""
     text = """var y x; varexo e u; parameters s; s = 0.3;
     model; y = (1 + x)*u; x = 0.8*x(-1) + s*e; end;
     shocks; var e; stderr 1; var u; stderr 1; end; varobs y;"""
@@ -72,9 +75,38 @@ def test_a_correction_brings_the_surrogate_nearer_to_the_filter():
         bd.likelihood("obs", bd.Model(text), data, order=2)
     density, point = Target(graph).density, np.array([0.12])
     mode = describe_mode(density, Ascent(point, density.smooth(point), False), np.array([0.1]))
-    before, run = safeguarded(density, mode, rng), Run(0, Executor(1), Bars(False))
-    after = bias_corrected(run, "step", before, rng.uniform(0.02, 0.15, (200, 1)))
-    points, fine = np.linspace(0.03, 0.14, 9)[:, None], density.with_filter(4000, False)
-    exact = np.array([fine.exact(x, rng) for x in points])
-    old, new = (np.std(exact - [one.smooth(x) for x in points]) for one in (before, after))
-    assert new < old / 2
+    return safeguarded(density, mode, rng)
+
+
+def corrected(density, highest):
+    points = np.random.default_rng(0).uniform(0.02, highest, (120, 1))
+    return bias_corrected(Run(0, Executor(1), Bars(False)), "step", density, points)
+
+
+def errors(density, points):
+    fine, rng = density.with_filter(4000, False), np.random.default_rng(1)
+    return np.array([fine.exact(x, rng) - density.smooth(x) for x in points[:, None]])
+
+
+def test_a_correction_brings_the_surrogate_nearer_to_the_filter(product):
+    after, points = corrected(product, 0.175), np.linspace(0.03, 0.17, 9)
+    assert errors(after, points).std() < errors(product, points).std() / 2
+    assert after.safeguard == product.safeguard
+
+
+def test_the_limit_moves_out_to_draws_at_which_the_correction_holds(product):
+    after, points = corrected(product, 0.215), np.array([0.19, 0.2, 0.21])
+    nonlinearities = np.array([product.diagnosed(x)[1] for x in points[:, None]])
+    assert (product.safeguard.nonlinearity < nonlinearities).all()
+    assert (nonlinearities < after.safeguard.nonlinearity).all()
+    assert np.abs(errors(after, points)).max() < 1.5  # uncorrected, they are 3 or more
+
+
+def test_the_limit_stays_where_the_error_beyond_it_is_erratic(product, monkeypatch):
+    exact = Density.exact
+
+    def erratic(self, point, rng):
+        return exact(self, point, rng) + 4 * np.sin(3000 * point[0]) * (point[0] > 0.18)
+
+    monkeypatch.setattr(Density, "exact", erratic)
+    assert corrected(product, 0.215).safeguard == product.safeguard

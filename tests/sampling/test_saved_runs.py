@@ -16,7 +16,7 @@ import bayesdsge as bd
 from bayesdsge.graph.compat import groups_of
 from bayesdsge.graph.records import estimation_of, record_of
 from bayesdsge.sampling import checkpoints
-from bayesdsge.sampling.saved_run import locked
+from bayesdsge.sampling.saved_run import FORMAT, locked
 from tests import curved
 from tests.toys import AR1, ar1_data, ar1_graph, ar1_posterior, either_sign_graph
 
@@ -173,7 +173,7 @@ def test_a_second_writer_is_refused(tmp_path):
 
 
 def test_a_later_format_is_refused(tmp_path):
-    (tmp_path / "run.json").write_text('{"format": 5}')
+    (tmp_path / "run.json").write_text(json.dumps({"format": FORMAT + 1}))
     with pytest.raises(bd.SamplingError, match="later release"):
         bd.sample(10, graph=ar1_graph(), out=tmp_path, **QUIET)
 
@@ -205,8 +205,28 @@ def test_stored_runs_open_and_extend(tmp_path, folder):
     np.testing.assert_allclose(draws(longer)[..., :count], draws(stored), rtol=1e-12)
     assert longer.posterior.sizes["draw"] == count + 20
     assert bd.regions(longer).table["share"].tolist() == [1]
-    searched = any("residual" in step.name for step in steps(tmp_path / "run"))
-    assert searched == (json.loads((folder / "run.json").read_text())["format"] != 2)
+
+
+def renamed_chains(folder, prefix):
+    for step in steps(folder):
+        if step.name.startswith(("draws", "particles", "verdict")):
+            step.rename(step.with_name(prefix + step.name))
+
+
+@pytest.mark.parametrize("prefix", ["return-2-", "continued-", "continued-return-1-"])
+def test_an_earlier_format_keeps_its_last_chains(tmp_path, prefix):
+    """They are under another name after a return to the warm-up, or after a run of format 1."""
+    stored = bd.load_fit(folder := shutil.copytree(RUNS / "run4-arviz0", tmp_path / "run"))
+    renamed_chains(folder, prefix)
+    fit = bd.sample(stored.posterior.sizes["draw"], graph=ar1_graph(2), out=folder, **QUIET)
+    np.testing.assert_allclose(draws(fit), draws(stored), rtol=1e-12)
+
+
+def test_an_earlier_format_does_not_revive_chains_that_it_discarded(tmp_path):
+    stored = bd.load_fit(folder := shutil.copytree(RUNS / "run4-arviz0", tmp_path / "run"))
+    checkpoints.Checkpoints(folder / "steps").write("verdict", {"disputed": np.zeros((1, 2))})
+    fit = bd.sample(stored.posterior.sizes["draw"], graph=ar1_graph(2), out=folder, **QUIET)
+    assert not np.isclose(draws(fit), draws(stored), rtol=1e-9).any()
 
 
 def test_a_fit_of_format_1_says_how_to_get_its_regions(tmp_path):

@@ -1,4 +1,4 @@
-"""The draws in a run's folder of format 1, whose search and warm-up cannot be continued.
+"""The draws in a run's folder of an earlier format, whose search and warm-up cannot be continued.
 
 The search and the warm-up are done anew, under other names. If the stored draws prove to cover
 the posterior, the chains go on from them. Otherwise they are returned as they are, with a warning.
@@ -18,13 +18,15 @@ from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.checkpoints import Checkpoints
 from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.goal import Goal
-from bayesdsge.sampling.mcmc import PER_CHAIN
+from bayesdsge.sampling.mcmc import MOST_RETURNS, PER_CHAIN
 from bayesdsge.sampling.noise import chosen_filter
 from bayesdsge.sampling.run import Noise, Outcome, Run
-from bayesdsge.sampling.saved_run import FIT, load_fit
+from bayesdsge.sampling.saved_run import FIT, FORMAT, load_fit
 
-PREFIX = "continued-"
-SECOND_TRY = "again-"
+PREFIX = f"format{FORMAT}-"
+# The prefixes of a run's sets of chains, from the last to be made. Format 1 had a second try.
+ATTEMPTS = (*(f"return-{n}-" for n in range(MOST_RETURNS, 0, -1)), "again-", "")
+CONTINUED = "continued-"  # under which formats 2 to 4 took a run of format 1 further
 RECHECKED, TOO_LOW = 64, 0.3  # draws, and log points
 
 
@@ -63,13 +65,18 @@ def _shortfall(run: Run, stored: Outcome) -> float:
 
 
 def _chains(checkpoints: Checkpoints, density: Density, goal: Goal) -> Outcome | None:
-    for prefix in (SECOND_TRY, ""):
-        if blocks := _blocks(checkpoints, prefix):
+    for prefix in (*ATTEMPTS, *(CONTINUED + attempt for attempt in ATTEMPTS)):
+        verdict = checkpoints.read(f"{prefix}verdict")
+        discarded = verdict is not None and len(verdict["disputed"])
+        if not discarded and (blocks := _blocks(checkpoints, prefix, 0)):
             break
     else:
         return None
+    if prefix in ATTEMPTS:
+        blocks += _blocks(checkpoints, CONTINUED, 1)
     # The errors were against a surrogate that is no longer at hand.
-    keys = [key for key in blocks[0] if key not in (*PER_CHAIN, "surrogate_error")]
+    dropped = (*PER_CHAIN, "surrogate_error")
+    keys = [key for key in blocks[0] if key in blocks[-1] and key not in dropped]
     wanted = slice(None if goal.open_ended else goal.draws)
     draws = {key: np.concatenate([b[key] for b in blocks], axis=1)[:, wanted] for key in keys}
     failures, noise = sum(block["failures"].sum(axis=0) for block in blocks), Noise()
@@ -78,14 +85,13 @@ def _chains(checkpoints: Checkpoints, density: Density, goal: Goal) -> Outcome |
     return Outcome(density, draws, failures, noise)
 
 
-def _blocks(checkpoints: Checkpoints, prefix: str) -> list[Arrays]:
+def _blocks(checkpoints: Checkpoints, prefix: str, first: int) -> list[Arrays]:
     """A block is there in several lengths if the run was extended. The longest holds the rest."""
     blocks: list[Arrays] = []
     names = [path.stem for path in checkpoints.folder.glob("*.npz")]
     while True:
-        matches = filter(
-            None, (re.fullmatch(rf"{prefix}draws-{len(blocks)}-(\d+)", n) for n in names)
-        )
+        pattern = re.compile(rf"{prefix}draws-{first + len(blocks)}-(\d+)")
+        matches = filter(None, map(pattern.fullmatch, names))
         longest = max(matches, key=lambda match: int(match[1]), default=None)
         if longest is None or (block := checkpoints.read(longest[0])) is None:
             return blocks
