@@ -36,6 +36,10 @@ from .graph.priors import inverse_gamma_prior as inverse_gamma_prior
 from .graph.priors import normal_prior as normal_prior
 from .graph.priors import uniform_prior as uniform_prior
 from .graph.priors import weibull_prior as weibull_prior
+from .graph.variance_models import pandemic as pandemic
+from .graph.variance_models import stochastic_volatility as stochastic_volatility
+from .graph.variance_models import student_t as student_t
+from .graph.variance_models import variance_break as variance_break
 from .model.loading import load_model as load_model
 from .model.model import Model as Model
 from .model.solution import Solution as Solution

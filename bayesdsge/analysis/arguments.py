@@ -5,9 +5,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from bayesdsge.errors import BayesDSGEError, DataError, ModelError, suggestion
+from bayesdsge.errors import BayesDSGEError, ModelError, suggestion
+from bayesdsge.model.periods import following as following
+from bayesdsge.model.periods import position_of as position_of
 
 Names = str | Iterable[str] | None
 Bands = float | Sequence[float] | None
@@ -51,21 +52,3 @@ def probabilities(bands: Bands) -> tuple[float, ...] | None:
             "Pass None for the draws themselves."
         )
     return tuple(sorted({0.5, *(0.5 + side * level / 2 for level in levels for side in (-1, 1))}))
-
-
-def position_of(date: Any, index: pd.Index, what: str) -> int:
-    """Where `date` is in `index`, which `what` describes."""
-    try:
-        position = index.get_loc(date)
-    except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
-        position = None
-    if not isinstance(position, int | np.integer):
-        raise DataError(
-            f"{date!r} is not one period of {what}. Name one from {index[0]} to {index[-1]}."
-        )
-    return int(position)
-
-
-def following(index: pd.Index, periods: int) -> pd.Index:
-    """The dates after the last in `index`."""
-    return pd.Index([index[-1] + step for step in range(1, periods + 1)], name="date")

@@ -132,7 +132,9 @@ def simulation_based_calibration(
     source = (
         likelihood
         if simulate_from is None
-        else Likelihood(simulate_from.at_estimation, likelihood.source)
+        else Likelihood(simulate_from.at_estimation, likelihood.source).with_scales(
+            likelihood.scales
+        )
     )
     if (source.model.parameters, source.observables) != (
         likelihood.model.parameters,

@@ -28,8 +28,9 @@ from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled, surv
 from bayesdsge.analysis.subject import Subject, caution, subject_of
 from bayesdsge.errors import BayesDSGEError, DataError
 from bayesdsge.model.ensemble import Ensemble
+from bayesdsge.model.scale_arguments import ScalePaths
 from bayesdsge.numerics.dense import Floats, Ints
-from bayesdsge.numerics.stacks import diagonal, square_root
+from bayesdsge.numerics.stacks import cholesky, diagonal, square_root
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
 _IMPLAUSIBLE = 1e-4  # the chance of a path at least as far out as the one imposed
@@ -56,6 +57,7 @@ def forecast(
     seed: Seed = None,
     random_seed: RandomSeed = None,
     likelihood: str | None = None,
+    scales: ScalePaths = None,
 ) -> xr.Dataset:
     """The distribution of the periods after the sample.
 
@@ -78,6 +80,9 @@ def forecast(
         As for `smoothed_states`.
     likelihood
         For a fit with several DSGE likelihoods, the name of the one to use.
+    scales
+        As for `smoothed_states`, over the sample and the forecast. Those of `pandemic` and its
+        like go on by themselves. Any other is one after the sample, unless it is given here.
 
     Returns
     -------
@@ -100,9 +105,16 @@ def forecast(
     subject = subject_of(
         source, data, draws=draws, bands=bands, particles=particles, seed=seed, name=likelihood
     )
+    periods = len(subject.require_data().sample) + whole_number("horizon", horizon)
+    subject = subject.scaled(scales, periods)
     ensemble, history = subject.ensemble, subject.require_data()
+    if ended := history.scales.cut_short():
+        caution(
+            f"The scale of {', '.join(ended)} holds to the sample's end, but the forecast has the "
+            "usual variance. To say what follows, pass scales= with dates of the forecast."
+        )
     model, sample = ensemble.model, history.sample
-    dates = following(sample.index, whole_number("horizon", horizon))
+    dates = following(sample.index, horizon)
     names = chosen("variable", variables, model.variables)
     rows = ensemble.rows([*names, *ensemble.observables])
     held = _conditions(conditions, shocks, ensemble, dates)
@@ -120,7 +132,7 @@ def forecast(
     parts: dict[str, Floats | Normals]
     if ensemble.space.is_linear and subject.quantiles is not None:
         mean, variance = _linear_forecast(subject, rows, steps, held)
-        variance[..., observed] += diagonal(ensemble.space.error_covariance)[:, None]
+        variance[..., observed] += diagonal(ensemble.space.error_covariance_in(steps))
         mean, sd = mean + levels, np.sqrt(variance)
         parts = {name: Normals(mean[..., at], sd[..., at]) for name, at in places.items()}
     else:
@@ -129,7 +141,7 @@ def forecast(
         else:
             paths = _simulated_forecast(subject, rows, steps)
         rng = subject.rng("forecast errors")
-        paths[..., observed] += ensemble.space.draw_errors(subject.paths, horizon, rng)
+        paths[..., observed] += ensemble.space.draw_errors(subject.paths, steps, rng)
         paths = pooled(paths + levels[:, None])
         paths = paths[survivors(paths, "the forecast")]
         parts = {name: paths[..., at] for name, at in places.items()}
@@ -201,7 +213,9 @@ def _effects(
     """(draw, the mean and then each cause, period, rows and then shocks), given the mean state and
     its errors in `starts`. And the squared distance of the conditions, in standard deviations."""
     horizon, count, known = len(steps), len(part.model.shocks), starts.shape[1]
-    shocks = np.einsum("st,dij->dsjti", np.eye(horizon), part.space.shock_factor)
+    factors = cholesky(part.space.shock_covariance_in(steps))
+    factors = np.broadcast_to(factors, (len(part), horizon, count, count))
+    shocks = np.einsum("st,dtij->dsjti", np.eye(horizon), factors)
     shocks = np.pad(
         shocks.reshape(len(part), -1, horizon, count), ((0, 0), (known, 0), (0, 0), (0, 0))
     )

@@ -147,7 +147,7 @@ def _responses(
     if ensemble.space.is_linear and start is not STEADY_STATE:
         starting_state(subject, start, 1)  # it makes no difference, but a wrong one is an error
         start = STEADY_STATE
-    state, _ = starting_state(subject, start, 1 if subject.is_fit else None)
+    state = starting_state(subject, start, 1 if subject.is_fit else None)
     # The last path is the one without a shock.
     innovations = np.zeros((len(ensemble), len(impulses) + 1, horizon, len(shocks)))
     innovations[:, :-1, 0] = (

@@ -8,9 +8,11 @@ import xarray as xr
 
 from bayesdsge.analysis.arguments import Bands, Names, chosen, whole_number
 from bayesdsge.analysis.results import Quantity, labelled, pooled, survivors
-from bayesdsge.analysis.starts import STEADY_STATE, starting_state
+from bayesdsge.analysis.starts import STEADY_STATE, is_date, starting_state
 from bayesdsge.analysis.subject import subject_of
 from bayesdsge.errors import DataError
+from bayesdsge.model.periods import position_of
+from bayesdsge.model.scale_arguments import ScalePaths
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
 
@@ -28,6 +30,7 @@ def simulate(
     seed: Seed = None,
     random_seed: RandomSeed = None,
     likelihood: str | None = None,
+    scales: ScalePaths = None,
 ) -> xr.Dataset:
     """Simulate the model.
 
@@ -58,6 +61,9 @@ def simulate(
         Makes the result repeatable.
     likelihood
         For a fit with several DSGE likelihoods, the name of the one to use.
+    scales
+        As for `Model.log_likelihood`, over the periods simulated. With data or a fit, they count
+        from the sample's start, and multiply the fit's own.
 
     Returns
     -------
@@ -91,21 +97,25 @@ def simulate(
             raise DataError(f"innovations has {len(given)} rows, not {periods}. Leave periods out.")
 
     first = 0
+    if observed is not None and is_date(start):
+        first = position_of(start, observed.sample.index, "the sample") + 1 + burn_in
+        if given is None:
+            dates = pd.Index([observed.sample.index[0] + first + t for t in range(len(dates))])
+    steps = first + np.arange(len(dates))
+    last = max(first + len(dates), 0 if observed is None else len(observed.sample))
+    subject = subject.scaled(scales, last, dates)
+    ensemble = subject.ensemble
     if start is None:
         state = ensemble.space.draw_first_state(subject.paths, rng)
     else:
-        state, position = starting_state(subject, start, subject.paths)
-        if position is not None and observed is not None:
-            first = position + 1 + burn_in
-            if given is None:
-                dates = pd.Index([observed.sample.index[0] + first + t for t in range(len(dates))])
+        state = starting_state(subject, start, subject.paths)
     shocks = ensemble.space.draw_shocks(subject.paths, first + np.arange(-burn_in, len(dates)), rng)
     if given is not None:
         shocks[:, :, burn_in:] = given.to_numpy()
     rows = ensemble.rows([*names, *ensemble.observables])
     paths = ensemble.space.propagate(state, shocks, rows)[:, :, burn_in:]
-    paths += ensemble.baseline(observed, rows, first + np.arange(len(dates)))[:, None]
-    paths[..., len(names) :] += ensemble.space.draw_errors(subject.paths, len(dates), rng)
+    paths += ensemble.baseline(observed, rows, steps)[:, None]
+    paths[..., len(names) :] += ensemble.space.draw_errors(subject.paths, steps, rng)
 
     alive = survivors(pooled(paths), "the simulation")
     paths = pooled(paths)[alive]

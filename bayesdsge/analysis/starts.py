@@ -16,8 +16,13 @@ from bayesdsge.numerics.dense import Floats
 STEADY_STATE, MEAN = "steady state", "mean"
 
 
-def starting_state(subject: Subject, start: Any, paths: int | None) -> tuple[Floats, int | None]:
-    """The state as (draw, path, state), and its place in the sample if `start` is a date.
+def is_date(start: Any) -> bool:
+    named = isinstance(start, str) and start in (STEADY_STATE, MEAN)
+    return not (start is None or named or isinstance(start, Mapping | pd.Series))
+
+
+def starting_state(subject: Subject, start: Any, paths: int | None) -> Floats:
+    """The state as (draw, path, state).
 
     At a date the state is uncertain: the paths are draws of it, or for None its mean.
     """
@@ -28,7 +33,7 @@ def starting_state(subject: Subject, start: Any, paths: int | None) -> tuple[Flo
             state[:, :, column] = (
                 level - ensemble.space.steady_state[:, None, ensemble.space.states[column]]
             )
-        return ensemble.space.state_at(state), None
+        return ensemble.space.state_at(state)
     if isinstance(start, str) and start in (STEADY_STATE, MEAN):
         state = ensemble.space.state_at(state)
         if start == MEAN:
@@ -36,7 +41,7 @@ def starting_state(subject: Subject, start: Any, paths: int | None) -> tuple[Flo
             state[..., : len(ensemble.space.states)] = ensemble.space.mean()[
                 :, None, ensemble.space.states
             ]
-        return state, None
+        return state
     if subject.likelihood is None:
         raise DataError(
             f"A start is {STEADY_STATE!r}, {MEAN!r}, a mapping from states to their levels, or a "
@@ -44,7 +49,7 @@ def starting_state(subject: Subject, start: Any, paths: int | None) -> tuple[Flo
         )
     position = position_of(start, subject.likelihood.sample.index, "the sample")
     state = sampled_paths(subject, smooth=False).state_after(ensemble.space, position)
-    return state.mean(axis=1, keepdims=True) if paths is None else state[:, :paths], position
+    return state.mean(axis=1, keepdims=True) if paths is None else state[:, :paths]
 
 
 def _levels(start: Any, subject: Subject) -> dict[int, float]:

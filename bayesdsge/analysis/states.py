@@ -9,6 +9,7 @@ from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen
 from bayesdsge.analysis.inference import Paths, normal_inputs, sampled_paths
 from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled
 from bayesdsge.analysis.subject import Subject, subject_of
+from bayesdsge.model.scale_arguments import ScalePaths
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.stacks import diagonal, standard_deviations
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
@@ -29,12 +30,13 @@ def filtered_states(
     seed: Seed = None,
     random_seed: RandomSeed = None,
     likelihood: str | None = None,
+    scales: ScalePaths = None,
 ) -> xr.Dataset:
     """Each period's variables and shocks, given the data up to and including that period.
 
     Parameters
     ----------
-    source, data, variables, draws, bands, particles, seed, random_seed, likelihood
+    source, data, variables, draws, bands, particles, seed, random_seed, likelihood, scales
         As for `smoothed_states`.
 
     Returns
@@ -55,7 +57,14 @@ def filtered_states(
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(
-        source, data, draws=draws, bands=bands, particles=particles, seed=seed, name=likelihood
+        source,
+        data,
+        draws=draws,
+        bands=bands,
+        particles=particles,
+        seed=seed,
+        name=likelihood,
+        scales=scales,
     )
     return _states(subject, variables, smooth=False)
 
@@ -71,6 +80,7 @@ def smoothed_states(
     seed: Seed = None,
     random_seed: RandomSeed = None,
     likelihood: str | None = None,
+    scales: ScalePaths = None,
 ) -> xr.Dataset:
     """Each period's variables and shocks, given all the data.
 
@@ -95,12 +105,15 @@ def smoothed_states(
         Makes the result repeatable.
     likelihood
         For a fit with several DSGE likelihoods, the name of the one to use.
+    scales
+        As for `Model.log_likelihood`. A fit has its own, which these multiply.
 
     Returns
     -------
     xarray.Dataset
         `value` (statistic, date, variable), in levels; `innovation` (statistic, date, shock), in
-        the shocks' own units; and the `data` (date, observable).
+        the shocks' own units; and the `data` (date, observable). With dated variances, also each
+        shock's standard deviation, `shock_sd` (statistic, date, shock).
 
     Examples
     --------
@@ -115,7 +128,14 @@ def smoothed_states(
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(
-        source, data, draws=draws, bands=bands, particles=particles, seed=seed, name=likelihood
+        source,
+        data,
+        draws=draws,
+        bands=bands,
+        particles=particles,
+        seed=seed,
+        name=likelihood,
+        scales=scales,
     )
     return _states(subject, variables, smooth=True)
 
@@ -138,6 +158,10 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
         "value": (("date", "variable"), values),
         "innovation": (("date", "shock"), innovations),
     }
+    if not likelihood.scales.constant:
+        sds = ensemble.space.dated_sds[:, None, : len(sample), : len(shocks)]
+        each = subject.paths if subject.quantiles is None else 1
+        quantities["shock_sd"] = ("date", "shock"), pooled(np.repeat(sds, each, axis=1))
     coordinates = {"date": sample.index.rename("date"), "variable": names, "shock": list(shocks)}
     result = labelled(subject, quantities, coordinates, uncertain=True)
     result["data"] = ("date", "observable"), sample.to_numpy(copy=True)
@@ -169,6 +193,7 @@ def historical_decomposition(
     seed: Seed = None,
     random_seed: RandomSeed = None,
     likelihood: str | None = None,
+    scales: ScalePaths = None,
 ) -> xr.Dataset:
     """Split each variable's smoothed history into the contributions of the shocks.
 
@@ -176,7 +201,7 @@ def historical_decomposition(
     ----------
     variables
         Those to report; by default the observables.
-    source, data, draws, bands, particles, seed, random_seed, likelihood
+    source, data, draws, bands, particles, seed, random_seed, likelihood, scales
         As for `smoothed_states`.
 
     Returns
@@ -204,7 +229,14 @@ def historical_decomposition(
     """
     seed = either_seed(seed, random_seed)
     subject = subject_of(
-        source, data, draws=draws, bands=bands, particles=particles, seed=seed, name=likelihood
+        source,
+        data,
+        draws=draws,
+        bands=bands,
+        particles=particles,
+        seed=seed,
+        name=likelihood,
+        scales=scales,
     )
     ensemble, history = subject.ensemble, subject.require_data()
     model, sample = ensemble.model, history.sample

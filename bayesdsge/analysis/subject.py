@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayesdsge.analysis.arguments import BANDS, Bands, probabilities, whole_number
 from bayesdsge.errors import BayesDSGEError, DataError, ReliabilityWarning, SolutionError
 from bayesdsge.model.ensemble import Ensemble, solve_all
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
+from bayesdsge.model.scale_arguments import ScalePaths, with_numbers
+from bayesdsge.model.scales import Scales
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.executor import root_seed, stream
@@ -36,6 +39,22 @@ class Subject:
 
     def rng(self, purpose: str) -> np.random.Generator:
         return stream(self.seed, "analysis", purpose)
+
+    def scaled(self, given: ScalePaths, periods: int, dates: pd.Index | None = None) -> Subject:
+        """With the variances of so many periods, times any that the user has `given`. Without a
+        sample, those go by `dates`."""
+        ensemble, likelihood = self.ensemble, self.likelihood
+        if likelihood is None and dates is not None:
+            own = Scales.of_text(ensemble.model.specification, ensemble.observables, periods, 1)
+            scales = with_numbers(own, given, dates)
+        else:
+            likelihood = self.require_data()
+            sample = likelihood.sample.index
+            scales = with_numbers(likelihood.scales, given, sample, max(periods - len(sample), 0))
+            likelihood = likelihood.with_scales(scales)
+        ensemble = ensemble.dated(scales, periods, self.rng("scales"))
+        cache = self.cache if given is None else {}
+        return replace(self, ensemble=ensemble, likelihood=likelihood, cache=cache)
 
     def require_data(self) -> Likelihood:
         if self.likelihood is None:
@@ -75,6 +94,7 @@ def subject_of(
     particles: int | None = None,
     seed: Seed = None,
     name: str | None = None,
+    scales: ScalePaths = None,
 ) -> Subject:
     """The public functions' common arguments, checked. A Subject passes through, so that several
     analyses can share its solutions and filter runs. `name` picks one of a fit's likelihoods."""
@@ -94,7 +114,7 @@ def subject_of(
     # A fit's own number of particles may be too few: it suits a filter that looks ahead.
     method = used.with_best_filter(particles)
     if data is not None:
-        likelihood = Likelihood(model, data)
+        likelihood = _on_other_data(likelihood, Likelihood(model, data))
     observables = model.observables if likelihood is None else likelihood.observables
     _, ensemble = solve_all(model, observables, vectors, method)
     if ensemble is None:
@@ -106,7 +126,23 @@ def subject_of(
             "how the fit was made."
         )
     is_fit = not isinstance(source, Solution)
-    return Subject(ensemble, likelihood, is_fit, method, paths, quantiles, root_seed(seed))
+    subject = Subject(ensemble, likelihood, is_fit, method, paths, quantiles, root_seed(seed))
+    return subject if likelihood is None else subject.scaled(scales, len(likelihood.sample))
+
+
+def _on_other_data(fitted: Likelihood | None, other: Likelihood) -> Likelihood:
+    """A fit's scales belong to its dates."""
+    if fitted is None or not fitted.scales.as_record():
+        return other
+    old, new, scales = fitted.sample.index, other.sample.index, fitted.scales
+    same_start = str(old[0]) == str(new[0]) and fitted.observables == other.observables
+    if not same_start or (scales.is_random and len(new) > len(old)):
+        end = f", and end by {old[-1]}" if scales.is_random else ""
+        raise DataError(
+            f"The fit's variances go by date, so other data must have its series, begin in "
+            f"{old[0]}{end}. For another sample, fit the model anew."
+        )
+    return other.with_scales(scales)
 
 
 def caution(message: str) -> None:

@@ -47,8 +47,8 @@ def explain(status: int, compiled: CompiledModel, parameters: Floats) -> str:
 
 
 _OTHERS = {
-    statuses.BAD_COVARIANCE: "A standard deviation is negative, or the correlations cannot all "
-    "hold at once. Check the values of sd_*, me_* and corr_*.",
+    statuses.BAD_COVARIANCE: "A standard deviation or its scale is negative, or the "
+    "correlations cannot all hold at once. Check the values of sd_*, me_* and corr_*.",
     statuses.UNIT_ROOT: "The solution has a unit root, and so no stationary distribution. Write "
     "the model in stationary variables, or at first order add estimation(diffuse_filter); to it.",
     statuses.SINGULAR_FORECAST: "Some combination of the observables has no forecast error. "

@@ -24,6 +24,17 @@ from bayesdsge.compiled.bytecode import (
     sizes_of,
 )
 from bayesdsge.compiled.steady_state import find_steady_state, steady_state_adjoint
+from bayesdsge.filters.dated import (
+    Dated,
+    add_errors,
+    dated_sds,
+    errors_adjoint,
+    fill_noise,
+    new_dated,
+    new_on_dated,
+    noise_adjoint,
+    sds_adjoint,
+)
 from bayesdsge.filters.first_state import WIDE_VARIANCE, first_state_adjoint, remove_first_state
 from bayesdsge.filters.kalman import Record, kalman_filter
 from bayesdsge.filters.kalman_adjoint import kalman_adjoint
@@ -77,7 +88,8 @@ class KalmanSystem(NamedTuple):
     loading: Floats
     impact: Floats  # of the shocks
     noise: Floats
-    state_covariance: Floats  # stationary
+    dated: Dated
+    state_covariance: Floats  # stationary, with the usual variances
     first_covariance: Floats
 
 
@@ -110,7 +122,10 @@ def first_order(bytecode: Ints, parameters: Floats) -> FirstOrder:
 
 
 @kernel
-def kalman_system(bytecode: Ints, solution: FirstOrder) -> KalmanSystem:
+def kalman_system(
+    bytecode: Ints, solution: FirstOrder, scales: Floats, first_free: int
+) -> KalmanSystem:
+    """For `scales` and `first_free`, see `filters.dated`."""
     sizes, linearisation = sizes_of(bytecode), solution.linearisation
     p, ns = sizes.observed, sizes.states
     rows = np.zeros(p + ns, np.int64)
@@ -120,18 +135,26 @@ def kalman_system(bytecode: Ints, solution: FirstOrder) -> KalmanSystem:
     loading, impact = copy(stack[:, :ns]), copy(stack[:, ns:])
     noise = product(product(impact, linearisation.shock_covariance), copy(impact.T))
     add(1.0, linearisation.error_covariance, noise)
+    usual = linearisation.shock_covariance, linearisation.error_covariance
+    possible, sds = dated_sds(scales, *usual)
+    status, dated = FINE if possible else BAD_COVARIANCE, new_dated(sds, first_free, impact, *usual)
     if sizes.lik_init != 1:
         first = zeros(p + ns, p + ns)
         for i in range(p + ns):
             for j in range(p + ns):
                 first[i, j] = WIDE_VARIANCE if rows[i] == rows[j] else 0.0
-        add(1.0, linearisation.error_covariance, first)
-        return KalmanSystem(FINE, rows, loading, impact, noise, zeros(ns, ns), first)
+        if len(sds):
+            add_errors(dated, 0, first)
+        else:
+            add(1.0, linearisation.error_covariance, first)
+        return KalmanSystem(status, rows, loading, impact, noise, dated, zeros(ns, ns), first)
     stationary, covariance = solve_stein(loading[p:], copy(noise[p:, p:]), copy(loading[p:].T))
     first = copy(noise)
+    if len(sds):
+        fill_noise(dated, 0, first)
     add_product(1.0, product(loading, covariance), copy(loading.T), first)
     return KalmanSystem(
-        FINE if stationary else UNIT_ROOT, rows, loading, impact, noise, covariance, first
+        status if stationary else UNIT_ROOT, rows, loading, impact, noise, dated, covariance, first
     )
 
 
@@ -149,28 +172,35 @@ def deviations(bytecode: Ints, linearisation: Linearisation, data: Floats) -> Fl
 
 @kernel
 def _filter(
-    bytecode: Ints, solution: FirstOrder, data: Floats, terms: Floats, keep: bool
-) -> tuple[int, KalmanSystem, Record]:
-    system = kalman_system(bytecode, solution)
+    bytecode: Ints,
+    solution: FirstOrder,
+    system: KalmanSystem,
+    data: Floats,
+    terms: Floats,
+    keep: bool,
+) -> tuple[int, Record]:
     observed = deviations(
         bytecode, solution.linearisation, data[: len(data) * (system.status == FINE)]
     )
     remove_first_state(system.loading, solution.linearisation.first_state, observed)
     regular, record = kalman_filter(
-        system.loading, system.noise, system.first_covariance, observed, terms, keep
+        system.loading, system.noise, system.dated, system.first_covariance, observed, terms, keep
     )
     for t in range(len(observed)):
         regular &= math.isfinite(terms[t])
-    return (system.status if regular else SINGULAR_FORECAST), system, record
+    return (system.status if regular else SINGULAR_FORECAST), record
 
 
 @kernel
-def kalman_terms(bytecode: Ints, parameters: Floats, data: Floats, terms: Floats) -> int:
+def kalman_terms(
+    bytecode: Ints, parameters: Floats, data: Floats, scales: Floats, terms: Floats
+) -> int:
     """Fill `terms` with each period's log-likelihood, if the status returned is FINE."""
     solution = first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status
-    return _filter(bytecode, solution, data, terms, False)[0]
+    system = kalman_system(bytecode, solution, scales, len(data))
+    return _filter(bytecode, solution, system, data, terms, False)[0]
 
 
 @kernel
@@ -179,21 +209,28 @@ def kalman_gradient(
     adjoint_bytecode: Ints,
     parameters: Floats,
     data: Floats,
+    scales: Floats,
+    first_free: int,
     weights: Floats,
     terms: Floats,
     gradient: Floats,
+    on_scales: Floats,
 ) -> int:
-    """Like `kalman_terms`, and fill `gradient` with that of the terms' weighted sum."""
+    """Like `kalman_terms`, and fill `gradient` with that of the terms' weighted sum. Its part
+    `on_scales` holds period by period only from `first_free` on."""
     solution = first_order(bytecode, parameters)
     if solution.status != FINE:
         return solution.status
-    status, system, record = _filter(bytecode, solution, data, terms, True)
+    system = kalman_system(bytecode, solution, scales, first_free)
+    status, record = _filter(bytecode, solution, system, data, terms, True)
     if status != FINE:
         return status
     sizes, linearisation, loading = sizes_of(bytecode), solution.linearisation, system.loading
-    p, ns = sizes.observed, sizes.states
-    on = empty_linearisation(sizes)
-    on_loading, on_noise, on_first, on_observed = kalman_adjoint(loading, record, weights)
+    p, ns, dated = sizes.observed, sizes.states, system.dated
+    on, on_dated = empty_linearisation(sizes), new_on_dated(dated)
+    on_loading, on_noise, on_first, on_observed = kalman_adjoint(
+        loading, dated, record, weights, on_dated
+    )
     if sizes.first_state:
         start = linearisation.first_state
         first_state_adjoint(loading, start, on_observed, on_loading, on.first_state)
@@ -201,18 +238,32 @@ def kalman_gradient(
         for t in range(len(data)):
             on.trends[0, i] -= on_observed[t, i] * data[t, -1]
             on.steady_state[0, system.rows[i]] -= 0.0 if sizes.prefilter else on_observed[t, i]
+    if len(dated.sds) and sizes.lik_init == 1:
+        noise_adjoint(dated, 0, on_first, on_dated)
+    elif len(dated.sds):
+        errors_adjoint(dated, 0, on_first, on_dated)
+    elif sizes.lik_init == 1:
+        add(1.0, on_first, on_noise)
+    else:
+        add(1.0, on_first[:p, :p], on_noise)
     assign(on_noise[:p, :p], on.error_covariance)
-    add(1.0, on_first[:p, :p], on.error_covariance)
     if sizes.lik_init == 1:
         # The stationary covariance is itself a forecast's, so its multiplier joins the first's.
         direct = product(loading.T, product(on_first, loading))
-        add(1.0, solve_stein(copy(loading[p:].T), direct, loading[p:])[1], on_first[p:, p:])
+        multiplier = solve_stein(copy(loading[p:].T), direct, loading[p:])[1]
+        add(1.0, multiplier, on_first[p:, p:])
         add_product(2.0, product(on_first, loading), system.state_covariance, on_loading)
-        add(1.0, on_first, on_noise)
+        add(1.0, multiplier, on_noise[p:, p:])
     on_stack, half = zeros(p + ns, ns + sizes.shocks), product(on_noise, system.impact)
     assign(on_loading, on_stack)
     add_product(2.0, half, linearisation.shock_covariance, on_stack[:, ns:])
     multiply(system.impact.T, half, on.shock_covariance)
+    if len(dated.sds):
+        add(1.0, on_dated.impact, on_stack[:, ns:])
+        shocks = linearisation.shock_covariance, on_dated.shock_correlation
+        errors = linearisation.error_covariance, on_dated.error_correlation
+        sds_adjoint(scales, 0, *shocks, on_dated.sds, on.shock_covariance, on_scales)
+        sds_adjoint(scales, sizes.shocks, *errors, on_dated.sds, on.error_covariance, on_scales)
     on_rule = zeros(sizes.variables, ns + sizes.shocks)
     for i in range(p + ns):
         add_row(1.0, on_stack, i, on_rule, system.rows[i])
@@ -270,17 +321,17 @@ def second_order(
 
 @kernel
 def quadratic_system(
-    bytecode: Ints, hessian_bytecode: Ints, parameters: Floats, data: Floats
+    bytecode: Ints, hessian_bytecode: Ints, parameters: Floats, data: Floats, scales: Floats
 ) -> tuple[int, QuadraticSystem, Floats]:
     """The status, the second-order state-space model, and the data as deviations."""
     solution = first_order(bytecode, parameters)
     status, none = solution.status, zeros(0, 0)
     if status == FINE:
-        system = kalman_system(bytecode, solution)
+        system = kalman_system(bytecode, solution, scales, len(data))
         status, curvature, risk = second_order(bytecode, hessian_bytecode, solution)
         status = status if system.status == FINE else system.status
     if status != FINE:
-        return status, QuadraticSystem(none, none, none, none, none, none), none
+        return status, QuadraticSystem(none, none, none, none, none, none, none), none
     constant, linearisation = zeros(len(system.rows), 1), solution.linearisation
     add(0.5, take_rows(risk, system.rows), constant)
     quadratic = QuadraticSystem(
@@ -290,6 +341,7 @@ def quadratic_system(
         linearisation.shock_covariance,
         linearisation.error_covariance,
         system.state_covariance,
+        system.dated.sds,
     )
     return FINE, quadratic, deviations(bytecode, linearisation, data)
 
@@ -300,11 +352,14 @@ def surrogate_terms(
     hessian_bytecode: Ints,
     parameters: Floats,
     data: Floats,
+    scales: Floats,
     terms: Floats,
     guiding: bool,
 ) -> tuple[int, float, float]:
     """The status, nonlinearity and residual of `surrogate_filter`, which fills `terms`."""
-    status, system, observed = quadratic_system(bytecode, hessian_bytecode, parameters, data)
+    status, system, observed = quadratic_system(
+        bytecode, hessian_bytecode, parameters, data, scales
+    )
     if status != FINE:
         return status, 0.0, 0.0
     nonlinearity, residual, _ = surrogate_filter(system, observed, terms, guiding, False)

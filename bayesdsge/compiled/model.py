@@ -96,32 +96,36 @@ class CompiledModel:
         """The status, the curvature (variables by z ⊗ z) and the risk term (a column)."""
         return kernels.second_order(self.bytecode, self.hessian_bytecode, first)
 
-    def kalman_terms(self, parameters: Floats, data: Floats) -> tuple[int, Floats]:
-        """The status and each period's log-likelihood. `data` ends with the trends' time."""
+    def kalman_terms(self, parameters: Floats, data: Floats, scales: Floats) -> tuple[int, Floats]:
+        """The status and each period's log-likelihood. `data` ends with the trends' time, and
+        for `scales` see `filters.dated`."""
         terms = np.empty(len(data))
         run = diffuse_terms if self.diffuse else kernels.kalman_terms
-        return run(self.bytecode, parameters, data, terms), terms
+        return run(self.bytecode, parameters, data, scales, terms), terms
 
     def kalman_gradient(
-        self, parameters: Floats, data: Floats, weights: Floats
-    ) -> tuple[int, Floats, Floats]:
-        """Those, and the gradient of the terms' weighted sum. Not for a diffuse start."""
-        terms, gradient = np.empty(len(data)), np.zeros(len(parameters))
-        status = kernels.kalman_gradient(
-            self.bytecode, self.adjoint_bytecode, parameters, data, weights, terms, gradient
-        )
-        return status, terms, gradient
+        self, parameters: Floats, data: Floats, scales: Floats, first_free: int, weights: Floats
+    ) -> tuple[int, Floats, Floats, Floats]:
+        """Those, and the gradient of the terms' weighted sum: in the parameters, and in the scales
+        of the periods from `first_free` on. Not for a diffuse start."""
+        found = np.empty(len(data)), np.zeros(len(parameters)), np.zeros(scales.shape)
+        point = parameters, data, scales, first_free
+        return kernels.kalman_gradient(
+            self.bytecode, self.adjoint_bytecode, *point, weights, *found
+        ), *found
 
     def quadratic_system(
-        self, parameters: Floats, data: Floats
+        self, parameters: Floats, data: Floats, scales: Floats
     ) -> tuple[int, QuadraticSystem, Floats]:
-        return kernels.quadratic_system(self.bytecode, self.hessian_bytecode, parameters, data)
+        return kernels.quadratic_system(
+            self.bytecode, self.hessian_bytecode, parameters, data, scales
+        )
 
     def surrogate(
-        self, parameters: Floats, data: Floats, terms: Floats, guiding: bool
+        self, parameters: Floats, data: Floats, scales: Floats, terms: Floats, guiding: bool
     ) -> tuple[int, float, float]:
         return kernels.surrogate_terms(
-            self.bytecode, self.hessian_bytecode, parameters, data, terms, guiding
+            self.bytecode, self.hessian_bytecode, parameters, data, scales, terms, guiding
         )
 
     def _linearisation_outputs(self) -> dict[int, Expr]:

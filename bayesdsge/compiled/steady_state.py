@@ -180,7 +180,8 @@ def find_steady_state(bytecode: Ints, parameters: Floats) -> tuple[bool, Floats]
     """Whether there is a steady state, and its point, or else the point that came closest."""
     sizes, system = sizes_of(bytecode), static_system(bytecode)
     point, ones = np.zeros(sizes.point), np.ones(sizes.equations)
-    for j in range(len(parameters)):
+    # Any scales that follow the parameters land where the unknowns' starting values are put next.
+    for j in range(min(len(parameters), sizes.point)):
         point[j] = parameters[j]
     for index in range(sizes.roots):
         method, end, start, equations = _root(bytecode, index)

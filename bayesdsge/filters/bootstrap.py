@@ -24,7 +24,8 @@ Sources: Gordon, Salmond and Smith (1993); for DSGE models, Fernández-Villaverd
 
 import math
 
-from bayesdsge.filters.folding import distinct_forms, evaluate_forms, first_loading, folded
+from bayesdsge.filters.dated import changes_in
+from bayesdsge.filters.folding import distinct_forms, evaluate_forms, folded, loading_in
 from bayesdsge.filters.kalman import factor_rows
 from bayesdsge.filters.particle_system import (
     FilterRun,
@@ -38,7 +39,7 @@ from bayesdsge.filters.particle_system import (
     reweight,
     scatter,
 )
-from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
+from bayesdsge.filters.quadratic import QuadraticSystem, errors_in, polynomial
 from bayesdsge.numerics.blocks import mix_rows, new_block
 from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, assign, zeros
@@ -78,7 +79,7 @@ def _move(
 def bootstrap_filter(
     full: QuadraticSystem, observed: Floats, count: int, random: RandomState, keep: bool
 ) -> FilterRun:
-    system, shock_loading = folded(full, not keep)
+    system, shock_map = folded(full, not keep)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
     run, particles = empty_run(periods, nz, count, keep), new_particles(m - p, count, random)
     coefficients, pairs = polynomial(system)
@@ -88,15 +89,17 @@ def bootstrap_filter(
     stack = zeros(m, p + coefficients.shape[1])
     residuals, rows = stack[:p], stack[:, p:]
     terms, results = ones_block(1 + nz + len(pairs)), new_block(m)
+    loading = errors = shock_map
     for t in range(periods):
-        assign(system.error_covariance, residuals)
+        if t < 2 or changes_in(system.sds, t):
+            loading, errors = loading_in(system, shock_map, t), errors_in(system, t)
+        assign(errors, residuals)
         assign(coefficients, rows)
         for i in range(p):
             rows[i, 0] -= 0.0 if math.isnan(observed[t, i]) else observed[t, i]
         constant = factor_rows(residuals, observed, t)
         if math.isnan(constant):
             break
-        loading = first_loading(system, shock_loading) if t == 0 else shock_loading
         draws = new_block(loading.shape[1])
         _move(rows, forms, pairs, loading, draws, terms, results, particles, run, t)
         if not reweight(run, t, constant, particles):

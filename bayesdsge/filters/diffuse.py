@@ -14,9 +14,19 @@ import math
 import numpy as np
 from scipy import linalg
 
+from bayesdsge.filters.dated import Dated, fill_noise, from_period
 from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR, kalman_filter, rounding_floors
 from bayesdsge.numerics.compiler import kernel
-from bayesdsge.numerics.dense import Floats, add_product, add_row, copy, largest, product, zeros
+from bayesdsge.numerics.dense import (
+    Floats,
+    add,
+    add_product,
+    add_row,
+    copy,
+    largest,
+    product,
+    zeros,
+)
 from bayesdsge.solvers.stein import solve_stein
 
 UNIT_ROOT_ABOVE = 1 - 1e-6  # Dynare's threshold
@@ -26,7 +36,8 @@ _INERT = 1e-10
 
 
 def diffuse_start(loading: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """The first forecast's diffuse directions, as rows, and its finite covariance.
+    """The first forecast's diffuse directions, as rows, and the finite covariance that it owes
+    to earlier periods.
 
     The directions' length shifts the likelihood. As in Dynare, they are orthonormal in those
     first-period states on which anything later depends.
@@ -34,7 +45,7 @@ def diffuse_start(loading: Floats, noise: Floats) -> tuple[Floats, Floats]:
     observed = len(loading) - loading.shape[1]
     active = np.flatnonzero(np.abs(loading).max(axis=0, initial=0.0) >= _INERT)
     if not len(active):
-        return np.zeros((0, len(loading))), noise
+        return np.zeros((0, len(loading))), np.zeros_like(noise)
     loading, rows = loading[:, active], observed + active
     triangle, basis, count = linalg.schur(
         loading[rows], sort=lambda real, imaginary: math.hypot(real, imaginary) > UNIT_ROOT_ABOVE
@@ -44,7 +55,7 @@ def diffuse_start(loading: Floats, noise: Floats) -> tuple[Floats, Floats]:
     shocks = stable.T @ noise[np.ix_(rows, rows)] @ stable
     stationary = solve_stein(decay, shocks, np.ascontiguousarray(decay.T))[1]
     reach = loading @ stable
-    return np.ascontiguousarray(directions), reach @ stationary @ reach.T + noise
+    return np.ascontiguousarray(directions), reach @ stationary @ reach.T
 
 
 @kernel
@@ -70,17 +81,24 @@ def _observe(i: int, value: float, mean: Floats, covariance: Floats, directions:
 def diffuse_filter(
     loading: Floats,
     noise: Floats,
+    dated: Dated,
     directions: Floats,
-    first_covariance: Floats,
+    inherited: Floats,
     observed: Floats,
     terms: Floats,
 ) -> bool:
-    """Fill `terms` with each period's diffuse log-likelihood. False if a forecast is singular."""
+    """Fill `terms` with each period's diffuse log-likelihood. False if a forecast is singular.
+
+    `directions` and `inherited` are from `diffuse_start`.
+    """
     (periods, p), transposed = observed.shape, copy(loading.T)
-    mean, covariance, directions = zeros(1, len(loading)), copy(first_covariance), copy(directions)
+    mean, covariance, directions = zeros(1, len(loading)), copy(noise), copy(directions)
+    if len(dated.sds):
+        fill_noise(dated, 0, covariance)
+    add(1.0, inherited, covariance)
     # Directions that go unfelt for as many periods as there are directions will never be felt.
     t = unfelt = 0
-    floors = rounding_floors(loading, first_covariance)
+    floors = rounding_floors(loading, covariance)
     while t < periods and unfelt < len(directions):
         unfelt = unfelt + 1 if largest(directions[:, :p]) <= UNREACHED else 0
         before, terms[t] = copy(covariance[:p]), 0.0
@@ -93,12 +111,16 @@ def diffuse_filter(
             terms[t] += _observe(i, observed[t, i], mean, covariance, directions)
         mean, directions = product(mean[:, p:], transposed), product(directions[:, p:], transposed)
         half, covariance = product(covariance[p:, p:], transposed), copy(noise)
-        add_product(1.0, loading, half, covariance)
         t += 1
+        if t < len(dated.sds):
+            fill_noise(dated, t, covariance)
+        add_product(1.0, loading, half, covariance)
     # The ordinary filter starts from a mean of zero, so take ours, as it evolves, out of the data.
     rest = copy(observed[t:])
     for later in range(len(rest)):
         for i in range(p):
             rest[later, i] -= mean[0, i]
         mean = product(mean[:, p:], transposed)
-    return kalman_filter(loading, noise, covariance, rest, terms[t:], False)[0]
+    return kalman_filter(loading, noise, from_period(dated, t), covariance, rest, terms[t:], False)[
+        0
+    ]

@@ -1,6 +1,6 @@
 """The quadratic model as Feynman-Kac models of the `particles` library.
 
-These are plain numpy and share no code with the compiled filters, so each checks the other.
+These are plain numpy and share no algorithm with the compiled filters, so each checks the other.
 A particle is a row: its states, and last its log weight for the period.
 """
 
@@ -9,7 +9,8 @@ import warnings
 import numpy as np
 from scipy import linalg, stats
 
-from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.dated import covariance_in
+from bayesdsge.filters.quadratic import QuadraticSystem, errors_in
 from bayesdsge.numerics.dense import Floats, Ints
 
 with warnings.catch_warnings():
@@ -34,9 +35,6 @@ class _QuadraticModel(particles.FeynmanKac):
         self.p, self.ns = observed.shape[1], len(system.initial_covariance)
         self.nz = system.linear.shape[1]
         self.hessians = system.curvature.reshape(-1, self.nz, self.nz)
-        self.root = linalg.block_diag(
-            _root(system.initial_covariance), _root(system.shock_covariance)
-        )
 
     def M0(self, N: int) -> Floats:
         return self.M(0, np.zeros((N, self.ns + 1)))
@@ -50,7 +48,9 @@ class _QuadraticModel(particles.FeynmanKac):
     def _start(self, t: int, xp: Floats) -> tuple[Floats, Floats]:
         """Each particle's z before any draw, and the map from standard normal draws to z."""
         start = np.hstack([xp[:, :-1], np.zeros((len(xp), self.nz - self.ns))])
-        return start, self.root[:, self.ns if t else 0 :]
+        shocks = covariance_in(self.system.shock_covariance, self.system.sds, t, 0)
+        root = linalg.block_diag(_root(self.system.initial_covariance), _root(shocks))
+        return start, root[:, self.ns if t else 0 :]
 
     def _stack(self, z: Floats) -> Floats:
         squares = (z[:, :, None] * z[:, None, :]).reshape(len(z), -1)
@@ -63,7 +63,7 @@ class BootstrapModel(_QuadraticModel):
         start, to_z = self._start(t, xp)
         stack = self._stack(start + self.rng.standard_normal((len(xp), to_z.shape[1])) @ to_z.T)
         seen = np.flatnonzero(~np.isnan(self.observed[t]))
-        factor = np.linalg.cholesky(self.system.error_covariance[np.ix_(seen, seen)])
+        factor = np.linalg.cholesky(errors_in(self.system, t)[np.ix_(seen, seen)])
         residuals = (stack[:, seen] - self.observed[t, seen]) @ np.linalg.inv(factor).T
         log_weights = stats.norm.logpdf(residuals).sum(axis=1) - np.log(np.diag(factor)).sum()
         return np.column_stack([stack[:, self.p :], log_weights])
@@ -77,7 +77,7 @@ class GuidedModel(_QuadraticModel):
     def M(self, t: int, xp: Floats) -> Floats:
         start, to_z = self._start(t, xp)
         seen, rng = np.flatnonzero(~np.isnan(self.observed[t])), self.rng
-        to_y = np.pad(_root(self.system.error_covariance)[seen], ((0, 0), (to_z.shape[1], 0)))
+        to_y = np.pad(_root(errors_in(self.system, t))[seen], ((0, 0), (to_z.shape[1], 0)))
         to_z = np.pad(to_z, ((0, 0), (0, self.p)))
 
         def linearise(start: Floats, w: Floats) -> tuple[Floats, Floats]:

@@ -4,7 +4,7 @@ Both reductions are exact, up to rounding. A process a(t) = ρ a(t-1) + u(t) act
 through that sum, so its shock acts on everything just as 1/ρ times its lag does. Folding each such
 shock into its state leaves the same model in a shorter z:
 
-    z = [x(t-1); 0] + shock loading × standard normal draws.
+    z = [x(t-1); 0] + shock map × u(t).
 
 The rows fold too. The matrix of their coefficients on the products z_i z_j has a low rank r, so
 
@@ -16,10 +16,19 @@ pivoting (Golub and Van Loan, 2013, chapter 3).
 
 import numpy as np
 
+from bayesdsge.filters.dated import covariance_in
 from bayesdsge.filters.quadratic import QuadraticSystem, fill_products
 from bayesdsge.numerics.blocks import mix_rows
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
-from bayesdsge.numerics.dense import Floats, Ints, add_row, assign, covariance_factor, zeros
+from bayesdsge.numerics.dense import (
+    Floats,
+    Ints,
+    add_row,
+    assign,
+    covariance_factor,
+    product,
+    zeros,
+)
 from bayesdsge.numerics.simd import get_row, set_row
 
 # Columns that are proportional in theory differ by rounding, far below this share of their size.
@@ -52,10 +61,9 @@ def _ratio(system: QuadraticSystem, column: int, other: int) -> float:
 
 @kernel
 def folded(system: QuadraticSystem, fold: bool) -> tuple[QuadraticSystem, Floats]:
-    """The system on the shorter z, or on the same z unless `fold`, and the shock loading."""
+    """The system on the shorter z, or on the same z unless `fold`, and the shock map."""
     (m, nz), ns = system.linear.shape, len(system.initial_covariance)
-    _, factor = covariance_factor(system.shock_covariance)
-    loading, kept, k = zeros(nz, nz - ns), np.zeros(nz, np.int64), 0
+    shock_map, kept, k = zeros(nz, nz - ns), np.zeros(nz, np.int64), 0
     for column in range(nz):
         home, ratio = k, 1.0
         for state in range(ns if fold and column >= ns else 0):
@@ -63,7 +71,7 @@ def folded(system: QuadraticSystem, fold: bool) -> tuple[QuadraticSystem, Floats
             if candidate != 0.0:
                 home, ratio = state, candidate
         if column >= ns:
-            add_row(ratio, factor, column - ns, loading, home)
+            shock_map[home, column - ns] = ratio
         kept[k] = column
         k += home == k
     linear, curvature = zeros(m, k), zeros(m, k * k)
@@ -72,17 +80,25 @@ def folded(system: QuadraticSystem, fold: bool) -> tuple[QuadraticSystem, Floats
             linear[row, i] = system.linear[row, kept[i]]
             for j in range(k):
                 curvature[row, i * k + j] = system.curvature[row, kept[i] * nz + kept[j]]
-    shocks, errors, initial = system[3:]
-    return QuadraticSystem(system.constant, linear, curvature, shocks, errors, initial), loading[:k]
+    return QuadraticSystem(system.constant, linear, curvature, *system[3:]), shock_map[:k]
 
 
 @kernel
-def first_loading(system: QuadraticSystem, shock_loading: Floats) -> Floats:
-    """The loading of the first period, in which the initial state is drawn with the shocks."""
-    ns = len(system.initial_covariance)
-    loading = zeros(len(shock_loading), ns + shock_loading.shape[1])
+def shock_loading(system: QuadraticSystem, shock_map: Floats, t: int) -> Floats:
+    """From standard normal draws to what period t's shocks add to z."""
+    covariance = covariance_in(system.shock_covariance, system.sds, t, 0)
+    return product(shock_map, covariance_factor(covariance)[1])
+
+
+@kernel
+def loading_in(system: QuadraticSystem, shock_map: Floats, t: int) -> Floats:
+    """The same, but that in the first period the initial state is drawn with the shocks."""
+    ns, of_shocks = len(system.initial_covariance), shock_loading(system, shock_map, t)
+    if t > 0:
+        return of_shocks
+    loading = zeros(len(of_shocks), ns + of_shocks.shape[1])
     assign(covariance_factor(system.initial_covariance)[1], loading)
-    assign(shock_loading, loading[:, ns:])
+    assign(of_shocks, loading[:, ns:])
     return loading
 
 

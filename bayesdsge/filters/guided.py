@@ -37,7 +37,8 @@ from bayesdsge.filters.candidates import (
     counterpart_of,
     new_choice,
 )
-from bayesdsge.filters.folding import distinct_forms, first_loading, folded
+from bayesdsge.filters.dated import changes_in
+from bayesdsge.filters.folding import distinct_forms, folded, loading_in
 from bayesdsge.filters.guide import Guide, plan_period
 from bayesdsge.filters.particle_system import (
     FilterRun,
@@ -60,7 +61,7 @@ from bayesdsge.filters.proposal import (
     propose,
     tilt_of,
 )
-from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
+from bayesdsge.filters.quadratic import QuadraticSystem, errors_in, polynomial
 from bayesdsge.filters.roots import squared_length
 from bayesdsge.numerics.blocks import new_block
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
@@ -190,7 +191,7 @@ def guided_filter(
     twists: Floats,
 ) -> FilterRun:
     """`twists` comes from `twisting`, which rules out `keep`, or is all zeros."""
-    system, shock_loading = folded(full, not keep)
+    system, shock_map = folded(full, not keep)
     (periods, p), (m, nz) = observed.shape, system.linear.shape
     run, particles = empty_run(periods, nz, count, keep), new_particles(m - p, count, random)
     coefficients, pairs = polynomial(system)
@@ -201,11 +202,11 @@ def guided_filter(
     tilts = zeros(2, particles.states.shape[1])
     to_z = to_y = mean
     for t in range(periods):
-        if t < 2:
-            loading = first_loading(system, shock_loading) if t == 0 else shock_loading
+        if t < 2 or changes_in(system.sds, t):
+            loading = loading_in(system, shock_map, t)
             to_z, to_y = zeros(nz, loading.shape[1] + p), zeros(p, loading.shape[1] + p)
             assign(loading, to_z)
-            assign(covariance_factor(system.error_covariance)[1], to_y[:, loading.shape[1] :])
+            assign(covariance_factor(errors_in(system, t))[1], to_y[:, loading.shape[1] :])
         q = 0
         for i in range(p):
             series[q] = i

@@ -14,8 +14,8 @@ covariance, C its covariance with x, and P the states' forecast covariance:
     log-likelihood = -(p log 2π + log det F + v' F⁻¹ v)/2,
     mean of x += C' F⁻¹ v,        covariance of x = P - C' F⁻¹ C.
 
-Once that covariance has settled, only the mean is updated. Likelihoods and smoothed states both
-take their gains from here.
+Once that covariance has settled, only the mean is updated, until the observed series or the `dated`
+variances change. Likelihoods and smoothed states both take their gains from here.
 """
 
 import math
@@ -23,6 +23,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.filters.dated import Dated, changes_in, fill_noise
 from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import (
     Floats,
@@ -105,6 +106,7 @@ def rounding_floors(loading: Floats, first_covariance: Floats) -> Floats:
 def kalman_filter(
     loading: Floats,
     noise: Floats,
+    dated: Dated,
     first_covariance: Floats,
     observed: Floats,
     terms: Floats,
@@ -112,11 +114,12 @@ def kalman_filter(
 ) -> tuple[bool, Record]:
     """Fill `terms` with each period's log-likelihood. False if a forecast is singular.
 
-    `observed` holds deviations from the mean, with NaN for missing values. The record is
-    complete only if `keep` is set.
+    `observed` holds deviations from the mean, with NaN for missing values. Any `dated`
+    variances take the place of `noise`. The record is complete only if `keep` is set.
     """
     (periods, p), (m, ns) = observed.shape, loading.shape
-    kept = periods if keep else 0
+    kept, varies = periods if keep else 0, len(dated.sds) > 0
+    noise = copy(noise) if varies else noise
     record = Record(
         np.zeros(periods, np.int64),
         zeros(kept, ns),
@@ -134,6 +137,9 @@ def kalman_filter(
     for t in range(periods):
         for i in range(p):
             settled &= math.isnan(observed[t, i]) == (rows[i, i] == 0.0)
+        if varies and (t == 1 or changes_in(dated.sds, t) or t >= dated.first_free):
+            settled = False
+            fill_noise(dated, t, noise)
         if not settled:
             step += 1
             if t > 0:

@@ -12,6 +12,7 @@ their mean by J dV e, so the weight on V is
 Periods that share a settled gain add their weights to the step that computed it.
 """
 
+from bayesdsge.filters.dated import Dated, OnDated, noise_adjoint
 from bayesdsge.filters.kalman import Record
 from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import (
@@ -42,11 +43,12 @@ def invert_step(factors: Floats, step: int, out: Floats) -> None:
 
 @kernel
 def kalman_adjoint(
-    loading: Floats, record: Record, weights: Floats
+    loading: Floats, dated: Dated, record: Record, weights: Floats, on_dated: OnDated
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """The gradient of the sum of the periods' log-likelihoods times `weights`.
 
     Returns it for the loading, the noise covariance, the first covariance and the observations.
+    With `dated` variances, the noise's part is added to `on_dated` instead.
     """
     (periods, p), (m, ns) = record.innovations.shape, loading.shape
     on_loading, on_noise, on_stack = zeros(m, ns), zeros(m, m), zeros(m, m)
@@ -88,7 +90,10 @@ def kalman_adjoint(
         pending.fill(0.0)
         total_weight = 0.0
         if t > 0:
-            add(1.0, on_stack, on_noise)
+            if len(dated.sds):
+                noise_adjoint(dated, t, on_stack, on_dated)
+            else:
+                add(1.0, on_stack, on_noise)
             multiply(on_stack, loading, half)
             add_product(2.0, half, covariances[step * ns : (step + 1) * ns], on_loading)
             multiply(loading.T, half, on_covariance)

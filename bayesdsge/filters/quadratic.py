@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.filters.dated import covariance_in
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, zeros
 from bayesdsge.numerics.simd import get_row, set_row
@@ -15,7 +16,9 @@ class QuadraticSystem(NamedTuple):
         [y(t); x(t)] = constant + linear z + curvature (z ⊗ z)/2 + [measurement error; 0].
 
     Everything is a deviation from the steady state. The shocks u, the errors and the state
-    before the first period are independent normals with mean zero.
+    before the first period are independent normals with mean zero. Any `sds` give the first
+    two their standard deviations by period, as in `dated`. They come as a surprise, so the rule's
+    correction for risk is that of the usual ones.
     """
 
     constant: Floats  # a column
@@ -24,6 +27,13 @@ class QuadraticSystem(NamedTuple):
     shock_covariance: Floats
     error_covariance: Floats
     initial_covariance: Floats
+    sds: Floats = np.zeros((0, 0))
+
+
+@kernel
+def errors_in(system: QuadraticSystem, t: int) -> Floats:
+    """The measurement errors' covariance in period t."""
+    return covariance_in(system.error_covariance, system.sds, t, len(system.shock_covariance))
 
 
 @kernel

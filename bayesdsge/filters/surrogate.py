@@ -42,9 +42,10 @@ and only those are fitted.
 import math
 from typing import NamedTuple
 
-from bayesdsge.filters.folding import distinct_forms, folded
+from bayesdsge.filters.dated import changes_in
+from bayesdsge.filters.folding import distinct_forms, folded, shock_loading
 from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR
-from bayesdsge.filters.quadratic import QuadraticSystem, polynomial
+from bayesdsge.filters.quadratic import QuadraticSystem, errors_in, polynomial
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, add, assign, copy, mirror_lower, product, zeros
 from bayesdsge.numerics.padded import (
@@ -77,6 +78,10 @@ class _System(NamedTuple):
     noise: Floats  # what the shocks add to the covariance of z
     down: Floats  # the forms' Hessians, one below the other
     across: Floats  # and side by side
+    sds: Floats  # see `dated`
+    by_period: (
+        Floats  # where those change: the period's `noise`, and below it the errors' covariance
+    )
 
 
 class _Remainders(NamedTuple):
@@ -115,8 +120,14 @@ class History(NamedTuple):
 
 
 @kernel
+def _noise_in(system: QuadraticSystem, shock_map: Floats, t: int) -> Floats:
+    loading = shock_loading(system, shock_map, t)
+    return product(loading, copy(loading.T))
+
+
+@kernel
 def _padded(full: QuadraticSystem) -> _System:
-    system, shock_loading = folded(full, True)
+    system, shock_map = folded(full, True)
     (m, nz), ns = system.linear.shape, len(system.initial_covariance)
     (coefficients, pairs), p = polynomial(system), m - ns
     forms, mixed = distinct_forms(coefficients, 1 + nz, p)
@@ -128,10 +139,15 @@ def _padded(full: QuadraticSystem) -> _System:
     assign(mixed[:p].T, rows)
     assign(mixed[p:].T, rows[:, first_state:])
     assign(rows[:1], fixed)
-    assign(system.error_covariance, fixed[1:])
+    assign(errors_in(system, 0), fixed[1:])
     noise, down = padded_zeros(nz, nz), padded_zeros(rank * nz, nz)
     across = padded_zeros(nz, rank * width)
-    assign(product(shock_loading, copy(shock_loading.T)), noise)
+    assign(_noise_in(system, shock_map, 0), noise)
+    by_period = zeros(len(system.sds) * (nz + p), max(nz, p))
+    for t in range(len(system.sds)):
+        if changes_in(system.sds, t):
+            assign(_noise_in(system, shock_map, t), by_period[t * (nz + p) :])
+            assign(errors_in(system, t), by_period[t * (nz + p) + nz :])
     for k in range(rank):
         for n in range(len(pairs)):
             down[k * nz + pairs[n, 0], pairs[n, 1]] += forms[k, n]
@@ -139,7 +155,10 @@ def _padded(full: QuadraticSystem) -> _System:
         assign(down[k * nz : (k + 1) * nz], across[:, k * width :])
         for i in range(p):
             observed_forms = k + 1 if mixed[i, 1 + nz + k] != 0.0 else observed_forms
-    return _System(observed_forms, ns, rows[1 : 1 + nz], rows[1 + nz :], fixed, noise, down, across)
+    on_z, on_forms = rows[1 : 1 + nz], rows[1 + nz :]
+    return _System(
+        observed_forms, ns, on_z, on_forms, fixed, noise, down, across, system.sds, by_period
+    )
 
 
 @kernel
@@ -175,7 +194,7 @@ def _workspace(system: _System) -> tuple[_Remainders, _Work]:
 @nonallocating_kernel
 def _fit_remainders(system: _System, remainders: _Remainders, covariance: Floats) -> None:
     (nz, width), on_forms, p = system.noise.shape, system.on_forms, len(system.fixed) - 1
-    left, right, moments, mixed, fixed, noise = remainders
+    left, right, moments, mixed, fixed, _ = remainders
     fused_product(left[:0], 1.0, covariance[:, :nz], system.across, right)
     fused_product(left[:0], 1.0, system.down[:, :nz], covariance, left)
     for k in range(len(on_forms)):
@@ -186,8 +205,26 @@ def _fit_remainders(system: _System, remainders: _Remainders, covariance: Floats
     fused_product(left[:0], 1.0, moments, on_forms, mixed)
     combine_rows(1.0, system.fixed, 1.0, mixed, fixed)
     fused_product(system.fixed[1:], 1.0, on_forms[:, :p].T, mixed[1:], fixed[1:])
-    of_states = on_forms[:, padded_width(p) :][:, : system.states]
-    fused_product(system.noise, 1.0, of_states.T, mixed[1:, padded_width(p) :], noise)
+    _fit_noise(system, remainders)
+
+
+@nonallocating_kernel
+def _fit_noise(system: _System, remainders: _Remainders) -> None:
+    first_state = padded_width(len(system.fixed) - 1)
+    of_states = system.on_forms[:, first_state:][:, : system.states]
+    mixed = remainders.mixed[1:, first_state:]
+    fused_product(system.noise, 1.0, of_states.T, mixed, remainders.noise)
+
+
+@nonallocating_kernel
+def _change_variances(system: _System, remainders: _Remainders, prior: Floats, t: int) -> None:
+    """To those of period t, before its prior is formed."""
+    nz, p = len(system.noise), len(system.fixed) - 1
+    own = system.by_period[t * (nz + p) :]
+    assign(own[:nz, :nz], system.noise)
+    assign(own[nz : nz + p, :p], system.fixed[1:])
+    assign(system.noise, prior[1:])
+    _fit_noise(system, remainders)
 
 
 @inline
@@ -355,7 +392,7 @@ def _filter(
     state_slopes, next_prior = work.slopes[:, first_state:], prior[:, : padded_width(ns)]
     total_nonlinearity, total_residual = 0.0, 0.0
     for t in range(len(observed)):
-        always = not guiding or t == 0
+        always = not guiding or t == 0 or changes_in(system.sds, t) or changes_in(system.sds, t - 1)
         due = always or _remainders_are_due(observed, t)
         combine_rows(1.0, prior, 0.0, prior, posterior)
         share, nonlinearity, residual = 1.0, 0.0, 0.0
@@ -392,6 +429,8 @@ def _filter(
             total_nonlinearity + nonlinearity if t > 0 else 0.0,
             total_residual + residual,
         )
+        if changes_in(system.sds, t + 1):
+            _change_variances(system, remainders, prior, t + 1)
         combine_rows(1.0, states, 0.0, states, next_prior)
         fused_product(remainders.noise, 1.0, state_slopes[:, :ns].T, work.half, next_prior[1:])
         fused_product(next_prior[1:], -1.0, states[1:, :ns].T, states[1:], next_prior[1:])

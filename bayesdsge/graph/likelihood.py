@@ -16,6 +16,8 @@ from bayesdsge.compiled.failures import doubt_about_steady_state, require_determ
 from bayesdsge.errors import PriorError, ReliabilityWarning
 from bayesdsge.graph.observations import RECENT_GRAPHS, ObservationsRV
 from bayesdsge.graph.reach import refuse_slips
+from bayesdsge.graph.scale_paths import ScaleDeclarations
+from bayesdsge.graph.scope import add_dimensions, variable_named
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
@@ -32,6 +34,7 @@ def likelihood(
     particles: int | None = None,
     engine: str = "native",
     pruning: bool | None = None,
+    scales: Any = None,
 ) -> Any:
     """Add the model's likelihood to the current `pm.Model`, as the observed variable `name`.
 
@@ -55,6 +58,12 @@ def likelihood(
         As in `Model.log_likelihood`.
     particles
         By default `bayesdsge.sample` chooses their number from the filter's measured noise.
+    scales
+        What multiplies the standard deviations, by date. A mapping gives any shock, or measurement
+        error me_<observable>, a path with an entry for each period, or some entries by date, as in
+        {"e": {"2020Q2": 10}}. Paths and entries are numbers or pytensor expressions. Or pass
+        `pandemic`, `variance_break`, `student_t` or `stochastic_volatility`, or a list of any of
+        these, whose scales then multiply.
 
     Returns
     -------
@@ -81,7 +90,10 @@ def likelihood(
     model = model.at_estimation
     method = Method.of(model, order, filter, particles, engine, pruning)
     bound = Likelihood(model, data)
-    params = params or {}
+    params = dict(params or {})
+    declared = ScaleDeclarations(graph, name, bound, params)
+    declared.add(scales)
+    bound = bound.with_scales(declared.scales)
     symbolic = _meet(
         graph, bound, {k: v for k, v in params.items() if isinstance(v, Variable)}, params
     )
@@ -92,6 +104,8 @@ def likelihood(
         symbolic.get(i, pt.constant(value, dtype="float64")) for i, value in enumerate(fixed)
     ]
     vector = pt.stack(entries)
+    if declared.values:
+        vector = pt.concatenate([vector, *declared.values])
     refuse_slips(graph.root, vector, model, [*params, *(model.parameters[i] for i in symbolic)])
     require_determined_targets(bound.compiled, fixed)
     if doubt := doubt_about_steady_state(bound.compiled, fixed):
@@ -111,7 +125,7 @@ def likelihood(
     source = str(getattr(data, "attrs", {}).get("source", ""))
     op = ObservationsRV(bound, method, varying, source)
     rv = op.make_node(pytensor.shared(np.random.default_rng()), None, vector).outputs[1]
-    dims = _add_dimensions(graph, name, bound)
+    dims = add_dimensions(graph, name, bound)
     # As a tensor, since PyMC would take an array's NaNs for unknowns to be sampled.
     observed = pt.constant(np.array(bound.sample.to_numpy()))
     if graph.root not in RECENT_GRAPHS:
@@ -126,25 +140,6 @@ def current_graph(graph: Any, caller: str) -> Any:
     return graph
 
 
-def _add_dimensions(graph: Any, name: str, bound: Likelihood) -> tuple[str, ...]:
-    """Submodels share their coordinates, so a name that is taken gets the submodel's prefix."""
-    dims = []
-    for kind, labels in (("date", map(str, bound.sample.index)), ("series", bound.observables)):
-        dim, values = f"{name}_{kind}", tuple(labels)
-        dims.append(dim if graph.coords.get(dim, values) == values else graph.name_for(dim))
-        graph.add_coord(dims[-1], values)
-    return tuple(dims)
-
-
-def _named(graph: Any, name: str) -> Any:
-    """The variable of this name in the model, or else in the nearest one that holds it."""
-    while graph is not None:
-        if (variable := graph.root.named_vars.get(graph.name_for(name))) is not None:
-            return variable
-        graph = graph.parent
-    return None
-
-
 def _meet(
     graph: Any, bound: Likelihood, given: Mapping[str, Any], params: Mapping[str, Any]
 ) -> dict[int, Any]:
@@ -154,7 +149,7 @@ def _meet(
     named = {
         name: variable
         for name in parameters.position
-        if (variable := _named(graph, name)) is not None
+        if (variable := variable_named(graph, name)) is not None
         and variable not in observed
         and name not in params
     }

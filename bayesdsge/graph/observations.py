@@ -68,7 +68,7 @@ class ObservationsRV(RandomVariable):
         if value.data.shape == old.sample.shape:
             new = Likelihood(old.model, with_sample(specification, old.source, value.data))
             if new.sample.shape == old.sample.shape:
-                return ObservationsRV(new, self.method, self.varying, "")
+                return ObservationsRV(new.with_scales(old.scales), self.method, self.varying, "")
         raise DataError(
             f"The new observations must cover the old ones' {len(old.sample)} periods and "
             f"{len(old.observables)} series. For another sample, call bayesdsge.likelihood anew."

@@ -65,7 +65,9 @@ def _in_numba(function_of: Any, op: Any, node: Apply, options: Any) -> tuple[Any
     compiled, data, shares = op.likelihood.compiled, op.likelihood.data, op.likelihood.weights
     if compiled.diffuse:
         return generate_fallback_impl(op, node, **options), None
-    return numba_njit(fastmath=False)(function_of(compiled, data, shares)), None
+    scales = op.likelihood.scales
+    function = function_of(compiled, data, shares, scales.fixed, scales.links, scales.first_free)
+    return numba_njit(fastmath=False)(function), None
 
 
 @register_funcify_and_cache_key(KalmanTerms)

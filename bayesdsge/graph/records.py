@@ -24,7 +24,7 @@ from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.numerics.dense import Floats
 
-FORMAT = 3
+FORMAT = 4
 ATTRIBUTE = GROUP = "bayesdsge"
 
 
@@ -35,7 +35,7 @@ class Estimation:
     name: str
     likelihood: Likelihood
     method: Method
-    parameters: Floats  # whole parameter vectors, by chain and draw
+    parameters: Floats  # the likelihood's whole vectors, with any scales, by chain and draw
     varying: tuple[str, ...]
     source: str
     warnings: list[str]
@@ -51,8 +51,8 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
     values = np.array([[density.prior(point) for point in chain] for chain in points])
     entries, draws = [], xr.Dataset()
     for rv, op, place in zip(target.observed, target.ops, density.places, strict=True):
-        method, vectors = op.method, values[:, :, place]
-        model, table = op.likelihood.model, op.likelihood.source
+        method, model, table = op.method, op.likelihood.model, op.likelihood.source
+        vectors, scales = np.split(values[:, :, place], [len(model.parameters)], axis=2)
         # `pm.do` can make a parameter random after the likelihood has been declared.
         moved = zip(model.parameters, np.ptp(vectors, axis=(0, 1)) > 0, strict=True)
         varying = [name for name, moves in moved if moves or name in op.varying]
@@ -69,6 +69,7 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
                 "method": asdict(method)
                 | {"particles": method.particles and int(method.particles)},
                 "fixed": {k: v for k, v in first.items() if k not in varying and np.isfinite(v)},
+                "scales": op.likelihood.scales.as_record(),
                 "source": op.source,
                 "first_date": str(table.index[0]) if dated else None,
                 "frequency": table.index.freqstr if dated else None,
@@ -82,6 +83,8 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
         draws[f"{dim}s"] = xr.DataArray(
             vectors[:, :, positions], {dim: np.array(varying, dtype=str)}, ("chain", "draw", dim)
         )
+        if scales.size:
+            draws[f"{rv.name}_scales"] = ("chain", "draw", f"{rv.name}_scale"), scales
     return entries, draws
 
 
@@ -191,6 +194,11 @@ def _estimation(entry: dict[str, Any], draws: xr.Dataset, warnings: list[str]) -
     varying, parameters = tuple(stored[dim].values.tolist()), likelihood.compiled.parameters
     vectors = np.tile(parameters.vector(entry["fixed"]), (*stored.shape[:2], 1))
     vectors[:, :, [parameters.index(name) for name in varying]] = stored.values
+    if entry.get("scales"):
+        likelihood = likelihood.with_scales(likelihood.scales.with_record(entry["scales"]))
+    if likelihood.scales.size:
+        scales = draws[f"{entry['name']}_scales"].transpose("chain", "draw", ...)
+        vectors = np.concatenate([vectors, scales.values], axis=2)
     method = Method(**entry["method"])
     return Estimation(
         entry["name"], likelihood, method, vectors, varying, entry["source"], warnings

@@ -12,7 +12,6 @@ import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.logprob.basic import transformed_conditional_logp
 from pymc.pytensorf import rvs_in_graph
-from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
@@ -20,13 +19,15 @@ from bayesdsge.errors import PriorError
 from bayesdsge.graph.data_groups import labelled
 from bayesdsge.graph.observations import forget_repeats, observed_models
 from bayesdsge.graph.reach import bare_name, require_reach
+from bayesdsge.graph.scope import UNCOMPILED
 from bayesdsge.graph.translation import flat_function
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.symbolic.function import VectorFunction
 
-# For graphs that run a few thousand times, compiling costs more than it saves.
-_UNCOMPILED = Mode(linker="py", optimizer=None)
+# The search and the mixture cost the square of the dimension or more. Beyond so many entries, the
+# arrays behind the scales are left to `sampling.latent`.
+MOST_SEARCHED = 24
 
 
 class Target:
@@ -76,6 +77,21 @@ class Target:
                 f"The likelihood depends on the random variable '{strays[0]}', which is not one of "
                 "this graph's. Give it a name in the graph, and sample the outermost model."
             )
+
+    @cached_property
+    def latent(self) -> tuple[str, ...]:
+        """The free arrays that act through the scales alone, if they have many entries in all."""
+        parameters: list[Any] = []
+        scales: list[Any] = []
+        for rv, op in zip(self.observed, self.ops, strict=True):
+            vector = rv.owner.inputs[-1]
+            joined = vector.owner.inputs if op.likelihood.scales.size else [vector]
+            first, *rest = (part for part in joined if part.ndim)  # but for the axis
+            parameters.append(first)
+            scales += rest
+        own = set(ancestors(scales)) - set(ancestors(parameters))
+        names = tuple(rv.name for rv in self.graph.free_RVs if rv.ndim and rv in own)
+        return names if sum(map(self.variable_of.count, names)) > MOST_SEARCHED else ()
 
     @cached_property
     def log_terms(self) -> dict[Any, Any]:
@@ -158,10 +174,10 @@ class Target:
         free = self.graph.free_RVs
         try:
             if any(other in free for rv in free for other in ancestors(rv.owner.inputs)):
-                draws = pm.draw(free, count, random_seed=rng, mode=_UNCOMPILED)
+                draws = pm.draw(free, count, random_seed=rng, mode=UNCOMPILED)
             else:
                 batches = [change_dist_size(rv, (count,), expand=True) for rv in free]
-                draws = pm.draw(batches, random_seed=rng, mode=_UNCOMPILED)
+                draws = pm.draw(batches, random_seed=rng, mode=UNCOMPILED)
         except NotImplementedError:
             return np.empty((0, len(self.initial_point)))
         points = self.points({rv.name: x for rv, x in zip(free, draws, strict=True)}, count)

@@ -52,6 +52,7 @@ _SCALAR: dict[str, Callable[..., Expr]] = {
     "IsNan": lambda a: 1 - apply("eq", a, a),
     "IsInf": lambda a: apply("eq", apply("abs", a), math.inf),
     "Clip": lambda a, low, high: apply("min", apply("max", a, low), high),
+    "GammaLn": partial(apply, "lgamma"),
     "Sqr": lambda a: a * a,
     "Reciprocal": lambda a: 1 / a,
     "Sigmoid": lambda a: apply("exp", -_softplus(-a)),
@@ -143,6 +144,8 @@ def _translate(node: Any, arguments: list[Any]) -> list[Any]:
         return [total]
     if kind == "MakeVector":
         return [np.array([_symbolic(argument).item() for argument in arguments])]
+    if kind == "Join" and all(np.ndim(x) == 1 for x in arguments[np.ndim(arguments[0]) == 0 :]):
+        return [np.concatenate([_symbolic(x) for x in arguments if np.ndim(x)])]  # without the axis
     if kind in ("ScalarFromTensor", "TensorFromScalar"):
         return arguments
     if kind in _REARRANGING and not any(map(_is_symbolic, arguments[1:])):

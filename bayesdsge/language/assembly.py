@@ -11,6 +11,7 @@ from bayesdsge.language.clashes import settle_name_clashes
 from bayesdsge.language.directives import read_directives
 from bayesdsge.language.draft import Calibration, Draft, Unknown, Value
 from bayesdsge.language.helpers import root_expressions
+from bayesdsge.language.heteroskedastic import notice_differences
 from bayesdsge.language.labels import Label, Labels
 from bayesdsge.language.shocks import shock_calibration
 from bayesdsge.language.source import Origin, Statement
@@ -45,6 +46,7 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
     estimated = _estimated(draft, values)
     numbers = _first_guesses(draft, estimated) | {n: value.number for n, value in values.items()}
     _notice_misspelt_parameters(draft, calibration, numbers)
+    notice_differences(draft, block)
     known = dict.fromkeys(draft.names("variable"), 0.0) | numbers | exogenous | initial
     whole = draft.folder.attach(text, draft.names("variable"), draft.names("shock"))
     specification = Specification(
@@ -62,6 +64,7 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
         roots=tuple(draft.roots),
         failures=tuple(draft.failures),
         targets=directives.targets,
+        dated_deviations=tuple(draft.dated_deviations),
         first_state=tuple(draft.first_state),
         initial_values=initial | rewriting.starting_values(added, known),
         observables=tuple(draft.observables),

@@ -9,7 +9,13 @@ from bayesdsge.errors import ModelError, suggestion
 from bayesdsge.language.folder import Folder
 from bayesdsge.language.labels import Label
 from bayesdsge.language.source import Origin, Statement
-from bayesdsge.language.specification import Assignment, Equation, EstimatedParameter, Options
+from bayesdsge.language.specification import (
+    Assignment,
+    DatedDeviation,
+    Equation,
+    EstimatedParameter,
+    Options,
+)
 from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import Expr
 
@@ -128,6 +134,7 @@ class Draft:
     estimation: Statement | None = None
     data_command: Statement | None = None
     first_state: list[Assignment] = field(default_factory=list)
+    dated_deviations: list[DatedDeviation] = field(default_factory=list)
     obstacles: list[str] = field(default_factory=list)  # to estimation, and not to solving
 
     skipped: dict[str, list[Origin]] = field(default_factory=dict)  # what, and where

@@ -61,7 +61,6 @@ RECALIBRATING = _words(
 )
 # These change the likelihood or the prior of the first `estimation`. The model can still be solved.
 REFUSED_IN_ESTIMATION = {
-    "heteroskedastic_shocks": "variances are constant over the sample",
     "deterministic_trends": "use observation_trends",
     "irf_calibration": _RESTRICTION,
     "moment_calibration": _RESTRICTION,
@@ -81,14 +80,13 @@ REFUSED = {
     "heterogeneity_dimension": "heterogeneous agents are outside this package",
 }
 REFUSED_BLOCKS = _words("""
-    mshocks svar_identification homotopy_setup heteroskedastic_shocks
+    mshocks svar_identification homotopy_setup
     deterministic_trends irf_calibration moment_calibration
 """)
 
 REFUSED_OPTIONS = {
     "dsge_var": "a DSGE-VAR has another likelihood",
     "endogenous_prior": "it changes the prior",
-    "heteroskedastic_filter": "variances are constant over the sample",
     "conditional_likelihood": "the likelihood comes from a filter",
     "partial_information": "agents see everything up to the current period",
     "noconstant": "remove it if the observables' steady state is zero, or else use prefilter",
@@ -111,7 +109,7 @@ HARMLESS_OPTIONS = _words("""
     rescale_prediction_error_covariance number_of_particles proposal_approximation cpf_weights
     distribution_approximation particle_filter_options constant additional_optimizer_steps
     emas_drop emas_tolf emas_max_iter stderr_multiples diagonal_only updated_covariance
-    schur_vec_tol brooks_gelman_plotrows use_tarb montecarlo maxit
+    schur_vec_tol brooks_gelman_plotrows use_tarb montecarlo maxit heteroskedastic_filter
 """)
 HARMLESS_PREFIXES = tuple(
     _words("""

@@ -16,6 +16,7 @@ from bayesdsge.language import (
     definitions,
     equations,
     estimated,
+    heteroskedastic,
     keywords,
     matlab,
     shocks,
@@ -63,6 +64,7 @@ _CALIBRATION_BLOCKS: dict[str, BlockReader] = {
 _ESTIMATION_BLOCKS: dict[str, BlockReader] = {
     "observation_trends": definitions.read_observation_trends,
     "filter_initial_state": definitions.read_first_state,
+    "heteroskedastic_shocks": heteroskedastic.read_heteroskedastic_shocks,
     "estimated_params": estimated.read_estimated,
     "estimated_params_init": estimated.read_initial,
     "estimated_params_bounds": estimated.read_bounds,

@@ -38,14 +38,14 @@ def read_shocks(draft: Draft, opening: Statement, body: Iterable[Statement]) -> 
                 _read_deviation(draft, names[0], following)
         elif keyword == "var" and len(names) == 1:
             name = draft.require(names[0], "shock", "variable")
-            variance = _finite(draft, rest.part(equals + 1))
+            variance = finite_value(draft, rest.part(equals + 1))
             if variance.number < 0:
                 raise statement.error(f"the variance of '{name}' is negative: {variance.number:g}.")
             draft.current.deviations[name] = Value(math.sqrt(variance.number), variance.sources)
         elif equals < 0 or len(names) != 2:
             raise statement.error(f"syntax error: a shocks block holds these forms:  {_FORMS}")
         else:
-            pair, value = read_pair(draft, *names), _finite(draft, rest.part(equals + 1))
+            pair, value = read_pair(draft, *names), finite_value(draft, rest.part(equals + 1))
             if keyword == "var":
                 draft.current.comovements[pair] = Comovement(value, statement)
             else:
@@ -71,7 +71,7 @@ def _pass_over_path(draft: Draft, name: Statement, statement: Statement) -> None
 def _read_deviation(draft: Draft, name: Statement, statement: Statement) -> None:
     if statement.word.lower() != "stderr":
         raise name.error(f"syntax error: 'stderr VALUE;' has to follow 'var {name.text};'.")
-    value = _finite(draft, statement.after_word())
+    value = finite_value(draft, statement.after_word())
     # Dynare squares it, so that its sign is lost.
     deviation = Value(abs(value.number), value.sources)
     draft.current.deviations[draft.require(name, "shock", "variable")] = deviation
@@ -85,8 +85,8 @@ def read_covariance(draft: Draft, statement: Statement) -> None:
             "Sigma_e takes a triangle of numbers in brackets. Or use a shocks block."
         )
     inside, count = listed.part(1, -1), len(shocks)
-    rows = [_entries(inside.part(*row.span())) for row in re.finditer(r"[^;]+", inside.text)]
-    numbers = [_finite(draft, entry).number for row in rows for entry in row]
+    rows = [list_entries(inside.part(*row.span())) for row in re.finditer(r"[^;]+", inside.text)]
+    numbers = [finite_value(draft, entry).number for row in rows for entry in row]
     lengths, covariance = [len(row) for row in rows if row], np.zeros((count, count))
     triangles = {(*range(1, count + 1),): np.tril_indices, (*range(count, 0, -1),): np.triu_indices}
     if tuple(lengths) not in triangles:
@@ -96,7 +96,7 @@ def read_covariance(draft: Draft, statement: Statement) -> None:
     set_covariance(draft, shocks, covariance, statement)
 
 
-def _entries(row: Statement) -> list[Statement]:
+def list_entries(row: Statement) -> list[Statement]:
     """Spaces and commas separate them, except within parentheses."""
     depth, masked = 0, ""
     for character in row.text:
@@ -129,7 +129,7 @@ def read_pair(draft: Draft, first: Statement, second: Statement) -> tuple[str, s
     return draft.in_declared_order(one, other)
 
 
-def _finite(draft: Draft, expression: Statement) -> Value:
+def finite_value(draft: Draft, expression: Statement) -> Value:
     value = required_value(draft, expression)
     if not math.isfinite(value.number):
         raise expression.error(f"the value works out as {value.number}, not a real number.")

@@ -54,6 +54,16 @@ class EstimatedParameter:
         return (low, high) if low < high and start is not None and low <= start <= high else None
 
 
+class DatedDeviation(NamedTuple):
+    """A shock's standard deviation in some rows of the data, from `heteroskedastic_shocks`."""
+
+    shock: str
+    first: int
+    last: int
+    number: float
+    replaces: bool  # the usual one, which it otherwise multiplies
+
+
 class Date(NamedTuple):
     year: int
     period: int  # within the year, from one
@@ -121,6 +131,7 @@ class Specification:
     observable_definitions: dict[str, Expr] = field(default_factory=dict)
     # The value before the sample, of each state that `filter_initial_state` gives one.
     first_state: tuple[Assignment, ...] = ()
+    dated_deviations: tuple[DatedDeviation, ...] = ()  # of which the later prevail
     estimated: tuple[EstimatedParameter, ...] = ()
     options: Options = Options()
     labels: Labels = field(default_factory=Labels)

@@ -60,7 +60,7 @@ class Density:
     filter_seed: int | None = None
 
     def __post_init__(self) -> None:
-        ends = np.cumsum([1, *(len(one.model.parameters) for one in self.likelihoods)]).tolist()
+        ends = np.cumsum([1, *(one.size for one in self.likelihoods)]).tolist()
         self.places = [slice(start, stop) for start, stop in pairwise(ends)]
         self.smooth_methods = [
             replace(m, filter="surrogate") if m.noisy else m for m in self.methods

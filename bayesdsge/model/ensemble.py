@@ -11,6 +11,7 @@ import numpy as np
 from bayesdsge.model.definition import ModelDefinition
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
+from bayesdsge.model.scales import Scales
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FINE
 from bayesdsge.statespace.interface import StateSpace
@@ -21,7 +22,7 @@ class Ensemble:
     model: ModelDefinition
     observables: tuple[str, ...]
     order: int
-    parameters: Floats
+    parameters: Floats  # with the values of any scales
     space: StateSpace  # a stack, with a solution for each row of `parameters`
 
     def __len__(self) -> int:
@@ -33,6 +34,13 @@ class Ensemble:
     def batches(self, floats_per_draw: int) -> Iterator[tuple[slice, Ensemble]]:
         """The draws in groups that are small enough to work on."""
         return ((draws, self[draws]) for draws in self.space.batches(floats_per_draw))
+
+    def dated(self, scales: Scales, periods: int, rng: np.random.Generator) -> Ensemble:
+        """With the variances of so many periods, which may go on beyond the sample."""
+        if scales.constant:
+            return self
+        values = self.parameters[:, len(self.model.parameters) :]
+        return replace(self, space=self.space.with_scales(scales.over(values, periods, rng)))
 
     def rows(self, names: Any) -> Ints:
         return np.array([self.model.variables.index(name) for name in names], dtype=np.int64)
@@ -63,7 +71,9 @@ def solve_all(
     model: ModelDefinition, observables: tuple[str, ...], parameters: Floats, method: Method
 ) -> tuple[Ints, Ensemble | None]:
     """Each parameter vector's status, and the solutions of those that are FINE, if any is."""
-    statuses, space = method.kind.solve_all(model.compiled(observables), parameters)
+    statuses, space = method.kind.solve_all(
+        model.compiled(observables), parameters[:, : len(model.parameters)]
+    )
     if space is None:
         return statuses, None
     return statuses, Ensemble(model, observables, method.order, parameters[statuses == FINE], space)
@@ -78,4 +88,5 @@ def simulate_observables(
     _, ensemble = solve_all(likelihood.model, likelihood.observables, vectors, method)
     if ensemble is None:
         return np.full(likelihood.sample.shape, np.nan)
-    return ensemble.replicate(likelihood, rng)[0]
+    scales = likelihood.scales
+    return ensemble.dated(scales, scales.periods, rng).replicate(likelihood, rng)[0]

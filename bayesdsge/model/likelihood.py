@@ -1,7 +1,8 @@
 """A model joined to its data: likelihoods as functions of the parameter vector.
 
 Nothing here raises at a bad parameter point. Each method returns a status from `numerics.status`,
-and log-likelihoods of minus infinity unless that is FINE.
+and log-likelihoods of minus infinity unless that is FINE. A vector holds the model's parameters,
+and then the values of any `scales`.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from bayesdsge.model.definition import AnyModel
 from bayesdsge.model.filtering.interface import Kind
 from bayesdsge.model.method import Method
 from bayesdsge.model.observations import observed_sample
+from bayesdsge.model.scales import Scales
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.differences import central_differences
 from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST
@@ -55,7 +57,14 @@ class Likelihood(Generic[AnyModel]):
         self.data = np.ascontiguousarray(np.column_stack([values, times]))
         #: Each period's share in the likelihood: none for the presample.
         self.weights = (np.arange(periods) >= options.presample).astype(float)
-        self.presample = options.presample
+        self.presample, specification = options.presample, model.specification
+        for one in specification.dated_deviations:
+            if one.last > len(self.source):
+                raise DataError(
+                    f"heteroskedastic_shocks names period {one.last} for '{one.shock}', but the "
+                    f"data have {len(self.source)} rows. Correct it: the first row is period 1."
+                )
+        self.scales = Scales.of_text(specification, self.observables, periods, options.first_obs)
 
     @cached_property
     def compiled(self) -> CompiledModel:
@@ -71,6 +80,37 @@ class Likelihood(Generic[AnyModel]):
         other.data = np.ascontiguousarray(np.column_stack([other.sample, self.data[:, -1]]))
         return other
 
+    def with_scales(self, scales: Scales) -> Likelihood:
+        if scales is self.scales:
+            return self
+        other = copy(self)
+        other.scales = scales
+        return other
+
+    @property
+    def size(self) -> int:
+        """Of its parameter vector."""
+        return len(self.model.parameters) + self.scales.size
+
+    def arguments(self, vector: Floats) -> tuple[Floats, Floats, Floats]:
+        """The parameters, the data and the scales, as a filter takes them."""
+        scales = self.scales
+        if scales.constant:
+            return vector, self.data, scales.fixed
+        parameters, values = np.split(vector, [len(self.model.parameters)])
+        if scales.periods == len(self.data):
+            return parameters, self.data, scales.at(values)
+        # A fit's scales, on a sample with another end. None of them is random there.
+        (longer,) = scales.over(values[None], len(self.data), np.random.default_rng(0))
+        return parameters, self.data, longer
+
+    def require_constant_variances(self, estimator: str) -> None:
+        if not self.scales.constant:
+            raise ModelError(
+                f"{estimator} takes the variances for constant, and would ignore "
+                "heteroskedastic_shocks. Remove that block, or use the exact likelihood."
+            )
+
     def _settle(self, status: int, terms: Floats) -> tuple[int, Floats]:
         if status != FINE:
             terms[:] = -math.inf
@@ -80,7 +120,7 @@ class Likelihood(Generic[AnyModel]):
 
     def kalman(self, parameters: Floats) -> tuple[int, Floats]:
         """Each period's first-order log-likelihood."""
-        return self._settle(*self.compiled.kalman_terms(parameters, self.data))
+        return self._settle(*self.compiled.kalman_terms(*self.arguments(parameters)))
 
     def kalman_gradient(
         self, parameters: Floats, weights: Floats | None = None
@@ -89,12 +129,19 @@ class Likelihood(Generic[AnyModel]):
         weights = self.weights if weights is None else weights * self.weights
         if self.compiled.diffuse:
             return *self.kalman(parameters), self._numerical_gradient(parameters, weights)
-        status, terms, gradient = self.compiled.kalman_gradient(parameters, self.data, weights)
+        scales = self.scales
+        status, terms, gradient, on_scales = self.compiled.kalman_gradient(
+            *self.arguments(parameters), scales.first_free, weights
+        )
+        if scales.size:
+            gradient = np.concatenate([gradient, np.zeros(scales.size)])
+            scales.add_gradient(parameters[-scales.size :], on_scales, gradient[-scales.size :])
         return *self._settle(status, terms), gradient
 
     def _numerical_gradient(self, parameters: Floats, weights: Floats) -> Floats:
         """The diffuse filter has no adjoint."""
         used = [self.compiled.parameters.index(name) for name in self.compiled.used]
+        used += range(len(self.model.parameters), self.size)
         lengths = 1e-6 * np.maximum(np.abs(parameters[used]), 1e-3)
         steps = np.eye(len(parameters))[used] * lengths[:, None]
         changes = central_differences(
@@ -109,7 +156,7 @@ class Likelihood(Generic[AnyModel]):
     ) -> tuple[int, Floats, float, float]:
         """See `Surrogate.approximate`."""
         status, terms, nonlinearity, residual = method.surrogate.approximate(
-            method.kind, self.compiled, parameters, self.data, guiding
+            method.kind, self.compiled, *self.arguments(parameters), guiding
         )
         return *self._settle(status, terms), nonlinearity, residual
 
@@ -123,7 +170,7 @@ class Likelihood(Generic[AnyModel]):
     ) -> tuple[int, FilterRun]:
         """A run of the particle filter; with `keep`, its whole history. With `lookahead`, the
         guided filter is less noisy, but only the sum of its terms has a meaning."""
-        point = method.kind, self.compiled, parameters, self.data
+        point = method.kind, self.compiled, *self.arguments(parameters)
         status, run = method.particle_filter.run(
             *point, method.count, rng, keep=keep, lookahead=lookahead
         )
@@ -142,7 +189,8 @@ class Likelihood(Generic[AnyModel]):
         """Each period's log-likelihood by any method. For `lookahead`, see `particle_run`."""
         algorithm: Any = method.algorithm
         if not method.noisy:
-            return self._settle(*algorithm.terms(method.kind, self.compiled, parameters, self.data))
+            arguments = self.arguments(parameters)
+            return self._settle(*algorithm.terms(method.kind, self.compiled, *arguments))
         lookahead = lookahead and not self.presample
         status, run = self.particle_run(
             parameters, method, np.random.default_rng(rng), False, lookahead
@@ -175,7 +223,10 @@ class Likelihood(Generic[AnyModel]):
                 f"{', '.join('me_' + name for name in without)} a value or a prior, or use the "
                 "guided filter, which needs none."
             )
-        shocks = sum(value(f"sd_{name}") != 0 for name in specification.shocks)
+        moving = np.array([value(f"sd_{name}") != 0 for name in specification.shocks], bool)
+        if not self.scales.constant:
+            self._require_feasible_scales(parameters, method, np.r_[moving, ~exact])
+        shocks = moving.sum()
         together = int((~np.isnan(self.data[:, :-1]) & exact).sum(axis=1).max())
         if together > shocks:
             raise DataError(
@@ -187,18 +238,50 @@ class Likelihood(Generic[AnyModel]):
         if without and self._always_singular(parameters, method.kind, without):
             raise DataError(explain(SINGULAR_FORECAST, self.compiled, parameters))
 
-    def _always_singular(self, parameters: Floats, kind: Kind, exact: list[str]) -> bool:
-        """Whether the forecast covariance is singular at unremarkable points near this one."""
+    def _require_feasible_scales(self, parameters: Floats, method: Method, moving: Any) -> None:
+        """`moving` says which sources have a standard deviation that need not be zero."""
+        scales, count = self.scales, len(self.model.shocks)
+        fixed = scales.fixed_over(len(self.data))
+        alive = (fixed[0] > 0) & moving | (fixed[1] > 0)
+        named = {path.source for path in scales.fixed_paths}
+        for source in sorted(named.union(*(path.sources for path in scales.paths))):
+            if not (moving[source] or alive[:, source].any()):
+                name = scales.sources[source]
+                raise ModelError(
+                    f"'{name}' has a scale, but a standard deviation of zero. Give "
+                    f"{'sd_' * (source < count)}{name} a value or a prior."
+                )
+        needs_errors = method.algorithm.needs_measurement_errors
+        exact = (~np.isnan(self.data[:, :-1]) & ~alive[:, count:]).sum(axis=1)
+        shocks = 0 if needs_errors else alive[:, :count].sum(axis=1)
+        # Fewer shocks may do for a while, as long as the last state is still uncertain.
+        lacking = (exact > shocks) & (moving & ~alive).any(axis=1)
+        if lacking.any() and (needs_errors or self._singular_near(parameters) is not None):
+            t = lacking.argmax()
+            names = ", ".join(np.array(scales.sources)[moving & ~alive[t]])
+            raise DataError(
+                f"In {self.sample.index[t]} the scale of {names} is zero, which leaves too little "
+                "noise for the series observed then. Raise it, or leave a series empty then."
+            )
+
+    def _singular_near(self, parameters: Floats) -> Floats | None:
+        """An unremarkable point near this one, if the forecasts are singular at several."""
         calibration = self.compiled.parameters.calibration
         typical = np.where(np.nan_to_num(calibration) == 0, 0.37, calibration)
+        parameters, ones = parameters[: len(typical)], np.ones(self.scales.size)
         centre = np.where(np.isnan(parameters), typical, parameters)
         # Downwards, so that a unit root stays admissible. Zeros and perfect correlations stay.
         steps = 1 - 0.01 * np.sin(np.outer([1, 2, 3], np.arange(1, len(centre) + 1))) ** 2
         is_correlation = np.char.startswith(self.model.parameters, "corr_")
         steps[:, is_correlation & (np.abs(parameters) == 1)] = 1
-        if any(self.kalman(centre * step)[0] != SINGULAR_FORECAST for step in steps):
+        if any(self.kalman(np.r_[centre * step, ones])[0] != SINGULAR_FORECAST for step in steps):
+            return None
+        return centre * steps[0]
+
+    def _always_singular(self, parameters: Floats, kind: Kind, exact: list[str]) -> bool:
+        if (point := self._singular_near(parameters)) is None:
             return False
-        if kind.is_linear or (solution := kind.solve(self.compiled, centre * steps[0])[1]) is None:
+        if kind.is_linear or (solution := kind.solve(self.compiled, point)[1]) is None:
             return kind.is_linear
         # Shocks may yet move every series through the nonlinear terms, away from the steady state.
         slopes = solution.slopes(np.cos(np.arange(solution.linear.shape[1])))

@@ -26,6 +26,7 @@ from bayesdsge.model.filtering.registry import filter_names
 from bayesdsge.model.likelihood import Likelihood, doubt_about_roots
 from bayesdsge.model.method import Method, require_choice
 from bayesdsge.model.observations import Snapshot
+from bayesdsge.model.scale_arguments import ScalePaths, with_numbers
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FILTER_LOST, FINE, UNIT_ROOT
@@ -110,6 +111,7 @@ class Model(ModelDefinition):
                 "fixed_covariances",
                 "initial_values",
                 "equations",
+                "dated_deviations",
                 "steady_state_model",
                 "obstacles",
             )
@@ -191,6 +193,7 @@ class Model(ModelDefinition):
         random_seed: RandomSeed = None,
         engine: str = "native",
         pruning: bool | None = None,
+        scales: ScalePaths = None,
     ) -> float:
         """The log-likelihood; minus infinity where `solve` would raise an error.
 
@@ -212,6 +215,9 @@ class Model(ModelDefinition):
             "particles" runs that library's filter in place of the compiled one.
         pruning
             By default as in the model's text, and otherwise off.
+        scales
+            For any shock, or measurement error me_<observable>, what multiplies its standard
+            deviation: a number for each period, or some by date, as in {"e": {"2020Q2": 10}}.
 
         Returns
         -------
@@ -231,9 +237,9 @@ class Model(ModelDefinition):
         seed = either_seed(seed, random_seed)
         method = Method.of(self, order, filter, particles, engine, pruning)
         if method.noisy:
-            return self._run_filter(data, params, method, seed).log_likelihood
-        likelihood, vector = self._prepare(data, params)
-        if method.algorithm.needs_stationary_start:
+            return self._run_filter(data, params, scales, method, seed).log_likelihood
+        likelihood, vector = self._prepare(data, params, scales)
+        if method.algorithm.needs_stationary_start or scales is not None:
             likelihood.require_feasible(vector, method)
         status, terms = likelihood.terms(vector, method)
         if status == FINE:
@@ -254,12 +260,13 @@ class Model(ModelDefinition):
         random_seed: RandomSeed = None,
         engine: str = "native",
         pruning: bool | None = None,
+        scales: ScalePaths = None,
     ) -> FilterResult:
         """The second-order `log_likelihood`, with the filter's efficiency period by period.
 
         Parameters
         ----------
-        data, params, filter, particles, seed, random_seed, engine, pruning
+        data, params, filter, particles, seed, random_seed, engine, pruning, scales
             As for `log_likelihood`, but the filter is "guided" or "bootstrap".
 
         Returns
@@ -281,7 +288,7 @@ class Model(ModelDefinition):
         seed = either_seed(seed, random_seed)
         require_choice("filter", filter, filter_names(noisy_only=True))
         return self._run_filter(
-            data, params, Method.of(self, 2, filter, particles, engine, pruning), seed
+            data, params, scales, Method.of(self, 2, filter, particles, engine, pruning), seed
         )
 
     def feynman_kac(
@@ -293,6 +300,7 @@ class Model(ModelDefinition):
         seed: Seed = None,
         random_seed: RandomSeed = None,
         pruning: bool | None = None,
+        scales: ScalePaths = None,
     ) -> Any:
         """The second-order model as a `particles.FeynmanKac`, for `particles.SMC(fk=...)`.
 
@@ -300,7 +308,7 @@ class Model(ModelDefinition):
 
         Parameters
         ----------
-        data, params, filter, seed, random_seed, pruning
+        data, params, filter, seed, random_seed, pruning, scales
             As for `log_likelihood`, but the filter is "guided" or "bootstrap".
 
         Returns
@@ -323,25 +331,29 @@ class Model(ModelDefinition):
 
         require_choice("filter", filter, tuple(MODELS))
         method = Method.of(self, 2, filter, pruning=pruning)
-        likelihood, vector = self._prepare(data, params)
+        likelihood, vector = self._prepare(data, params, scales)
         likelihood.require_feasible(vector, method)
         assert issubclass(method.kind, Quadratic)
         status, system, observed = method.kind.for_filters(
-            likelihood.compiled, vector, likelihood.data
+            likelihood.compiled, *likelihood.arguments(vector)
         )
         if status != FINE:
             raise SolutionError(explain(status, likelihood.compiled, vector))
         return MODELS[filter](system, observed, np.random.default_rng(seed))
 
-    def _prepare(self, data: Any, params: Params) -> tuple[Likelihood, Floats]:
+    def _prepare(self, data: Any, params: Params, scales: ScalePaths) -> tuple[Likelihood, Floats]:
         # Checking a table takes far longer than filtering it, and loops pass the same one.
         latest = self._latest
         if latest is None or not latest[0].matches(data):
             likelihood = Likelihood(self.at_estimation, data)
             self._check_steady_state(likelihood, params)
             latest = self._latest = Snapshot(data), likelihood
-        compiled = latest[1].compiled
-        return latest[1], compiled.require_values(compiled.parameters.vector(params))
+        likelihood = latest[1]
+        compiled = likelihood.compiled
+        if scales is not None:
+            dates = likelihood.sample.index
+            likelihood = likelihood.with_scales(with_numbers(likelihood.scales, scales, dates))
+        return likelihood, compiled.require_values(compiled.parameters.vector(params))
 
     @staticmethod
     def _check_steady_state(likelihood: Likelihood, params: Params) -> None:
@@ -351,8 +363,10 @@ class Model(ModelDefinition):
         if doubt := doubt_about_steady_state(compiled, vector):
             warnings.warn(doubt, ReliabilityWarning, stacklevel=4)
 
-    def _run_filter(self, data: Any, params: Params, method: Method, seed: Seed) -> FilterResult:
-        likelihood, vector = self._prepare(data, params)
+    def _run_filter(
+        self, data: Any, params: Params, scales: ScalePaths, method: Method, seed: Seed
+    ) -> FilterResult:
+        likelihood, vector = self._prepare(data, params, scales)
         likelihood.require_feasible(vector, method)
         status, run = likelihood.particle_run(vector, method, np.random.default_rng(seed))
         columns = {

@@ -56,7 +56,7 @@ class Solution(Generic[AnyModel]):
 
     @classmethod
     def at(cls, model: AnyModel, vector: Floats, order: int, pruning: bool) -> Solution[AnyModel]:
-        compiled = model.compiled()
+        compiled, vector = model.compiled(), vector[: len(model.parameters)]
         status, rules = find_rules(model, compiled.require_values(vector), order, pruning)
         if rules is None:
             raise SolutionError(explain(status, compiled, vector))

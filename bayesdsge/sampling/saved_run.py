@@ -46,6 +46,7 @@ def _identity(target: Target) -> dict[str, Any]:
     tables = [op.likelihood.sample.to_csv(lineterminator="\n") for op in target.ops]
     identity["data"] = [hashlib.sha256(table.encode()).hexdigest() for table in tables]
     identity["filter"] = [asdict(op.method) for op in target.ops]
+    identity["scales"] = [op.likelihood.scales.as_record() for op in target.ops]
     identity["variables"] = target.coordinates
     return json.loads(json.dumps(identity, default=int))
 
@@ -132,6 +133,7 @@ def _require_same_run(
     if manifest["format"] > FORMAT:
         raise SamplingError(f"{folder} was written by a later release. Upgrade bayesdsge.")
     identity, priors, advice = _identity(target), manifest["priors"], ""
+    manifest.setdefault("scales", [{}] * len(manifest["model"]))
     is_earlier = manifest["format"] <= reinterpreted.LAST_FORMAT
     for old, new, op in zip(manifest["model"], identity["model"], target.ops, strict=False):
         model = op.likelihood.model
@@ -150,6 +152,7 @@ def _require_same_run(
         ("model", "another model."),
         ("data", "other data."),
         ("filter", "another order or filter."),
+        ("scales", "other scales for its variances."),
         ("variables", f"other priors.{advice}"),
     ):
         if manifest[key] != identity[key]:

@@ -9,7 +9,7 @@ Lyapunov equation V = T V T' + R Q R', for the shocks' covariance Q.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,7 +18,7 @@ from scipy import linalg
 
 from bayesdsge.filters.diffuse import UNIT_ROOT_ABOVE
 from bayesdsge.numerics.dense import Floats, Ints
-from bayesdsge.numerics.stacks import block_diagonal, cholesky
+from bayesdsge.numerics.stacks import block_diagonal, cholesky, standard_deviations
 from bayesdsge.solvers.stein import accumulated_covariance
 
 BATCH_FLOATS = 2_000_000
@@ -41,6 +41,8 @@ class FirstOrderPart:
     error_covariance: Floats  # of the measurement errors
     trends: Floats  # of the observables
     first_state: Floats  # the states' mean before the sample, less their steady state
+    #: (period, source): see `filters.dated`. Before and after these periods, the usual ones hold.
+    dated_sds: Floats = field(kw_only=True)
 
     def arrays(self) -> dict[str, Floats]:
         """The fields that differ from draw to draw."""
@@ -57,6 +59,31 @@ class FirstOrderPart:
         """The draws in groups that are small enough to work on."""
         size = max(1, BATCH_FLOATS // max(1, floats_per_draw))
         return (slice(first, first + size) for first in range(0, len(self), size))
+
+    def with_scales(self, scales: Floats) -> Self:
+        """With the standard deviations that these `scales` give, for each draw or for all."""
+        usual = map(standard_deviations, (self.shock_covariance, self.error_covariance))
+        sds = scales[..., 0, :, :] * np.concatenate([*usual], axis=-1)[..., None, :]
+        return replace(self, dated_sds=sds + scales[..., 1, :, :])
+
+    def shock_covariance_in(self, periods: Ints) -> Floats:
+        """(draw, period, shock, shock), with one period if all are alike. The first is 0."""
+        return self._covariance_in(periods, self.shock_covariance, 0)
+
+    def error_covariance_in(self, periods: Ints) -> Floats:
+        """Likewise, of the measurement errors."""
+        return self._covariance_in(periods, self.error_covariance, self.impact.shape[2])
+
+    def _covariance_in(self, periods: Ints, usual: Floats, first: int) -> Floats:
+        if not self.dated_sds.size:
+            return usual[:, None]
+        size, plain = usual.shape[1], standard_deviations(usual)
+        sds = np.repeat(plain[:, None], len(periods), axis=1)
+        dated = (periods >= 0) & (periods < self.dated_sds.shape[1])
+        sds[:, dated] = self.dated_sds[:, periods[dated], first : first + size]
+        units = np.where(plain > 0, plain, 1.0)
+        correlation = np.where(np.eye(size), 1.0, usual / units[:, None] / units[..., None])
+        return sds[..., None] * correlation[:, None] * sds[..., None, :]
 
     @property
     def loading(self) -> Floats:

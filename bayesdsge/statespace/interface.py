@@ -5,7 +5,8 @@ A solution is a state-space model. With the state s, the shocks u and the measur
     the first state     s(-1) is drawn by `draw_first_state`
     the shocks          u(t) ~ N(0, `shock_covariance_in` period t)
     a period's step     (variables(t), s(t)) = `step`(s(t-1), u(t))
-    the observation     data(t) = variables(t) in the rows `observed` + e(t).
+    the observation     data(t) = variables(t) in the rows `observed` + e(t)
+    the errors          e(t) ~ N(0, `error_covariance_in` period t).
 
 Variables are deviations from the steady state. The state may hold more than the model's states,
 as it does under pruning. A period's `inputs` are (s(t-1), u(t)) side by side. Arrays have the
@@ -31,6 +32,11 @@ from bayesdsge.statespace.first_order import FirstOrderPart
 
 # A path has exploded once a state is this many times further out than at first order.
 EXPLODED = 100.0
+
+
+def _dated_draws(covariances: Floats, paths: int, periods: int, rng: np.random.Generator) -> Floats:
+    standard = rng.standard_normal((len(covariances), paths, periods, covariances.shape[-1]))
+    return (standard.swapaxes(1, 2) @ cholesky(covariances).mT).swapaxes(1, 2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,6 +96,7 @@ class StateSpace(FirstOrderPart, ABC):
             about.trends[0],
             about.first_state[0],
             *further,
+            dated_sds=np.zeros((0, len(about.shock_covariance) + len(about.error_covariance))),
         )
 
     @classmethod
@@ -131,25 +138,19 @@ class StateSpace(FirstOrderPart, ABC):
         """(draw, path, state), from the first-order stationary distribution."""
         return self.state_at(normal_draws(square_root(self.state_covariance), (paths,), rng))
 
-    def shock_covariance_in(self, periods: Ints) -> Floats:
-        """(draw, period, shock, shock), with one period if all are alike. The first is 0."""
-        return self.shock_covariance[:, None]
-
     def draw_shocks(self, paths: int, periods: Ints, rng: np.random.Generator) -> Floats:
         """(draw, path, period, shock)."""
-        factors = cholesky(self.shock_covariance_in(periods))
-        standard = rng.standard_normal((len(self), paths, len(periods), factors.shape[-1]))
-        return (standard.swapaxes(1, 2) @ factors.mT).swapaxes(1, 2)
+        return _dated_draws(self.shock_covariance_in(periods), paths, len(periods), rng)
 
-    def draw_errors(self, paths: int, periods: int, rng: np.random.Generator) -> Floats:
+    def draw_errors(self, paths: int, periods: Ints, rng: np.random.Generator) -> Floats:
         """(draw, path, period, observable)."""
-        return normal_draws(cholesky(self.error_covariance), (paths, periods), rng)
+        return _dated_draws(self.error_covariance_in(periods), paths, len(periods), rng)
 
     def draw_samples(self, paths: int, periods: int, rng: np.random.Generator) -> Floats:
         """(draw, path, period, observable), with measurement errors. NaN if a path explodes."""
-        start = self.draw_first_state(paths, rng)
-        shocks = self.draw_shocks(paths, np.arange(periods), rng)
-        return self.propagate(start, shocks, self.observed) + self.draw_errors(paths, periods, rng)
+        start, steps = self.draw_first_state(paths, rng), np.arange(periods)
+        shocks = self.draw_shocks(paths, steps, rng)
+        return self.propagate(start, shocks, self.observed) + self.draw_errors(paths, steps, rng)
 
     def values(self, inputs: Floats, rows: Ints) -> Floats:
         """Some variables, from (draw, path, period, input)."""

@@ -55,11 +55,11 @@ class Quadratic(StateSpace):
 
     @classmethod
     def for_filters(
-        cls, compiled: CompiledModel, parameters: Floats, data: Floats
+        cls, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats
     ) -> tuple[int, QuadraticSystem, Floats]:
         """The fast path to the compiled filters: a status, the observables' and states' rows
         alone, and the data as deviations."""
-        return compiled.quadratic_system(parameters, data)
+        return compiled.quadratic_system(parameters, data, scales)
 
     @property
     def has_nonlinear_terms(self) -> bool:
@@ -117,9 +117,9 @@ class PrunedQuadratic(Quadratic):
 
     @classmethod
     def for_filters(
-        cls, compiled: CompiledModel, parameters: Floats, data: Floats
+        cls, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats
     ) -> tuple[int, QuadraticSystem, Floats]:
-        status, system, observed = super().for_filters(compiled, parameters, data)
+        status, system, observed = super().for_filters(compiled, parameters, data, scales)
         if status != FINE:
             return status, system, observed
         (m, nz), ns = system.linear.shape, len(system.initial_covariance)

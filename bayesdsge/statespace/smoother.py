@@ -25,6 +25,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from bayesdsge.filters.dated import new_dated
 from bayesdsge.filters.first_state import WIDE_VARIANCE
 from bayesdsge.filters.kalman import kalman_filter
 from bayesdsge.numerics.dense import Floats
@@ -99,10 +100,14 @@ def estimate_inputs(
     )
 
 
+def _shocks_in(space: FirstOrderPart, t: int) -> Floats:
+    return space.shock_covariance_in(np.array([t]))[:, 0]
+
+
 def _start(space: FirstOrderPart, lik_init: int) -> _Start:
-    draws, n, nz = space.linear.shape
+    (draws, n, nz), first = space.linear.shape, _shocks_in(space, 0)
     if lik_init == 2:
-        shocks = block_diagonal(np.zeros_like(space.transition), space.shock_covariance)
+        shocks = block_diagonal(np.zeros_like(space.transition), first)
         identity = np.tile(np.eye(n), (draws, 1, 1))
         rule = np.pad(identity, ((0, 0), (0, 0), (nz, 0)))
         return _Start(
@@ -112,7 +117,8 @@ def _start(space: FirstOrderPart, lik_init: int) -> _Start:
     diffuse = diffuse[..., diffuse.any(axis=(0, 1)) & (lik_init == 3)]
     diffuse = diffuse * np.sqrt(diagonal(space.state_noise).sum(axis=1))[:, None, None]
     diffuse = np.pad(diffuse, ((0, 0), (0, nz - len(space.states)), (0, 0)))
-    return _Start(space.linear, space.input_covariance + diffuse @ diffuse.mT, diffuse)
+    covariance = block_diagonal(space.state_covariance, first)
+    return _Start(space.linear, covariance + diffuse @ diffuse.mT, diffuse)
 
 
 def _without_shocks(space: FirstOrderPart, first: Floats, periods: int) -> Floats:
@@ -137,13 +143,15 @@ def _simulate(
     first = square_root(start.covariance) @ rng.standard_normal((draws, start.rule.shape[2], paths))
     inputs = np.empty((draws, periods, nz, paths))
     inputs[:, 0], following = first[:, :nz], _onward(space, start.rule) @ first
+    factors = cholesky(space.shock_covariance_in(steps := np.arange(periods)))
+    factors = np.broadcast_to(factors, (draws, periods, nz - ns, nz - ns))
     for t in range(1, periods):
         inputs[:, t] = following
-        inputs[:, t, ns:] = space.shock_factor @ rng.standard_normal((draws, nz - ns, paths))
+        inputs[:, t, ns:] = factors[:, t] @ rng.standard_normal((draws, nz - ns, paths))
         following = space.input_transition @ inputs[:, t]
     observed = space.linear[:, None, space.observed] @ inputs
     observed[:, 0] = start.rule[:, space.observed] @ first
-    errors = cholesky(space.error_covariance)[:, None] @ rng.standard_normal(observed.shape)
+    errors = cholesky(space.error_covariance_in(steps)) @ rng.standard_normal(observed.shape)
     return first, inputs, observed + errors
 
 
@@ -152,15 +160,17 @@ def _covariances(space: FirstOrderPart, start: _Start, seen: Any) -> tuple[Float
     lacks, and the matrix that standardises the innovations and zeroes the missing ones."""
     (periods, p), ns = seen.shape, len(space.states)
     rows, gaps = np.concatenate([space.observed, space.states]), np.where(seen, 0.0, np.nan)
-    errors = np.pad(space.error_covariance, ((0, 0), (0, ns), (0, ns)))
+    errors = np.pad(space.error_covariance_in(np.zeros(1, int))[:, 0], ((0, 0), (0, ns), (0, ns)))
     impact, rule = space.impact[:, rows], start.rule[:, rows]
     noise = impact @ space.shock_covariance @ impact.mT + errors
     first = rule @ start.covariance @ rule.mT + errors
     covariances, factors = [], []
-    for system in zip(space.loading[:, rows], noise, first, strict=True):
-        loading, *rest = (np.array(x, order="C") for x in system)
+    dating = space.dated_sds, impact, space.shock_covariance, space.error_covariance
+    for system in zip(space.loading[:, rows], noise, first, *dating, strict=True):
+        loading, own_noise, own_first, sds, *rest = (np.array(x, order="C") for x in system)
+        dated, terms = new_dated(sds, periods, *rest), np.zeros(periods)
         regular, record = kalman_filter(
-            loading, rest[0], rest[1], np.ascontiguousarray(gaps), np.zeros(periods), True
+            loading, own_noise, dated, own_first, np.ascontiguousarray(gaps), terms, True
         )
         if not regular:
             raise np.linalg.LinAlgError("A forecast's covariance is singular.")
@@ -179,7 +189,7 @@ def _filter(space: FirstOrderPart, start: _Start, samples: Floats, seen: Any) ->
         if t:
             mean = transition @ mean
             design, transition = space.linear[:, space.observed], space.input_transition
-            covariance = block_diagonal(of_states[:, t], space.shock_covariance)
+            covariance = block_diagonal(of_states[:, t], _shocks_in(space, t))
         innovations = scaling @ (np.where(seen[t, :, None], samples[:, t], 0.0) - design @ mean)
         standardised = scaling @ design
         gain = covariance @ standardised.mT

@@ -41,11 +41,11 @@ class AnyBootstrap(ParticleFilter):
 
     name, default_particles, needs_measurement_errors = "plain", 20_000, True
 
-    def run(self, kind, compiled, parameters, data, particles, rng, *, keep, lookahead):
+    def run(self, kind, compiled, parameters, data, scales, particles, rng, *, keep, lookahead):
         status, single = kind.solve(compiled, parameters)
         if single is None:
             return status, empty_run(len(data), 0, 0, False)
-        space, errors = single[None], single.error_covariance
+        space, errors = single.with_scales(scales)[None], single.error_covariance
         state = space.draw_first_state(particles, rng)
         run = empty_run(len(data), state.shape[2] + space.impact.shape[2], particles, True)
         for t, observed in enumerate(data[:, :-1] - single.steady_state[single.observed]):
@@ -143,7 +143,7 @@ class ClosedForm(DeterministicFilter):
 
     name, kinds = "closed", (Censored,)
 
-    def terms(self, kind, compiled, parameters, data):
+    def terms(self, kind, compiled, parameters, data, scales):
         status, single = kind.solve(compiled, parameters)
         if single is None:
             return status, np.zeros(len(data))

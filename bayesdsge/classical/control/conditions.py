@@ -32,6 +32,7 @@ class PolicyConditions:
         self, model: Model, data: Any, policy: Policy, instruments: Sequence[str] | None
     ) -> None:
         likelihood = Likelihood(model, data)
+        likelihood.require_constant_variances("Inverse control")
         self.observables, self._data = likelihood.observables, likelihood.data
         self.loss = compile_loss(model, policy, self.observables)
         self.loss.require_square()

@@ -41,6 +41,7 @@ def nested_fiml(
     model: Model, data: Any, policy: Policy, space: Space, starts: int, seed: Seed
 ) -> Result:
     likelihood = Likelihood(model, data)
+    likelihood.require_constant_variances("Inverse control")
     loss = compile_loss(model, policy, likelihood.observables)
     space = loss.admissible(space)
     for name in set(policy.coefficients).difference(space.names):

@@ -47,6 +47,7 @@ class ConditionalLikelihood:
     """
 
     def __init__(self, likelihood: Likelihood, space: Space, concentrated: bool) -> None:
+        likelihood.require_constant_variances("The conditional likelihood")
         self.space, self.concentrated = space, concentrated
         self.model, self.compiled = likelihood.model, likelihood.compiled
         self.observables, values = likelihood.observables, likelihood.data[:, :-1]

@@ -222,6 +222,7 @@ class Matching:
                 "observation_trends from the model."
             )
         likelihood = Likelihood(model, data)
+        likelihood.require_constant_variances("Moment matching")
         sample = likelihood.sample
         if len(sample) < 2 * lags + 4:
             raise DataError(

@@ -22,9 +22,9 @@ class Kalman(DeterministicFilter):
         return not compiled.diffuse
 
     def terms(
-        self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats
+        self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats
     ) -> tuple[int, Floats]:
-        return compiled.kalman_terms(parameters, data)
+        return compiled.kalman_terms(parameters, data, scales)
 
 
 class QuadraticSurrogate(Surrogate):
@@ -37,13 +37,16 @@ class QuadraticSurrogate(Surrogate):
         compiled: CompiledModel,
         parameters: Floats,
         data: Floats,
+        scales: Floats,
         guiding: bool,
     ) -> tuple[int, Floats, float, float]:
         terms, nonlinearity, residual = np.empty(len(data)), 0.0, 0.0
         if kind is Quadratic:  # the fast path
-            status, nonlinearity, residual = compiled.surrogate(parameters, data, terms, guiding)
+            status, nonlinearity, residual = compiled.surrogate(
+                parameters, data, scales, terms, guiding
+            )
         else:
-            status, system, observed = kind.for_filters(compiled, parameters, data)
+            status, system, observed = kind.for_filters(compiled, parameters, data, scales)
             if status == FINE:
                 nonlinearity, residual, _ = surrogate_filter(
                     system, observed, terms, guiding, False

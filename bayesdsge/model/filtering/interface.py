@@ -1,9 +1,10 @@
 """What a filter declares, and how it is called.
 
-Every call takes the `kind` of solution, the `compiled` model, a vector of `parameters`, and the
-`data` as (period, series), with NaN for a missing value and the trends' time as a last column. It
-returns a status from `numerics.status` first, and never raises at a bad parameter point. Past a
-failure the other results mean nothing.
+Every call takes the `kind` of solution, the `compiled` model, a vector of `parameters`, the `data`
+as (period, series), with NaN for a missing value and the trends' time as a last column, and the
+`scales` of `filters.dated`, which a solution takes by its `with_scales`. It returns a status from
+`numerics.status` first, and never raises at a bad parameter point. Past a failure the other results
+mean nothing.
 """
 
 from abc import ABC, abstractmethod
@@ -42,7 +43,7 @@ class Filter(ABC):
 class DeterministicFilter(Filter):
     @abstractmethod
     def terms(
-        self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats
+        self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats
     ) -> tuple[int, Floats]:
         """The status, and each period's log-likelihood."""
 
@@ -54,7 +55,13 @@ class Surrogate(DeterministicFilter):
 
     @abstractmethod
     def approximate(
-        self, kind: Any, compiled: CompiledModel, parameters: Floats, data: Floats, guiding: bool
+        self,
+        kind: Any,
+        compiled: CompiledModel,
+        parameters: Floats,
+        data: Floats,
+        scales: Floats,
+        guiding: bool,
     ) -> tuple[int, Floats, float, float]:
         """The status, the terms, and the nonlinearity and residual by which to judge them.
 
@@ -63,9 +70,9 @@ class Surrogate(DeterministicFilter):
         """
 
     def terms(
-        self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats
+        self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats
     ) -> tuple[int, Floats]:
-        return self.approximate(kind, compiled, parameters, data, False)[:2]
+        return self.approximate(kind, compiled, parameters, data, scales, False)[:2]
 
 
 class ParticleFilter(Filter):
@@ -81,6 +88,7 @@ class ParticleFilter(Filter):
         compiled: CompiledModel,
         parameters: Floats,
         data: Floats,
+        scales: Floats,
         particles: int,
         rng: np.random.Generator,
         *,

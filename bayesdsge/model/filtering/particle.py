@@ -37,13 +37,14 @@ class _OnQuadratic(ParticleFilter):
         compiled: CompiledModel,
         parameters: Floats,
         data: Floats,
+        scales: Floats,
         particles: int,
         rng: np.random.Generator,
         *,
         keep: bool,
         lookahead: bool,
     ) -> tuple[int, FilterRun]:
-        status, system, observed = kind.for_filters(compiled, parameters, data)
+        status, system, observed = kind.for_filters(compiled, parameters, data, scales)
         if status != FINE:
             return status, empty_run(len(data), 0, 0, False)
         return status, self._run(system, observed, particles, rng, keep, lookahead)
