@@ -18,17 +18,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from bayesdsge.data import read_data
+    from bayesdsge.data import read_data, select_observables
+    from bayesdsge.data.reading import read_tables
+    from bayesdsge.data.transforms import joined_tables
     from bayesdsge.data.writing import csv_text
 
-    frame = read_data(
-        arguments.file,
-        arguments.columns,
-        select=arguments.select,
-        sheet=arguments.sheet,
-        decimal=arguments.decimal,
-        encoding=arguments.encoding,
-    )
+    options = {key: getattr(arguments, key) for key in ("select", "sheet", "decimal", "encoding")}
+    if arguments.join:
+        further = [table for file in arguments.join for table in read_tables(file)]
+        frame = joined_tables([*read_tables(arguments.file, **options), *further])
+        frame = select_observables(frame, arguments.columns or frame.columns)
+    else:
+        frame = read_data(arguments.file, arguments.columns, **options)
     # Without dates, a row of empty cells would not read back as a period.
     dated = frame.index.name == "date"
     sys.stdout.write(csv_text(frame, index=dated, missing="" if dated else "NaN", line_end="\n"))

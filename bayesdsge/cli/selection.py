@@ -1,4 +1,4 @@
-"""The option --select, which every command that reads data takes."""
+"""The options --select and --join, which every command that reads data takes."""
 
 import argparse
 from collections.abc import Sequence
@@ -33,15 +33,25 @@ def add_select(parser: argparse.ArgumentParser) -> None:
         help="one of the data's countries, units or frequencies, as geo=DE or "
         "frequency=quarterly; may be repeated",
     )
+    parser.add_argument(
+        "--join",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a further data file, which may have another frequency; may be repeated",
+    )
 
 
-def data_file(arguments: argparse.Namespace, datafile: Path | None) -> str | None:
-    """What to give `load_observables` for --data and --select. `datafile` is the model's own."""
-    if not arguments.select:
+def data_file(arguments: argparse.Namespace, datafile: Path | None) -> str | list[str] | None:
+    """What to give `load_observables` for --data, --select and --join. `datafile` is the model's
+    own. --select applies to the first file alone."""
+    if not (arguments.select or arguments.join):
         return arguments.data
     from bayesdsge.data.selection import SelectedFile
 
     file = arguments.data or datafile
     if file is None or Path(file).is_dir():
-        raise DataError("--select chooses within one data file. Name it with --data FILE.")
-    return SelectedFile(file, arguments.select)
+        does = "--select chooses within" if arguments.select else "--join adds to"
+        raise DataError(f"{does} one data file. Name it with --data FILE.")
+    first = SelectedFile(file, arguments.select)
+    return [first, *arguments.join] if arguments.join else first

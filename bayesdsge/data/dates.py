@@ -12,8 +12,8 @@ from bayesdsge.data.cells import MAX_CELLS, Column, notify, shown
 from bayesdsge.data.date_forms import Written
 from bayesdsge.errors import DataError
 
-_UNITS = {"Y": "year", "Q": "quarter", "M": "month", "D": "day"}
-COARSEST_FIRST = "".join(_UNITS)
+UNITS = {"Y": "year", "Q": "quarter", "M": "month", "D": "day"}
+COARSEST_FIRST = "".join(UNITS)
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Dates:
             if (earlier := seen.setdefault(ordinal, position)) != position:
                 raise column.error(
                     position,
-                    f"which repeats the {_UNITS[unit]} of {column.place(earlier)}, "
+                    f"which repeats the {UNITS[unit]} of {column.place(earlier)}, "
                     f"{shown(column.cells[earlier])}. Keep one row for each period.",
                 )
         return pd.PeriodIndex.from_ordinals(ordinals, freq=unit, name="date")
@@ -158,7 +158,7 @@ def on_calendar(frame: pd.DataFrame, origin: str) -> pd.DataFrame:
     skipped = int(np.sum(steps - 1))
     if not skipped:
         return frame
-    unit, widest = _UNITS[index.freqstr[0]], int(np.argmax(steps))
+    unit, widest = UNITS[index.freqstr[0]], int(np.argmax(steps))
     gap = f"between {index[widest]} and {index[widest + 1]}"
     # Daily and weekly series skip most days as a matter of course.
     if skipped > (10 if unit == "day" else 1) * max(len(index), 4) or (

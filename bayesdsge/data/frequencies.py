@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from bayesdsge.data.cells import Column, listed
-from bayesdsge.data.dates import COARSEST_FIRST, Dates
+import pandas as pd
+
+from bayesdsge.data.cells import Column, listed, notify, shown
+from bayesdsge.data.dates import COARSEST_FIRST, UNITS, Dates
 from bayesdsge.data.numerals import is_missing
 from bayesdsge.data.selection import FREQUENCIES, FREQUENCY, how_to
 from bayesdsge.errors import DataError
@@ -18,8 +20,8 @@ class Block(NamedTuple):
     unit: str | None = None  # by default, the dates show it
 
 
-def of_one_frequency(blocks: list[Block], unit: str | None) -> tuple[list[Block], str]:
-    """The blocks' rows of the frequency selected, or of the only one that has values."""
+def by_frequency(blocks: list[Block]) -> dict[str, list[Block]]:
+    """The blocks' rows of each frequency that has values."""
     found: dict[str, list[Block]] = {}
     for dates, series, given in blocks:
         split = {given: range(len(dates.written))} if given else dates.rows_by_unit()
@@ -31,6 +33,12 @@ def of_one_frequency(blocks: list[Block], unit: str | None) -> tuple[list[Block]
     if len(found) > 1:
         filled = {own: [*filter(None, map(_filled, its))] for own, its in found.items()}
         found = {own: its for own, its in filled.items() if its} or found
+    return found
+
+
+def of_one_frequency(blocks: list[Block], unit: str | None) -> tuple[list[Block], str]:
+    """The blocks' rows of the frequency selected, or of the only one that has values."""
+    found = by_frequency(blocks)
     if unit is None and len(found) == 1:
         (unit,) = found
     if unit is not None and unit not in found:
@@ -49,6 +57,23 @@ def of_one_frequency(blocks: list[Block], unit: str | None) -> tuple[list[Block]
         f"it holds several frequencies: {places}. Keep to one frequency, or choose one, "
         f"as {how_to(example)}."
     )
+
+
+def require_calendar_periods(dates: Dates, unit: str, origin: str) -> None:
+    """A fiscal year or quarter is filed under a calendar one, which spans other months."""
+    first = dates.column.cells[0]
+    if isinstance(first, pd.Period) and first.end_time != first.asfreq(unit, "end").end_time:
+        raise dates.column.error(
+            0,
+            f"a fiscal {UNITS[unit]} ({first.freqstr}), but aggregates span calendar ones. "
+            "Shift the dates of all the series so that the two agree.",
+        )
+    form, _, month, _ = dates.written[0]
+    if unit == "Y" and form != "year" and month not in (1, 12):
+        notify(
+            f"{origin}: annual dates such as {shown(first)} are taken for calendar years. If they "
+            "are fiscal years, shift the dates of all the series so that the two agree."
+        )
 
 
 def _is_coarser(unit: str, other: str) -> bool:

@@ -13,7 +13,7 @@ from bayesdsge.data.cells import MAX_BYTES, Grid
 from bayesdsge.data.frames import frame_columns, notice_dropped_rows
 from bayesdsge.data.layout import find_columns
 from bayesdsge.data.selection import Request, SelectedFile, match_series
-from bayesdsge.data.table import build_table
+from bayesdsge.data.table import build_tables
 from bayesdsge.data.text import decode, text_grid
 from bayesdsge.errors import DataError, suggestion
 
@@ -69,6 +69,19 @@ def read_data(
     >>> bd.data.read_data(table, select={"geo": "FR"})["gdp"].to_dict()
     {Period('2011Q1', 'Q-DEC'): 2.5}
     """
+    return read_tables(source, columns, select, sheet, decimal, encoding, mixed=False)[0]
+
+
+def read_tables(
+    source: Any,
+    columns: Iterable[str] | None = None,
+    select: Mapping[str, Any] | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    mixed: bool = True,
+) -> list[pd.DataFrame]:
+    """As `read_data`. If `mixed`, each frequency has a table, with the source's own names."""
     if decimal not in (None, ".", ","):
         raise DataError(f"The decimal mark is '.' or ',', not {decimal!r}.")
     wanted = [columns] if isinstance(columns, str) else list([] if columns is None else columns)
@@ -84,13 +97,14 @@ def read_data(
     if not isinstance(select, Mapping | None):
         raise DataError(f"select pairs columns with values, as {{'geo': 'DE'}}. It is {select!r}.")
     origin = "In the data" if isinstance(source, pd.DataFrame) else f"In {source}"
-    request = Request(origin, wanted, select or {}, decimal)
+    request = Request(origin, wanted, select or {}, decimal, mixed)
     try:
         if isinstance(source, pd.DataFrame):
-            frame = build_table(frame_columns(source), request)
-            notice_dropped_rows(source, frame)
-            frame.attrs = dict(source.attrs)
-            return frame
+            frames = build_tables(frame_columns(source), request)
+            for frame in frames:
+                notice_dropped_rows(source, frame)
+                frame.attrs = dict(source.attrs)
+            return frames
         return _read_file(Path(source), request, sheet, encoding)
     except DataError as error:
         raise DataError(f"{origin}: {error}") from error.__cause__
@@ -132,7 +146,7 @@ def select_observables(frame: pd.DataFrame, names: Iterable[str]) -> pd.DataFram
 
 def _read_file(
     path: Path, request: Request, sheet: str | None, encoding: str | None
-) -> pd.DataFrame:
+) -> list[pd.DataFrame]:
     content, suffix = _content(path), path.suffix.lower()
     wanted, origin = request.wanted, request.origin
     if content.startswith((workbooks.XLSX_START, workbooks.XLS_START)):
@@ -140,7 +154,7 @@ def _read_file(
     elif sheet is not None:
         raise DataError(f"there is no sheet '{sheet}', as this is not an Excel workbook.")
     elif stata.is_stata(content):
-        return build_table(frame_columns(stata.stata_frame(content)), request)
+        return build_tables(frame_columns(stata.stata_frame(content)), request)
     elif matlab.is_workspace(content) or suffix in (".mat", ".m"):
         from bayesdsge.data.matlab_script import read_script  # which brings in scipy
 
@@ -148,10 +162,10 @@ def _read_file(
             found = read_script(decode(content, encoding), path.expanduser().parent, _content)
         else:
             found = matlab.read_workspace(content)
-        return build_table(matlab.workspace_columns(found, wanted, origin), request)
+        return build_tables(matlab.workspace_columns(found, wanted, origin), request)
     else:
         grid = text_grid(decode(content, encoding), request.decimal)
-    return _grid_table(eurostat.unpacked(grid, origin), request)
+    return _grid_tables(eurostat.unpacked(grid, origin), request)
 
 
 def _content(path: Path) -> bytes:
@@ -175,14 +189,14 @@ def _content(path: Path) -> bytes:
     return content
 
 
-def _grid_table(grid: Grid, request: Request) -> pd.DataFrame:
+def _grid_tables(grid: Grid, request: Request) -> list[pd.DataFrame]:
     if turned := turned_columns(grid, request.origin):
-        return build_table(turned, request, grid.delimiter)
+        return build_tables(turned, request, grid.delimiter)
     columns, empty_rows = find_columns(grid, request.wanted, request.origin)
-    frame = build_table(columns, request, grid.delimiter)
-    if empty_rows and not isinstance(frame.index, pd.PeriodIndex):
+    frames = build_tables(columns, request, grid.delimiter)
+    if empty_rows and not isinstance(frames[0].index, pd.PeriodIndex):
         raise DataError(
             f"{grid.row_place(empty_rows[0])} is empty, and there are no dates to tell whether "
             "a period is missing. Delete it, or write NaN in its cells."
         )
-    return frame
+    return frames

@@ -27,6 +27,7 @@ class Request:
     wanted: list[str] = field(default_factory=list)
     select: Mapping[str, Any] = field(default_factory=dict)
     decimal: str | None = None
+    mixed: bool = False  # a table for each frequency, where there are several
 
 
 class SelectedFile(str):

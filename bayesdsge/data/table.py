@@ -7,7 +7,12 @@ from bayesdsge.data.calendars import side_by_side
 from bayesdsge.data.cells import Column, check_size, listed, notify, shown
 from bayesdsge.data.date_columns import spells_dates, split_off_dates
 from bayesdsge.data.dates import Dates, on_calendar
-from bayesdsge.data.frequencies import Block, of_one_frequency
+from bayesdsge.data.frequencies import (
+    Block,
+    by_frequency,
+    of_one_frequency,
+    require_calendar_periods,
+)
 from bayesdsge.data.labels import SDMX_DATES, SDMX_VALUES, column_called, is_flags, standard_values
 from bayesdsge.data.long_form import series_blocks
 from bayesdsge.data.numerals import decimal_mark, has_numbers, is_missing, to_floats
@@ -15,9 +20,10 @@ from bayesdsge.data.selection import FREQUENCIES, Request, match_series, matches
 from bayesdsge.errors import DataError
 
 
-def build_table(
+def build_tables(
     columns: list[Column], request: Request, delimiter: str | None = None
-) -> pd.DataFrame:
+) -> list[pd.DataFrame]:
+    """One table, unless the request allows for several frequencies."""
     columns, selectors, unit = selected_rows(columns, request)
     blocks, undated = _dated_blocks(columns, request)
     present = undated or [column for block in blocks for column in block.series]
@@ -32,21 +38,30 @@ def build_table(
             raise DataError("there are no dates, so no frequency can be selected.")
         names = request.wanted or [column.name for column in series]
         mark = request.decimal or decimal_mark(series, delimiter)
-        return pd.DataFrame(_floats(series, mark, request), columns=names)
+        return [pd.DataFrame(_floats(series, mark, request), columns=names)]
 
     kept = set(series)
     blocks = [block._replace(series=[*filter(kept.__contains__, block.series)]) for block in blocks]
-    blocks, unit = of_one_frequency([block for block in blocks if block.series], unit)
-    series_read = [column for block in blocks for column in block.series]
+    blocks = [block for block in blocks if block.series]
+    if request.mixed and unit is None:
+        groups = by_frequency(blocks)
+    else:
+        blocks, unit = of_one_frequency(blocks, unit)
+        groups = {unit: blocks}
+    series_read = [column for its in groups.values() for block in its for column in block.series]
     mark = request.decimal or decimal_mark(series_read, delimiter, _may_group(columns, delimiter))
-    frame = _joined(blocks, unit, mark, request)
-    if request.wanted:
+    frames = [_joined(its, own, mark, request) for own, its in groups.items()]
+    if request.mixed:
+        for own, its in groups.items():
+            require_calendar_periods(its[0].dates, own, request.origin)
+    elif request.wanted:
+        (unit,), (frame,) = groups, frames
         for column in series:
             if column.name not in frame:
                 raise DataError(f"{shown(column.name)} has no {FREQUENCIES[unit]} values.")
         order = frame.columns.get_indexer([column.name for column in series])
-        frame = pd.DataFrame(frame.to_numpy()[:, order], frame.index, request.wanted)
-    return on_calendar(frame, request.origin)
+        frames = [pd.DataFrame(frame.to_numpy()[:, order], frame.index, request.wanted)]
+    return [on_calendar(frame, request.origin) for frame in frames]
 
 
 def _dated_blocks(columns: list[Column], request: Request) -> tuple[list[Block], list[Column]]:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.data.date_forms import numeric_dates, written_date
-from bayesdsge.data.reading import read_data
+from bayesdsge.data.reading import read_data, read_tables
+from bayesdsge.data.subperiods import finest, on_one_calendar, unit_of
 from bayesdsge.errors import DataError
 
 Data = TypeVar("Data", pd.Series, pd.DataFrame)
@@ -40,19 +41,59 @@ def join_series(*sources: str | os.PathLike[str] | pd.DataFrame | pd.Series) -> 
     1990Q3  NaN  6.0
     """
     frames = [_dated(source, "be joined") for source in sources]
-    if not frames:
-        raise DataError("There is nothing to join: give at least one file or table.")
     for frame in frames:
         if frame.index.freqstr != frames[0].index.freqstr:
             raise DataError(
                 f"'{frames[0].columns[0]}' has dates such as {frames[0].index[0]}, but "
                 f"'{frame.columns[0]}' has dates such as {frame.index[0]}. "
-                "Bring them to one frequency first, with quarterly_mean."
+                "Bring them to one frequency first, with quarterly_mean, or use join_frequencies."
             )
-    joined = pd.concat(frames, axis="columns", sort=True)
+    return joined_tables(frames)
+
+
+def join_frequencies(*sources: str | os.PathLike[str] | pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """Put monthly, quarterly and annual series side by side, on the finest of their calendars.
+
+    The result is for a model with aggregates: see `Model.with_aggregates`.
+
+    Parameters
+    ----------
+    *sources : path, DataFrame or Series
+        Anything dated that `read_data` takes. A file may hold several frequencies.
+
+    Returns
+    -------
+    DataFrame
+        A quarter's value stands in its last month, and a year's in its last month or quarter. The
+        rest is NaN.
+
+    Examples
+    --------
+    >>> import bayesdsge as bd
+    >>> import pandas as pd
+    >>> output = pd.Series({"1990Q1": 1.0}, name="y")
+    >>> rate = pd.Series({"1990-02": 5.0, "1990-03": 6.0, "1990-04": 7.0}, name="r")
+    >>> print(bd.data.join_frequencies(output, rate).to_string(index_names=False))
+               y    r
+    1990-01  NaN  NaN
+    1990-02  NaN  5.0
+    1990-03  1.0  6.0
+    1990-04  NaN  7.0
+    """
+    return joined_tables([table for source in sources for table in read_tables(source)])
+
+
+def joined_tables(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Of any frequencies, as they were read."""
+    if not tables:
+        raise DataError("There is nothing to join: give at least one file or table.")
+    for table in tables:
+        _require_dates(table, "be joined")
+    series = [column for table in tables for _, column in table.items()]
+    joined = on_one_calendar(series, finest([*map(unit_of, tables)]))
     for name in joined.columns[joined.columns.duplicated()]:
         raise DataError(f"Two of the series to join are named '{name}'. Rename one.")
-    return joined.reindex(pd.period_range(joined.index[0], joined.index[-1], name="date"))
+    return joined
 
 
 def quarterly_mean(data: Data) -> Data:
@@ -251,7 +292,10 @@ def _hodrick_prescott_trend(values: np.ndarray, smoothing: float) -> np.ndarray:
 
 
 def _dated(source: str | os.PathLike[str] | pd.DataFrame | pd.Series, action: str) -> pd.DataFrame:
-    frame = read_data(source)
+    return _require_dates(read_data(source), action)
+
+
+def _require_dates(frame: pd.DataFrame, action: str) -> pd.DataFrame:
     if not isinstance(frame.index, pd.PeriodIndex):
         raise DataError(f"'{frame.columns[0]}' has no dates, so it cannot {action}. Add them.")
     return frame

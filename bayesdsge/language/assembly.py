@@ -1,14 +1,15 @@
 """Closes a draft: the checks that need the whole file, then the specification."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import replace
 from difflib import get_close_matches
 
 from bayesdsge.errors import ModelError
 from bayesdsge.language import rewriting
+from bayesdsge.language.aggregates import read_aggregates, steady_states
 from bayesdsge.language.clashes import settle_name_clashes
-from bayesdsge.language.directives import read_directives
+from bayesdsge.language.directives import directives_of, read_directives
 from bayesdsge.language.draft import Calibration, Draft, Unknown, Value
 from bayesdsge.language.helpers import root_expressions
 from bayesdsge.language.heteroskedastic import notice_differences
@@ -20,7 +21,7 @@ from bayesdsge.language.steady_state_file import read_steady_state_file
 from bayesdsge.symbolic.expression import Expr, leaves
 
 
-def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specification:
+def assemble(draft: Draft, text: str, comments: Collection[Statement]) -> Specification:
     block = draft.model_block
     if block is None:
         where = draft.path.name if draft.path else "The text"
@@ -28,6 +29,7 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
             f"{where} has no model block. Put the equations between 'model;' and 'end;'."
         )
     calibration = draft.settled or draft.current
+    aggregates = read_aggregates(draft, directives_of("aggregate", comments))
     equations, added = rewriting.plain_equations(draft, block)
     _check_counts(draft, block, equations, len(added))
 
@@ -40,7 +42,8 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
         draft.notice(block, f"varexo_det ({', '.join(constants)}) stays at its initval, or zero.")
     equations = rewriting.with_constants(equations, constants)
     exogenous = {name: initial.get(name, 0.0) for name in draft.names("shock")} | constants
-    assignments = rewriting.steady_state_assignments(draft, added, exogenous, block.line)
+    levels = steady_states(draft, aggregates) | added
+    assignments = rewriting.steady_state_assignments(draft, levels, exogenous, block.line)
 
     values = _calibrated_values(draft, calibration)
     estimated = _estimated(draft, values)
@@ -66,10 +69,11 @@ def assemble(draft: Draft, text: str, comments: Iterable[Statement]) -> Specific
         targets=directives.targets,
         dated_deviations=tuple(draft.dated_deviations),
         first_state=tuple(draft.first_state),
-        initial_values=initial | rewriting.starting_values(added, known),
+        initial_values=initial | rewriting.starting_values(levels, known),
         observables=tuple(draft.observables),
         observation_trends=draft.observation_trends,
         observable_definitions=directives.observables,
+        aggregates=aggregates,
         estimated=estimated,
         options=draft.options,
         labels=Labels({name: draft.labels.get(name, Label(name)) for name in draft.kinds}),

@@ -1,7 +1,7 @@
 """The `// bayesdsge:` comments, which say what Dynare's language cannot."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from lark import Token
@@ -12,11 +12,12 @@ from bayesdsge.language.draft import Draft
 from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.source import Statement
 from bayesdsge.language.specification import Equation
-from bayesdsge.language.syntax import NAME, parse_parts
+from bayesdsge.language.syntax import NAME, parse_parts, split_names
 from bayesdsge.symbolic.expression import Expr, symbol
 from bayesdsge.symbolic.functions import FUNCTIONS
 
 AT_ESTIMATION = "// bayesdsge: calibration at estimation"
+_FORM = re.compile(r"(observable|target|aggregate|varobs)\s([^;]*);?\s*(?:(?://|%).*)?")
 
 
 class Directives(NamedTuple):
@@ -46,19 +47,33 @@ def target_directives(targets: Mapping[str, str]) -> str:
     return "\n".join(f"// bayesdsge: target {line};" for line in lines)
 
 
-def read_directives(draft: Draft, directives: Iterable[Statement]) -> Directives:
-    found = Directives({}, {})
-    for directive in directives:
-        if AT_ESTIMATION.endswith(f": {directive.text}"):
+def directives_of(keyword: str, comments: Iterable[Statement]) -> Iterator[Statement]:
+    """What follows the keyword, in each of the comments that has it."""
+    for comment in comments:
+        if AT_ESTIMATION.endswith(f": {comment.text}"):
             continue
-        form = re.fullmatch(r"(observable|target)\s([^;]*);?\s*(?:(?://|%).*)?", directive.text)
-        if not form:
-            raise directive.error(
+        if not (form := _FORM.fullmatch(comment.text)):
+            raise comment.error(
                 "a 'bayesdsge:' comment has the form  observable NAME = EXPRESSION;  or  "
-                "target PARAMETER: EQUATION;"
+                "target PARAMETER: EQUATION;  or  aggregate NAME = quarterly average of monthly "
+                "EXPRESSION;"
             )
-        read = _read_observable if form[1] == "observable" else _read_target
-        read(draft, directive.part(*form.span(2)), found)
+        if form[1] == keyword:
+            yield comment.part(*form.span(2))
+
+
+def read_directives(draft: Draft, comments: Collection[Statement]) -> Directives:
+    """Those that add no equation to the model."""
+    found = Directives({}, {})
+    for statement in directives_of("observable", comments):
+        _read_observable(draft, statement, found)
+    for statement in directives_of("target", comments):
+        _read_target(draft, statement, found)
+    # `Model.with_aggregates` can only add text, and Dynare allows no second varobs.
+    for statement in directives_of("varobs", comments):
+        draft.observables = [
+            *dict.fromkeys(draft.require(x, "variable") for x in split_names(statement))
+        ]
     return found
 
 

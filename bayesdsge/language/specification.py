@@ -9,6 +9,8 @@ from bayesdsge.language.labels import Labels
 from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.expression import Expr
 
+PERIODS_A_YEAR = {"monthly": 12, "quarterly": 4, "annual": 1}
+
 
 @dataclass(frozen=True)
 class Equation:
@@ -62,6 +64,20 @@ class DatedDeviation(NamedTuple):
     last: int
     number: float
     replaces: bool  # the usual one, which it otherwise multiplies
+
+
+class Aggregate(NamedTuple):
+    """How a variable sums up an expression over a period that is longer than the model's."""
+
+    kind: str  # sum, average, last value or growth
+    frequency: str  # among PERIODS_A_YEAR, as is the model's
+    model_frequency: str
+    expression: Expr
+
+    @property
+    def periods(self) -> int:
+        """How many of the model's periods are in one of its own."""
+        return PERIODS_A_YEAR[self.model_frequency] // PERIODS_A_YEAR[self.frequency]
 
 
 class Date(NamedTuple):
@@ -129,6 +145,8 @@ class Specification:
     observation_trends: dict[str, Expr] = field(default_factory=dict)
     # Observables declared as transformations of other series, which need not be in the model.
     observable_definitions: dict[str, Expr] = field(default_factory=dict)
+    # The variables that are observed only at the end of a longer period. `equations` has theirs.
+    aggregates: dict[str, Aggregate] = field(default_factory=dict)
     # The value before the sample, of each state that `filter_initial_state` gives one.
     first_state: tuple[Assignment, ...] = ()
     dated_deviations: tuple[DatedDeviation, ...] = ()  # of which the later prevail

@@ -10,7 +10,7 @@ from bayesdsge.data import read_data
 from bayesdsge.errors import DataError, ModelError, suggestion
 from bayesdsge.language import read_model_file
 from bayesdsge.model.model import Model
-from bayesdsge.model.observations import dated
+from bayesdsge.model.observations import dated, observed_table
 
 
 def bundled_models() -> dict[str, Path]:
@@ -58,13 +58,21 @@ def companion(package: str, source: str | Path) -> ModuleType | None:
     return import_module(name) if source in bundled_models() and util.find_spec(name) else None
 
 
-def load_observables(source: str | Path, model: Model, data: str | Path | None) -> pd.DataFrame:
+def load_observables(
+    source: str | Path, model: Model, data: str | Path | list[str] | None
+) -> pd.DataFrame:
     """The data for the model that `load_model(source)` gave: made by a bundled model's own
-    recipe, or else read from the file given or from the model's `datafile`."""
+    recipe, or else read from the files given or from the model's `datafile`."""
     recipe = companion("models", source)
+    if recipe is not None and isinstance(data, list):
+        raise DataError(f"The bundled model '{source}' takes one data file. Leave out --join.")
     if recipe is not None:
         return recipe.observables(data)
-    options = model.specification.options
+    specification, options = model.specification, model.specification.options
+    if isinstance(data, list):
+        table = observed_table(specification, data)
+        table.attrs["source"] = f"From {' and '.join(Path(file).name for file in data)}."
+        return table
     file = data or options.datafile
     if file is None:
         raise DataError(f"'{model.name}' names no datafile. Give its data with --data FILE.")
@@ -73,6 +81,9 @@ def load_observables(source: str | Path, model: Model, data: str | Path | None) 
     if own and Path(file).suffix.lower().startswith(".xls"):
         cells = options.xls_range
         sheet = f"{options.xls_sheet or ''}!{cells}" if cells else options.xls_sheet
-    table = dated(read_data(file, columns=model.observables or None, sheet=sheet), options)
+    if specification.aggregates:
+        table = observed_table(specification, file, sheet)
+    else:
+        table = dated(read_data(file, columns=model.observables or None, sheet=sheet), options)
     table.attrs["source"] = f"From {Path(file).name}."
     return table

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -20,6 +20,7 @@ from bayesdsge.compiled.failures import (
 )
 from bayesdsge.errors import ModelError, ReliabilityWarning, SolutionError
 from bayesdsge.language import Specification, at_estimation, parse
+from bayesdsge.language.aggregates import aggregate_directives
 from bayesdsge.language.directives import target_directives
 from bayesdsge.model.definition import ModelDefinition
 from bayesdsge.model.filtering.registry import filter_names
@@ -141,7 +142,57 @@ class Model(ModelDefinition):
         >>> round(model.with_targets({"c": "y = 3"}).solve().derived["c"].item(), 9)
         1.5
         """
-        own, text = self.specification, target_directives(targets)
+        return self._with_text(target_directives(targets))
+
+    def with_aggregates(
+        self, aggregates: Mapping[str, str], observables: Iterable[str] | None = None
+    ) -> Model:
+        """The model with new variables that are observed once a quarter or once a year.
+
+        Parameters
+        ----------
+        aggregates
+            For each new name, a phrase such as "quarterly average of monthly y". The second
+            frequency is the model's own, and any expression may follow it. In place of "average"
+            write "sum" or "last value". For a growth rate, write "quarterly growth from monthly
+            growth dy". The frequencies are "monthly", "quarterly" and "annual".
+        observables
+            In place of the model's `varobs`. By default the aggregates are added to those.
+
+        Returns
+        -------
+        Model
+            A new one. Its data are dated, and may be a list of tables or files.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> import pandas as pd
+        >>> model = bd.Model("var y; varexo e; varobs y;"
+        ...     "model; y = e; end; shocks; var e; stderr 1; end;")
+        >>> mixed = model.with_aggregates({"gdp": "quarterly sum of monthly y"}, ["gdp"])
+        >>> data = pd.DataFrame({"date": ["2024Q1", "2024Q2"], "gdp": [0.0, 3.0]})
+        >>> round(mixed.log_likelihood(data), 4)  # two draws with variance 3
+        -4.4365
+        """
+        is_sound = isinstance(aggregates, Mapping) and aggregates
+        if not (is_sound and all(isinstance(phrase, str) for phrase in aggregates.values())):
+            raise ModelError(
+                'Give aggregates as text, as in {"gdp": "quarterly sum of monthly y"}.'
+            )
+        for name in aggregates:
+            if name in (*self.variables, *self.shocks, *self.parameters):
+                raise ModelError(
+                    f"The model already has a {name!r}. An aggregate is a new variable: give it "
+                    "another name, and its series in the data too."
+                )
+        if observables is None:
+            observables = (*self.observables, *aggregates) if self.observables else ()
+        names = [observables] if isinstance(observables, str) else list(observables)
+        return self._with_text(aggregate_directives(aggregates, names))
+
+    def _with_text(self, text: str) -> Model:
+        own = self.specification
         # The text has lost its folder, and with it the data file's place.
         longer = replace(parse(f"{own.text}\n{text}"), options=own.options, obstacles=own.obstacles)
         return Model(longer, name=self.name, indeterminacy=self.indeterminacy)
@@ -200,7 +251,7 @@ class Model(ModelDefinition):
         Parameters
         ----------
         data
-            A DataFrame or a data file. NaN marks a missing value.
+            A DataFrame or a data file, or a list of dated ones. NaN marks a missing value.
         params
             Values in place of the calibrated ones.
         order

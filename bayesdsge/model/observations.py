@@ -1,22 +1,48 @@
 """From a user's table to the sample that a model's likelihood sees."""
 
+import os
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayesdsge.data import read_data
+from bayesdsge.data.reading import read_data, read_tables
 from bayesdsge.errors import DataError, suggestion
 from bayesdsge.language.specification import Date, Options, Specification
+from bayesdsge.model.mixed_frequencies import on_model_calendar
+
+
+def observed_table(
+    specification: Specification, data: Any, sheet: str | None = None
+) -> pd.DataFrame:
+    """The observables' columns on the model's calendar, from a table, a file or a list of them."""
+    wanted, is_list = specification.observables or None, _is_list_of_sources(data)
+    if not (is_list or specification.aggregates):
+        return _named(read_data(data, wanted, sheet=sheet), specification)
+    if is_list:
+        tables = [table for source in data for table in read_tables(source)]
+    else:
+        tables = read_tables(data, wanted, sheet=sheet)
+    tables = [dated(table, specification.options) for table in tables]
+    tables = tables if wanted else [_named(table, specification) for table in tables]
+    return on_model_calendar(specification, tables)
+
+
+def _is_list_of_sources(data: Any) -> bool:
+    kinds = str | os.PathLike | pd.DataFrame | pd.Series
+    return isinstance(data, list | tuple) and any(isinstance(one, kinds) for one in data)
+
+
+def _named(table: pd.DataFrame, specification: Specification) -> pd.DataFrame:
+    table = table.rename(columns=lambda name: _variable(name, specification.variables))
+    if table.columns.has_duplicates:
+        raise DataError("Two columns of the data stand for the same variable. Keep one.")
+    return table
 
 
 def observed_sample(specification: Specification, data: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The observables' columns, before and after first_obs, nobs and loglinear."""
-    source = read_data(data, columns=specification.observables or None)
-    source = source.rename(columns=lambda name: _variable(name, specification.variables))
-    if source.columns.has_duplicates:
-        raise DataError("Two columns of the data stand for the same variable. Keep one.")
-    options = specification.options
+    source, options = observed_table(specification, data), specification.options
     if options.first_date or options.last_date:
         source = _between_dates(dated(source, options), options)
     stop = len(source) if options.nobs is None else options.first_obs - 1 + options.nobs
