@@ -105,14 +105,8 @@ def forecast(
     subject = subject_of(
         source, data, draws=draws, bands=bands, particles=particles, seed=seed, name=likelihood
     )
-    periods = len(subject.require_data().sample) + whole_number("horizon", horizon)
-    subject = subject.scaled(scales, periods)
+    subject = scaled_ahead(subject, scales, whole_number("horizon", horizon))
     ensemble, history = subject.ensemble, subject.require_data()
-    if ended := history.scales.cut_short():
-        caution(
-            f"The scale of {', '.join(ended)} holds to the sample's end, but the forecast has the "
-            "usual variance. To say what follows, pass scales= with dates of the forecast."
-        )
     model, sample = ensemble.model, history.sample
     dates = following(sample.index, horizon)
     names = chosen("variable", variables, model.variables)
@@ -153,6 +147,17 @@ def forecast(
     result = labelled(subject, quantities, {"date": dates, **labels}, uncertain=True)
     result["data"] = ("past", "observable"), sample.to_numpy(copy=True)
     return result.assign_coords(past=sample.index.rename("past"))
+
+
+def scaled_ahead(subject: Subject, scales: ScalePaths, horizon: int) -> Subject:
+    """With the variances of the sample, and of so many periods after it."""
+    subject = subject.scaled(scales, len(subject.require_data().sample) + horizon)
+    if horizon and (ended := subject.require_data().scales.cut_short()):
+        caution(
+            f"The scale of {', '.join(ended)} holds to the sample's end, but the forecast has the "
+            "usual variance. To say what follows, pass scales= with dates of the forecast."
+        )
+    return subject
 
 
 def _simulated_forecast(subject: Subject, rows: Ints, steps: Ints) -> Floats:

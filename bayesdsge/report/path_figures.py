@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayesdsge.analysis.responses import DIFFERENCE
@@ -102,14 +103,39 @@ def fan_chart(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
     past = result["data"].isel(past=slice(-max(_SHOWN_PAST, 2 * len(dates)), None))
     for panel, name in zip(canvas.panels, words, strict=True):
         if name not in names_along(result, "observable"):
-            canvas.curve(panel, positions(dates), result["value"].sel(variable=name))
+            _fan(canvas, panel, dates, result["value"].sel(variable=name))
             date_axis(panel, dates)
             continue
-        before, fan = past.indexes["past"], result["observed"].sel(observable=name)
-        canvas.line(panel, positions(before), past.sel(observable=name), "data", INK, linewidth=1)
-        canvas.curve(panel, positions(dates), fan)
-        date_axis(panel, before.append(dates))
+        before = past.sel(observable=name).to_series()
+        _fan(canvas, panel, dates, result["observed"].sel(observable=name), before)
+        date_axis(panel, before.index.append(dates) if before.count() else dates)
     return canvas.finish()
+
+
+def _fan(
+    canvas: Canvas,
+    panel: Axes,
+    dates: pd.Index,
+    values: xr.DataArray,
+    before: pd.Series | None = None,
+) -> None:
+    if before is not None:
+        _data_line(canvas, panel, before, "data")
+    x = positions(dates)
+    if len(x) == 1:  # a band needs some width to be seen
+        x, values = x + np.array([-0.5, 0.5]), values.isel(date=[0, 0])
+    canvas.curve(panel, x, values)
+
+
+def _data_line(canvas: Canvas, panel: Axes, data: pd.Series, label: str) -> None:
+    """The line joins the values of a series that has one every so many periods, and breaks at any
+    other gap. Markers show a value between two gaps, which a line cannot."""
+    seen = np.flatnonzero(data.notna())
+    marker = "." if len(seen) < len(data) else ""
+    if len(seen) > 1 and (spacing := np.gcd.reduce(np.diff(seen))) > 1:
+        data = data.iloc[seen[0] :: spacing]
+    style = {"linewidth": 1, "marker": marker, "markersize": 2.5}
+    canvas.line(panel, positions(data.index), data, label, INK, **style)
 
 
 def history(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
@@ -141,18 +167,7 @@ def series(figure: Figure, table: pd.DataFrame, labels: Labels) -> Figure:
     """Of data in the model's own units."""
     canvas = Canvas(figure, [*wordings(labels, table.columns).values()])
     for panel, (name, column) in zip(canvas.panels, table.items(), strict=True):
-        # Markers show a value between two gaps, which a line cannot.
-        marker = "." if column.isna().any() else ""
-        canvas.line(
-            panel,
-            positions(table.index),
-            labels[name].scale * (column - labels[name].origin),
-            "",
-            INK,
-            linewidth=1,
-            marker=marker,
-            markersize=2.5,
-        )
+        _data_line(canvas, panel, labels[name].scale * (column - labels[name].origin), "")
         date_axis(panel, table.index)
     return canvas.finish()
 

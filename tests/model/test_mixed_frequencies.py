@@ -214,6 +214,9 @@ def test_two_frequencies_need_an_aggregate():
 def test_warnings_of_what_may_be_misread():
     with pytest.warns(UserWarning, match="'m' has one value a quarter"):
         mixed_model().log_likelihood([M.where(M.index.month % 3 == 1), A])
+    with pytest.warns(UserWarning, match="the aggregate 'b', which varobs leaves out"):
+        model = mixed_model().with_aggregates({"b": "quarterly sum of monthly m"}, ["m", "a"])
+        model.log_likelihood([M, A, A.rename("b")])
     fiscal = pd.Series([1.0, 2.0], pd.to_datetime(["2000-06-30", "2001-06-30"]), name="a")
     with pytest.warns(UserWarning, match="taken for calendar years"):
         mixed_model("sum", "M", "Y").log_likelihood([M, fiscal])
