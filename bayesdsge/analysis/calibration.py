@@ -24,6 +24,7 @@ from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.executor import Executor, root_seed
 from bayesdsge.sampling.exploration import PRIOR_DRAWS, explore
 from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.latent import run_latent, warm_up_latent
 from bayesdsge.sampling.mcmc import run_chains
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.sample import choose_sampler, require_counts
@@ -37,7 +38,8 @@ CHAINS = 2
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
     """`ranks` has a row for each replication, and a column for each free variable and for the log
-    density, which shows faults that no single parameter does. `failed` counts fits that raised."""
+    density, which shows faults that no single parameter does. It alone stands for latent scales.
+    `failed` counts fits that raised."""
 
     ranks: pd.DataFrame
     failed: int
@@ -114,7 +116,7 @@ def simulation_based_calibration(
     seed = either_seed(seed, random_seed)
     require_counts(replications=replications, draws=draws, tune=tune)
     target = Target(current_graph(graph, "bayesdsge.simulation_based_calibration"))
-    density, sampler = target.density, choose_sampler(sampler, target.density, CHAINS)
+    density, sampler = target.density, choose_sampler(sampler, target, CHAINS)
     if sampler == "smc" or CHAINS * draws < KEPT:
         raise SamplingError(
             f"Calibration needs a Markov chain sampler, and {-(-KEPT // CHAINS)} draws."
@@ -148,7 +150,7 @@ def simulation_based_calibration(
         raise PriorError("Calibration draws from the prior, which must be proper.")
     settings = sampler, tune, Goal(draws, None, None, draws)
     jobs = [
-        (simulated, truth, cloud, *settings, root_seed(run.stream("fit", i)))
+        (simulated, truth, cloud, target.is_latent, *settings, root_seed(run.stream("fit", i)))
         for i, (truth, simulated) in enumerate(_worlds(run, target, source, replications))
     ]
     with run.bars:
@@ -161,7 +163,7 @@ def simulation_based_calibration(
             f"{failed} of {len(results)} fits failed, and are left out.", ReliabilityWarning, 2
         )
     scalars = [target.variable_of.count(name) == 1 for name in target.variable_of]
-    names = np.where(scalars, target.variable_of, target.coordinates).tolist()
+    names = np.where(scalars, target.variable_of, target.coordinates)[~target.is_latent].tolist()
     return Calibration(pd.DataFrame(ranks, columns=[*names, "log density"]), failed)
 
 
@@ -190,6 +192,7 @@ def _ranks(
     density: Density,
     truth: Floats,
     cloud: Floats,
+    is_latent: np.ndarray,
     sampler: str,
     tune: int | None,
     goal: Goal,
@@ -199,12 +202,17 @@ def _ranks(
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ReliabilityWarning)
-            explored = explore(run, density, np.median(cloud, axis=0)[None], cloud, tune=tune)
-            density = explored.density
-            outcome = run_chains(run, density, sampler, explored.approximation, CHAINS, goal)
+            guesses = np.median(cloud, axis=0)[None]
+            if is_latent.any():
+                warm_up = warm_up_latent(run, density, is_latent, guesses, cloud, CHAINS, tune=tune)
+                outcome = run_latent(run, density, warm_up, goal)
+            else:
+                explored = explore(run, density, guesses, cloud, tune=tune)
+                density = explored.density
+                outcome = run_chains(run, density, sampler, explored.approximation, CHAINS, goal)
             points = np.vstack(outcome.draws["point"])
     except SamplingError:
         return None
     kept = points[np.linspace(0, len(points) - 1, KEPT).round().astype(int)]
-    values = np.array([[*point, density.smooth(point)] for point in (truth, *kept)])
+    values = np.array([[*point[~is_latent], density.smooth(point)] for point in (truth, *kept)])
     return (values[1:] < values[0]).sum(axis=0)

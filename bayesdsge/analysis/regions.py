@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.analysis.subject import evenly
+from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, groups_of, scalar_draws
 from bayesdsge.graph.prior_curves import tail_note
 from bayesdsge.graph.records import Estimation, estimations_of
@@ -98,6 +99,11 @@ def regions(fit: Fit) -> Regions:
     [2.0, -2.0]
     """
     record = current_record(fit, "regions")
+    if record.get("latent"):
+        raise SamplingError(
+            "A fit with latent scales has no regions: its chains start at the modes that a search "
+            "finds, and do not jump between them. See its R-hat, and the regions of a fit without."
+        )
     labels = groups_of(fit)["sample_stats"]["region"].transpose("chain", "draw").values
     estimations, draws = estimations_of(fit), scalar_draws(fit, "posterior")
     modes = pd.DataFrame(record["search"]["modes"]).astype({"region": "Int64"})

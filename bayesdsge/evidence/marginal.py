@@ -36,6 +36,8 @@ from bayesdsge.seeds import RandomSeed, either_seed
 
 # In log points: where the evidence for one model over another begins to count.
 TOLERABLE_ERROR = 1.0
+# The share of the reference's draws that must be as likely as most of the posterior's.
+LEAST_OVERLAP = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,6 +99,11 @@ def marginal_likelihood(
     MarginalLikelihood
         The `value` and its Monte Carlo `error`, with other `estimators` as checks.
 
+    Raises
+    ------
+    SamplingError
+        If the fit has too few draws, or too many latent scales.
+
     Warns
     -----
     ReliabilityWarning
@@ -133,12 +140,18 @@ def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLik
         raise SamplingError("The fit has too few draws for a marginal likelihood. Sample more.")
     if record is None:
         target, points = recover(fit, graph)
+        if target.latent:
+            raise SamplingError(
+                "With latent scales, the marginal likelihood needs a fit from bayesdsge.sample."
+            )
         draws, own, inherited = _reference_for_foreign_fit(target, points, seed)
         rhat, priors = measure(groups["posterior"]).max_rhat, doubt_about_priors(target, points)
     else:
         draws, own, inherited = groups["sample_stats"], own_arrays(fit), record["warnings"]
         rhat = record["max_rhat"]
         priors = record.get("doubt_about_priors", "" if "prior" in groups else IMPROPER)
+        if record.get("latent"):
+            _require_overlap(own)
     evidence = Evidence.from_groups(draws, own)
     value, error, coverages = gelfand_dey(evidence)
     rows = {
@@ -155,6 +168,19 @@ def estimate_evidence(fit: Fit, graph: Any = None, seed: int = 0) -> MarginalLik
     table = pd.DataFrame(rows, ["log_marginal_likelihood", "error"]).T.rename_axis("estimator")
     value, error = rows[method]
     return MarginalLikelihood(float(value), float(error), method, coverages, table, doubts)
+
+
+def _require_overlap(own: xr.Dataset) -> None:
+    """Estimates conditional on latent scales are biased (Chan and Grant, 2015), so those are
+    integrated over like the rest. But every dimension takes the reference further from the
+    posterior, and where the two hardly meet, an estimate's own error is no guide."""
+    if "reference_supported" not in own or own["reference_supported"].mean() < LEAST_OVERLAP:
+        raise SamplingError(
+            f"There is no marginal likelihood for this fit. With its latent scales the posterior "
+            f"has {int(own['dimension'])} dimensions, too many for a weighting density to fit it, "
+            "and an estimate would be far out with no sign of it. Give fewer shocks such scales, "
+            "or use pandemic() or variance_break(), which have none."
+        )
 
 
 def _reference_for_foreign_fit(

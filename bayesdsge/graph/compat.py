@@ -14,6 +14,8 @@ from bayesdsge.numerics.dense import Floats
 
 #: What `pm.sample` returns: an InferenceData under ArviZ 0, and a DataTree since.
 Fit = Any
+#: The attribute that marks one of `Target.latent`, which tables and figures leave out.
+LATENT = "latent"
 
 
 def make_fit(groups: Mapping[str, xr.Dataset]) -> Fit:
@@ -31,11 +33,11 @@ def scalar_name(name: str, place: tuple[int, ...]) -> str:
 
 
 def scalar_draws(fit: Fit, group: str) -> dict[str, Floats]:
-    """Each number that varies in a group, by chain and draw."""
+    """Each number that varies in a group, by chain and draw, but for the latent scales' own."""
     found = {}
     for name, values in groups_of(fit).get(group, {}).items():
         array = values.transpose("chain", "draw", ...).values
-        for place in np.ndindex(array.shape[2:]):
+        for place in () if LATENT in values.attrs else np.ndindex(array.shape[2:]):
             found[scalar_name(str(name), place)] = array[:, :, *place].astype(float)
     moving = {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
     return moving or found

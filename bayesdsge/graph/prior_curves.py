@@ -58,7 +58,8 @@ def prior_curves(target: Target, prior: Floats, points: Floats) -> PriorCurves:
     flat, sizes, rows = points.reshape(-1, points.shape[2]), Counter(target.variable_of), []
     bases = flat[np.linspace(0, len(flat) - 1, 3).astype(int)]
     bases = np.vstack([bases, *(x for x in prior[:2] if np.isfinite(target.density.prior(x)[0]))])
-    for i, variable in enumerate(target.variable_of):
+    for i in np.flatnonzero(~target.is_latent).tolist():
+        variable = target.variable_of[i]
         nodes = _grid(prior[:, i], flat[:, i])
         probes = np.r_[bases[0, i], np.quantile(prior[:, i], [0.1, 0.5, 0.9])]
         changes = np.array([_along(target, base, i, probes) for base in bases])

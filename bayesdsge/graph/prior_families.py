@@ -6,7 +6,7 @@ own, only draws can tell.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -98,12 +98,12 @@ _FUNCTIONS: dict[str, list[tuple[Any, ...]]] = {
 }
 
 
-def known_priors(graph: Any) -> dict[str, Marginal]:
+def known_priors(graph: Any, but_for: Collection[str] = ()) -> dict[str, Marginal]:
     """By the names that `scalar_draws` gives."""
     reader, found = _Reader(graph), {}
     for variable in [*graph.free_RVs, *graph.deterministics]:
         try:
-            priors = reader.read(variable)
+            priors = None if variable.name in but_for else reader.read(variable)
         except Exception:  # a graph may hold any Op, and a finished run must not fail for a table
             priors = None
         for place, prior in () if priors is None else np.ndenumerate(priors):

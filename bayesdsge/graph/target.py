@@ -16,6 +16,7 @@ from pytensor.graph.replace import clone_replace
 from pytensor.graph.traversal import ancestors
 
 from bayesdsge.errors import PriorError
+from bayesdsge.graph.compat import LATENT
 from bayesdsge.graph.data_groups import labelled
 from bayesdsge.graph.observations import forget_repeats, observed_models
 from bayesdsge.graph.reach import bare_name, require_reach
@@ -93,6 +94,11 @@ class Target:
         names = tuple(rv.name for rv in self.graph.free_RVs if rv.ndim and rv in own)
         return names if sum(map(self.variable_of.count, names)) > MOST_SEARCHED else ()
 
+    @property
+    def is_latent(self) -> np.ndarray:
+        """For each coordinate."""
+        return np.isin(self.variable_of, self.latent)
+
     @cached_property
     def log_terms(self) -> dict[Any, Any]:
         """Of each variable but the DSGE likelihoods, which at second order would refuse."""
@@ -122,7 +128,10 @@ class Target:
             values = np.array([[function(point) for point in chain] for chain in points])
             parts = zip(outputs, np.split(values, ends[:-1], axis=2), shapes, strict=True)
             arrays = {name: x.reshape(*points.shape[:2], *shape) for name, x, shape in parts}
-            return labelled(self.graph, arrays, ("chain", "draw"))
+            dataset = labelled(self.graph, arrays, ("chain", "draw"))
+            for name in set(self.latent) & set(arrays):
+                dataset[name].attrs[LATENT] = 1
+            return dataset
 
         return tabulate
 

@@ -129,7 +129,9 @@ def efficiency(case: Case) -> list[Any]:
     # The sampler's guided filter may look ahead, and then needs few particles but has no NEFF.
     guided = case.method.filter == "guided"
     count = max(case.method.count, Method(2).count) if guided else case.method.count
-    _, run = likelihood.particle_run(case.centre.vector, replace(case.method, particles=count), rng)
+    scales = case.subject.ensemble.parameters[:, len(case.centre.vector) :].mean(axis=0)
+    vector = np.r_[case.centre.vector, scales]
+    _, run = likelihood.particle_run(vector, replace(case.method, particles=count), rng)
     effective = pd.Series(1 / run.neff, likelihood.sample.index)
     caption = (
         f"The {case.method.filter} filter at the posterior mean{', without look-ahead' * guided}. "

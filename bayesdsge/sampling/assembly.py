@@ -22,6 +22,7 @@ from bayesdsge.sampling.approximation import to_follow
 from bayesdsge.sampling.convergence import complaints, measure
 from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.latent import LatentWarmUp
 from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
 from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.saved_run import versions
@@ -31,7 +32,7 @@ def assemble(
     run: Run,
     target: Target,
     outcome: Outcome,
-    explored: Exploration,
+    explored: Exploration | LatentWarmUp,
     prior: Floats,
     sampler: str,
     goal: Goal,
@@ -42,9 +43,11 @@ def assemble(
     entries, stats = describe(target, points)
     scalars = {key: x for key, x in outcome.draws.items() if x.ndim == 2}
     stats = stats.assign({key: (("chain", "draw"), x) for key, x in scalars.items()})
-    approximation = explored.approximation
-    regions, numbers = _numbered(approximation.regions_of(points), len(approximation.shares))
-    stats["region"], far_tails = (("chain", "draw"), regions), {}
+    search, far_tails = None, {}
+    if isinstance(explored, Exploration):
+        approximation = explored.approximation
+        regions, numbers = _numbered(approximation.regions_of(points), len(approximation.shares))
+        stats["region"], search = (("chain", "draw"), regions), _search(run, explored, numbers)
     groups = {"posterior": posterior, **data_groups(target.graph)}
     if points.shape[1] >= FEWEST_DRAWS:
         lp, error = outcome.draws["lp"], outcome.draws.get("surrogate_error")
@@ -69,8 +72,8 @@ def assemble(
         *complaints(state, goal, stats, sampler),
     ]:
         run.warn(message)
-    if regions.max() > 1:
-        run.bars.note(f"The posterior has {regions.max()} regions: see bayesdsge.regions(fit).")
+    if (count := int(stats.get("region", np.array(1)).max())) > 1:
+        run.bars.note(f"The posterior has {count} regions: see bayesdsge.regions(fit).")
     run.bars.note(tail_note(far_tails))
     record: dict[str, Any] = {
         "format": FORMAT,
@@ -88,8 +91,11 @@ def assemble(
             cause: int(n) for cause, n in zip(CAUSES.values(), outcome.failures, strict=True) if n
         },
         "smc_log_evidence": None if outcome.log_evidence is None else outcome.log_evidence.tolist(),
-        "search": _search(run, explored, numbers),
-        "priors": {name: x.as_record() for name, x in known_priors(target.graph).items()},
+        "search": search,
+        "latent": target.latent,
+        "priors": {
+            name: x.as_record() for name, x in known_priors(target.graph, target.latent).items()
+        },
         "far_tails": far_tails,
         "doubt_about_priors": doubt_about_priors(target, points),
         "stopped": outcome.stopped,
@@ -163,7 +169,7 @@ def _shortfall(run: Run, density: Density, points: Floats) -> float:
     return total
 
 
-def _warnings(run: Run, outcome: Outcome, explored: Exploration) -> list[str]:
+def _warnings(run: Run, outcome: Outcome, explored: Exploration | LatentWarmUp) -> list[str]:
     points, news = outcome.draws["point"], []
     if doubt := doubt_about_roots(_shortfall(run, outcome.density, points)):
         news.append(doubt)
@@ -173,6 +179,8 @@ def _warnings(run: Run, outcome: Outcome, explored: Exploration) -> list[str]:
             f"Sampling {cause} after {points.shape[1]} draws a chain. A saved run goes on from "
             "there when the call is repeated."
         )
+    if isinstance(explored, LatentWarmUp):
+        return news
     if not explored.search.complete and len(explored.approximation.shares) > 1:
         news.append(
             f"The search was still finding new modes when it ended, after {explored.search.starts} "

@@ -11,24 +11,25 @@ The size that is kept is a mean of the log h_n, with weights in proportion to n.
 
 import math
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import CAUSES
-from bayesdsge.sampling.mixture import Mixture
 
 #: Named arrays: the form in which every result is passed on and saved.
 Arrays = dict[str, Any]
+#: What the warm-up has learnt of the posterior's shape: a `Mixture`, or else a `Metric`.
+Shape = TypeVar("Shape")
 
 
-class Segment(NamedTuple):
+class Segment(NamedTuple, Generic[Shape]):
     """A stretch of one chain to run."""
 
     density: Density
-    mixture: Mixture
+    mixture: Shape
     usual_log_ratio: float  # of the posterior to the mixture
     step_size: float
     draws: int

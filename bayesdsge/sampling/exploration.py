@@ -9,6 +9,7 @@ from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.adaptation import WarmUp
 from bayesdsge.sampling.approximation import Approximation
+from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.safeguard import safeguarded
 from bayesdsge.sampling.search import Search, find_modes
@@ -28,6 +29,11 @@ class Exploration(NamedTuple):
     @property
     def search(self) -> Search:
         return self.warm_up.search
+
+    @property
+    def reference(self) -> Mixture:
+        """For the evidence."""
+        return self.approximation.mixture
 
     def regions_of_modes(self, run: Run) -> list[int | None]:
         """None for a mode that lies in no region, for want of mass about it."""

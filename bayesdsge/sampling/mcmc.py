@@ -22,8 +22,10 @@ from bayesdsge.sampling.chain import Arrays, Segment
 from bayesdsge.sampling.convergence import ALARMING_DIVERGENCES, ALARMING_RHAT
 from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.goal import Convergence, Goal
+from bayesdsge.sampling.metric import Metric
+from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.noise import NOISY_SD, choose_for, judge_noise
-from bayesdsge.sampling.run import Outcome, Run, stacked
+from bayesdsge.sampling.run import Noise, Outcome, Run, stacked
 from bayesdsge.sampling.samplers import SAMPLERS, Sampler
 
 #: From points by chain and draw to their diagnostics.
@@ -35,14 +37,20 @@ MOST_RETURNS = 3  # to the warm-up
 PER_CHAIN = ("failures", "next_step_size")
 
 
-class _Chains:
+class Chains:
     def __init__(
-        self, run: Run, sampler: Sampler, density: Density, approximation: Approximation, count: int
+        self,
+        run: Run,
+        sampler: Sampler,
+        density: Density,
+        shape: Mixture | Metric,
+        usual_log_ratio: float,
+        step_size: float,
+        points: Floats,
     ) -> None:
         self.run, self.sampler, self.density = run, sampler, density
-        self.approximation, self.step_size = approximation, approximation.step_size
-        self.points = approximation.dispersed(count, run.stream("dispersed starts"))
-        self.estimates = np.full(count, math.nan)
+        self.shape, self.usual_log_ratio, self.step_size = shape, usual_log_ratio, step_size
+        self.points, self.estimates = points, np.full(len(points), math.nan)
         self.draws: list[Arrays] = []  # blocks, by chain and draw
         self.failures: list[Floats] = []
         self.disputed: Floats | None = None
@@ -51,9 +59,8 @@ class _Chains:
         """Run every chain for a block of draws. `show` hears of each chain as it ends."""
 
         def compute() -> Arrays:
-            steps = self.sampler.steps_for(self.density, self.approximation.mixture.size)
-            proposal, usual = self.approximation.proposal, self.approximation.usual_log_ratio
-            common = self.density, proposal, usual, self.step_size
+            steps = self.sampler.steps_for(self.density, self.shape.size)
+            common = self.density, self.shape, self.usual_log_ratio, self.step_size
             jobs = [
                 (Segment(*common, draws, steps, tuning, x, lp, self.run.stream(name, i)),)
                 for i, (x, lp) in enumerate(zip(self.points, self.estimates, strict=True))
@@ -77,19 +84,34 @@ class _Chains:
         count = len(self.points)
         self.advance(name, draws, tuning, lambda i: self.run.bars.show(label, i + 1, count))
 
-    def extend(self, goal: Goal, judge: Judge | None, monitored: bool) -> str:
+    def tune(self) -> None:
+        self.discard("tuning", "Tuning", TUNING, True)
+
+    def finish(
+        self, goal: Goal, judge: Judge | None, noise: Noise, warm_up: Approximation | None = None
+    ) -> Outcome:
+        try:
+            stopped = self._extend(goal, judge, warm_up)
+        except KeyboardInterrupt:
+            if not self.draws:
+                raise
+            stopped = "interrupt"
+        draws = {key: self.joined(key) for key in self.draws[0] if key in self.draws[-1]}
+        return Outcome(self.density, draws, sum(self.failures), noise, stopped, None, self.disputed)
+
+    def _extend(self, goal: Goal, judge: Judge | None, warm_up: Approximation | None) -> str:
         """Append blocks of draws until the goal is reached. Otherwise returns why not: "time", or
-        if `monitored`, that the chains have "disputed" the warm-up."""
+        that the chains have "disputed" the `warm_up`, if that is given."""
         done, wanted = sum(block["point"].shape[1] for block in self.draws), goal.draws
         while True:
             if done >= wanted and goal.open_ended and judge is not None:
                 state = judge(self.joined("point"))
                 self._show(done, done, 0, f"R-hat {state.max_rhat:.3f}, ESS {state.min_ess:.0f}")
                 wanted = goal.next_length(done, state)
-                if monitored:
+                if warm_up is not None:
                     apart = not goal.met(state) and state.max_rhat > ALARMING_RHAT
                     points, values = self.joined("point"), self.joined("lp")
-                    self.disputed = self.approximation.disputed(points, values, apart)
+                    self.disputed = warm_up.disputed(points, values, apart)
                     if done >= wanted and not len(self.disputed):
                         self.disputed = self._divergent_points()
                     if len(self.disputed):
@@ -141,23 +163,17 @@ def run_chains(
     else:
         chosen, noise = earlier.density, earlier.noise
     goal = judge_noise(run, density, chosen, noise, goal)
-    chains = _Chains(run, SAMPLERS[sampler], chosen, approximation, count)
-    chains.discard("tuning", "Tuning", TUNING, True)
+    learnt = approximation.proposal, approximation.usual_log_ratio, approximation.step_size
+    points = approximation.dispersed(count, run.stream("dispersed starts"))
+    chains = Chains(run, SAMPLERS[sampler], chosen, *learnt, points)
+    chains.tune()
     if earlier is not None:
         chains.draws, chains.failures = [earlier.draws], [earlier.failures]
         chains.points, chains.estimates = (earlier.draws[key][:, -1] for key in ("point", "lp"))
     elif density.noisy:
         chains.discard("burn-in", "Burning in", BURN_IN, False)
-    try:
-        stopped = chains.extend(goal, judge, monitored and noise.sd <= NOISY_SD)
-    except KeyboardInterrupt:
-        if not chains.draws:
-            raise
-        stopped = "interrupt"
-    draws = {key: chains.joined(key) for key in chains.draws[0] if key in chains.draws[-1]}
-    return Outcome(
-        chains.density, draws, sum(chains.failures), noise, stopped, None, chains.disputed
-    )
+    watched = approximation if monitored and noise.sd <= NOISY_SD else None
+    return chains.finish(goal, judge, noise, watched)
 
 
 def run_until_covered(

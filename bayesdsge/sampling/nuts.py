@@ -26,6 +26,7 @@ import numpy as np
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays, Segment, StepSize, Trace, acceptance
+from bayesdsge.sampling.metric import Metric
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.moves import Position, Walker
 
@@ -33,6 +34,8 @@ MAX_DEPTH = 10
 # While tuning, a better mixture is a cheaper way to go far than a longer trajectory.
 MAX_TUNING_DEPTH = 6
 TARGET_ACCEPTANCE = 0.92
+# In hundreds of dimensions the energy's error is a sum that varies little, so steps can be longer.
+METRIC_ACCEPTANCE = 0.85
 DIVERGENT_ENERGY = 1000.0
 METROPOLIS_STEP = 2.0  # the size of the other moves, in leapfrog steps
 
@@ -54,7 +57,7 @@ class _Tree(NamedTuple):
     momentum: Floats  # the sum over its states
 
 
-def run_nuts(segment: Segment) -> Arrays:
+def run_nuts(segment: Segment[Mixture]) -> Arrays:
     density, mixture, rng, trace = segment.density.fresh(), segment.mixture, segment.rng, Trace()
     walker, step_size = (
         Walker(mixture, density.smooth, rng, segment.usual_log_ratio),
@@ -68,32 +71,48 @@ def run_nuts(segment: Segment) -> Arrays:
         walker.run(steps, min(1.0, METROPOLIS_STEP * step_size.value))
         component, z = mixture.to_z(walker.here.point, walker.here.terms, rng)
         path = _Trajectory(density, mixture, component, rng)
-        state, depth = path.run(
-            z, step_size.value, MAX_TUNING_DEPTH if segment.tuning else MAX_DEPTH
-        )
-        # Rounding on the way to z and back can carry a point over the boundary.
-        walker.here = state.position if state.energy < math.inf else walker.here
-        rate = path.accepted / max(path.steps - path.boundary_hits, 1)
-        trace.add(
-            point=walker.here.point,
-            lp=walker.here.log_density,
-            energy=state.energy,
-            diverging=path.diverged,
-            hit_boundary=path.boundary_hits > 0,
-            tree_depth=depth,
-            n_steps=path.steps,
-            acceptance_rate=rate,
-            step_size=step_size.value,
-        )
-        if segment.tuning:
-            step_size.learn(rate)
+        walker.here = _draw(path, walker.here, z, step_size, segment.tuning, trace)
     found = trace.close(density, step_size.settled if segment.tuning else segment.step_size)
     return found | walker.importance_sample()
 
 
+def run_trajectories(segment: Segment[Metric]) -> Arrays:
+    """NUTS alone, with a mass matrix."""
+    density, metric, trace = segment.density.fresh(), segment.mixture, Trace()
+    step_size = StepSize(segment.step_size, METRIC_ACCEPTANCE)
+    here = Position(segment.point, segment.point, 0.0, density.smooth(segment.point))
+    for _ in range(segment.draws):
+        path = _Trajectory(density, metric, 0, segment.rng)
+        here = _draw(path, here, metric.standardise(here.point), step_size, segment.tuning, trace)
+    return trace.close(density, step_size.settled if segment.tuning else segment.step_size)
+
+
+def _draw(
+    path: "_Trajectory", here: Position, z: Floats, step_size: StepSize, tuning: bool, trace: Trace
+) -> Position:
+    state, depth = path.run(z, step_size.value, MAX_TUNING_DEPTH if tuning else MAX_DEPTH)
+    # Rounding on the way to z and back can carry a point over the boundary.
+    here = state.position if state.energy < math.inf else here
+    rate = path.accepted / max(path.steps - path.boundary_hits, 1)
+    trace.add(
+        point=here.point,
+        lp=here.log_density,
+        energy=state.energy,
+        diverging=path.diverged,
+        hit_boundary=path.boundary_hits > 0,
+        tree_depth=depth,
+        n_steps=path.steps,
+        acceptance_rate=rate,
+        step_size=step_size.value,
+    )
+    if tuning:
+        step_size.learn(rate)
+    return here
+
+
 class _Trajectory:
     def __init__(
-        self, density: Density, mixture: Mixture, component: int, rng: np.random.Generator
+        self, density: Density, mixture: Mixture | Metric, component: int, rng: np.random.Generator
     ) -> None:
         self.density, self.mixture, self.component, self.rng = density, mixture, component, rng
         self.energy, self.accepted, self.steps, self.boundary_hits, self.diverged = (

@@ -25,6 +25,7 @@ from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.exploration import Exploration
+from bayesdsge.sampling.latent import LatentWarmUp
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.run import Run
@@ -56,13 +57,19 @@ def _evaluate(density: Density, mixture: Mixture, rng: np.random.Generator) -> A
 
 
 def reference_draws(
-    run: Run, density: Density, points: Floats, smooth: Floats | None, explored: Exploration
+    run: Run,
+    density: Density,
+    points: Floats,
+    smooth: Floats | None,
+    explored: Exploration | LatentWarmUp,
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Statistics of each posterior draw against the reference, and of the reference's own draws.
 
     `smooth` is the smooth log density at the points, if known. For radii, see `Mixture.radii`.
     """
-    mixture, shape = explored.approximation.mixture, points.shape[:2]
+    mixture, shape = explored.reference, points.shape[:2]
+    if mixture is None:
+        return xr.Dataset(), xr.Dataset({"dimension": points.shape[2]})
     flat = points.reshape(-1, mixture.size)
 
     def compute() -> Arrays:
@@ -94,10 +101,10 @@ def reference_draws(
     return stats, own
 
 
-def _laplace(run: Run, density: Density, explored: Exploration) -> float:
+def _laplace(run: Run, density: Density, explored: Exploration | LatentWarmUp) -> float:
     """Summed over the regions' highest modes. NaN if one that matters is not a smooth maximum, or
-    if the surrogate, whose modes they are, is poor."""
-    if density.filter_seed is not None:
+    if the surrogate, whose modes they are, is poor, or if they leave out latent scales."""
+    if density.filter_seed is not None or isinstance(explored, LatentWarmUp):
         return math.nan
     rng, regions, masses = run.stream("laplace"), explored.regions_of_modes(run), []
     for region, share in enumerate(explored.approximation.shares):

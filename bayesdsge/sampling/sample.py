@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +21,11 @@ from bayesdsge.sampling.assembly import assemble
 from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.convergence import DEFAULT_ESS, measure
 from bayesdsge.sampling.executor import Executor, root_seed
-from bayesdsge.sampling.exploration import explore, prior_points, starting_points
+from bayesdsge.sampling.exploration import Exploration, explore, prior_points, starting_points
 from bayesdsge.sampling.goal import Convergence, Goal
+from bayesdsge.sampling.latent import LatentWarmUp, run_latent, warm_up_latent
 from bayesdsge.sampling.mcmc import run_chains, run_until_covered
-from bayesdsge.sampling.run import Run
+from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.saved_run import FIT, FORMAT, open_run
 from bayesdsge.sampling.smc import run_smc
@@ -134,7 +136,7 @@ def sample(
             raise SamplingError(f"{name} must be above {floor}, not {limit!r}.")
     executor, target = Executor(cores, client), Target(current_graph(graph, "bayesdsge.sample"))
     density = target.density
-    sampler = choose_sampler(sampler, density, chains)
+    sampler = choose_sampler(sampler, target, chains)
     goal = _goal(sampler, density, draws, rhat, ess, max_minutes)
     tune, starts = tune and int(tune), starts and int(starts)
     settings = {"sampler": sampler, "chains": int(chains), "tune": tune, "starts": starts}
@@ -148,7 +150,7 @@ def sample(
             Bars(progressbar),
             deadline=began + 60 * (max_minutes or math.inf),
         )
-        version, stored = FORMAT, None
+        version = FORMAT
         if out is not None:
             asked = None if seed is None else run.seed
             run.checkpoints, run.seed, version = stack.enter_context(
@@ -162,22 +164,14 @@ def sample(
         if version == 1:  # it stored the defaults of its day
             tune = starts = None
         guesses, cloud = starting_points(run, target, prior)
-        explored = explore(run, density, guesses, cloud, starts, tune)
-        density, approximation = explored.density, explored.approximation
-        if version < FORMAT and run.checkpoints is not None:
-            stored = earlier_formats.stored_draws(run.checkpoints, target, density, sampler, goal)
-
-        def judge(points: Floats) -> Convergence:
-            return measure(target.dataset(points))
-
-        if stored is not None and earlier_formats.is_final(run, stored, explored):
-            outcome = stored
-        elif sampler == "smc":
-            outcome = run_smc(run, density, approximation, chains, goal)
-        elif stored is not None:
-            outcome = run_chains(run, density, sampler, approximation, chains, goal, judge, stored)
+        explored: Exploration | LatentWarmUp
+        if target.latent:
+            origin = target.is_latent, guesses, cloud
+            explored = warm_up_latent(run, density, *origin, chains, starts, tune)
+            outcome = run_latent(run, density, explored, goal, partial(_judge, target))
         else:
-            run, explored, outcome = run_until_covered(run, explored, sampler, chains, goal, judge)
+            explored = explore(run, density, guesses, cloud, starts, tune)
+            run, explored, outcome = _draw(run, target, explored, sampler, chains, goal, version)
         fit = assemble(run, target, outcome, explored, prior, sampler, goal, log_likelihood)
         if run.checkpoints is not None:
             run.checkpoints.save(
@@ -186,14 +180,48 @@ def sample(
     return fit
 
 
+def _judge(target: Target, points: Floats) -> Convergence:
+    return measure(target.dataset(points))
+
+
+def _draw(
+    run: Run,
+    target: Target,
+    explored: Exploration,
+    sampler: str,
+    chains: int,
+    goal: Goal,
+    version: int,
+) -> tuple[Run, Exploration, Outcome]:
+    """The kept draws, with any that a run of an earlier `version` holds."""
+    density, approximation, stored = explored.density, explored.approximation, None
+    judge = partial(_judge, target)
+    if version < FORMAT and run.checkpoints is not None:
+        stored = earlier_formats.stored_draws(run.checkpoints, target, density, sampler, goal)
+    if stored is not None and earlier_formats.is_final(run, stored, explored):
+        return run, explored, stored
+    if sampler == "smc":
+        return run, explored, run_smc(run, density, approximation, chains, goal)
+    if stored is None:
+        return run_until_covered(run, explored, sampler, chains, goal, judge)
+    outcome = run_chains(run, density, sampler, approximation, chains, goal, judge, stored)
+    return run, explored, outcome
+
+
 def require_counts(**counts: int | None) -> None:
     for name, value in counts.items():
         if value is not None and not (isinstance(value, int | np.integer) and value >= 1):
             raise SamplingError(f"{name} must be a whole number of at least 1, not {value!r}.")
 
 
-def choose_sampler(name: str | None, density: Density, chains: int) -> str:
-    known = (*SAMPLERS, "smc")
+def choose_sampler(name: str | None, target: Target, chains: int) -> str:
+    known, density = (*SAMPLERS, "smc"), target.density
+    if target.latent and not (name in (None, "nuts") and density.has_adjoint):
+        raise SamplingError(
+            f"The scales have {target.is_latent.sum()} latent variables ({target.latent[0]}), "
+            'which only NUTS can sample, at first order. Use order=1 and sampler="nuts", or scales '
+            "with few parameters, such as pandemic() and variance_break()."
+        )
     if name is None:
         return "nuts" if density.has_adjoint else "accelerated"
     if name not in known:

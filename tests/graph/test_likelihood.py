@@ -22,12 +22,13 @@ def many_priors():
     pm.Uniform("rho", -0.5, 0.9)
     bd.inverse_gamma_prior("sd_e", 1, 0.5, bounds=(0.1, 4))
     pm.LogNormal("me_y", pm.Data("centre", -1.0), 0.3)
+    pm.Gamma("count", 1 + spread, 1, observed=[2.0])
     pm.Potential("pull", -(spread**2))
     pm.Normal("survey", pair[1], 1, observed=[0.3, 0.5])
 
 
 def beyond_translation():
-    pm.Beta("rho", pm.Gamma("shape", 5, 1), 2)
+    pm.Beta("rho", pm.math.arcsinh(pm.Gamma("shape", 5, 1)), 2)
 
 
 @pytest.mark.parametrize(

@@ -140,7 +140,7 @@ def test_what_would_change_the_answer_is_refused_by_name_and_line(refusal, text,
 @pytest.mark.parametrize(
     ("text", "name"),
     [
-        ("stoch_simul; heteroskedastic_shocks; end; estimation;", "heteroskedastic_shocks"),
+        ("stoch_simul; irf_calibration; end; estimation;", "irf_calibration"),
         ("estimation(dsge_var=0.8);", "dsge_var"),
         ("estimation(endogenous_prior);", "endogenous_prior"),
         ("estimation(lik_init=4);", "lik_init=4"),
