@@ -11,11 +11,12 @@ import xarray as xr
 from bayesdsge.analysis.arguments import BANDS, Bands, probabilities, whole_number
 from bayesdsge.analysis.results import labelled, survivors
 from bayesdsge.analysis.subject import Subject, estimation_behind, evenly, subject_of
-from bayesdsge.data import read_data
+from bayesdsge.data import read_data, select_observables
 from bayesdsge.errors import DataError, PriorError, SolutionError
 from bayesdsge.model.ensemble import solve_all
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
+from bayesdsge.model.observations import observed_table
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.stacks import diagonal, ratio, standard_deviations
 from bayesdsge.numerics.status import CAUSES, FINE, UNIT_ROOT
@@ -105,12 +106,12 @@ def check_prior(
     ensemble = ensemble[stationary]
     subject = Subject(ensemble, likelihood, True, method, 1, quantiles, root)
     rows = ensemble.rows(likelihood.observables)
-    lagged = ensemble.space.autocovariances(rows, 1)
+    lags = _own_periods(subject)
+    lagged = ensemble.space.autocovariances(rows, max(lags))
+    with_last = diagonal(lagged)[:, lags, range(len(rows))]
     levels = ensemble.baseline(likelihood, rows, range(len(likelihood.sample))).mean(axis=1)
     covariance = lagged[:, 0] + ensemble.space.error_covariance
-    predicted = _features(
-        levels + ensemble.space.mean()[:, rows], covariance, diagonal(lagged[:, 1])
-    )
+    predicted = _features(levels + ensemble.space.mean()[:, rows], covariance, with_last)
     sample = likelihood.sample if data is None else _other_sample(likelihood, data)
     result = _compared(subject, predicted, sample)
     result["share"] = "outcome", outcomes.to_numpy(copy=True)
@@ -171,7 +172,7 @@ def posterior_predictive(
     histories = ensemble.replicate(observed, subject.rng("replicas"), subject.paths)
     alive = survivors(histories, "the simulated samples")
     histories = np.where(observed.sample.isna().to_numpy(), np.nan, histories[alive])
-    result = _compared(subject, _sample_features(histories), observed.sample)
+    result = _compared(subject, _sample_features(histories, _own_periods(subject)), observed.sample)
     if not ensemble.space.is_linear:
         result["explosive"] = 1 - alive.mean()
     return result
@@ -185,7 +186,7 @@ def _compared(subject: Subject, predicted: Floats, sample: pd.DataFrame) -> xr.D
     labels += [f"corr({first}, {second})" for first, second in combinations(names, 2)]
     quantities = {"predicted": (("moment",), predicted)}
     result = labelled(subject, quantities, {"moment": labels}, uncertain=True)
-    actual = _sample_features(sample.to_numpy()[None])[0]
+    actual = _sample_features(sample.to_numpy()[None], _own_periods(subject))[0]
     result["data"] = "moment", actual
     result["share_above"] = (
         "moment",
@@ -200,12 +201,20 @@ def _features(mean: Floats, covariance: Floats, with_last: Floats) -> Floats:
     return np.hstack([mean, sd, ratio(with_last, sd**2), correlations])
 
 
-def _sample_features(samples: Floats) -> Floats:
+def _own_periods(subject: Subject) -> list[int]:
+    """For each observable, the model's periods from one of its values to the next."""
+    aggregates = subject.ensemble.model.specification.aggregates
+    return [aggregates[x].periods if x in aggregates else 1 for x in subject.ensemble.observables]
+
+
+def _sample_features(samples: Floats, lags: list[int]) -> Floats:
     """Each product is averaged over the periods that have both factors."""
     seen, mean = (~np.isnan(samples[0])).astype(float), np.nanmean(samples, axis=1)
     centred = np.nan_to_num(samples - mean[:, None])
-    with_last = (centred[:, 1:] * centred[:, :-1]).sum(axis=1)
-    pairs = (seen[1:] * seen[:-1]).sum(axis=0)
+    with_last, pairs = np.zeros(mean.shape), np.zeros(len(lags))
+    for i, lag in enumerate(lags):
+        with_last[:, i] = (centred[:, lag:, i] * centred[:, :-lag, i]).sum(axis=1)
+        pairs[i] = seen[lag:, i] @ seen[:-lag, i]
     # One more than the pairs, as usual, so that the autocorrelation stays within one.
     with_last = ratio(with_last, pairs + (pairs > 0))
     return _features(mean, ratio(centred.mT @ centred, seen.T @ seen), with_last)
@@ -213,7 +222,12 @@ def _sample_features(samples: Floats) -> Floats:
 
 def _other_sample(likelihood: Likelihood, data: Any) -> pd.DataFrame:
     """In the likelihood's units, but whole: first_obs and nobs are about the estimation sample."""
-    table, options = read_data(data, likelihood.observables), likelihood.model.specification.options
+    specification, names = likelihood.model.specification, likelihood.observables
+    if specification.aggregates:
+        table = select_observables(observed_table(specification, data), names)
+    else:
+        table = read_data(data, names)
+    options = specification.options
     if not options.loglinear or options.logdata:
         return table
     if (table <= 0).any(axis=None):

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from bayesdsge.analysis.forecasts import forecast
 from bayesdsge.analysis.identification import identification
 from bayesdsge.analysis.moments import moments, variance_decomposition
+from bayesdsge.analysis.nowcasts import nowcast
 from bayesdsge.analysis.predictive import Prior, check_prior, posterior_predictive
 from bayesdsge.analysis.responses import DIFFERENCE, impulse_responses
 from bayesdsge.analysis.states import historical_decomposition, smoothed_states
@@ -231,6 +232,14 @@ def variances(case: Case) -> list[Any]:
 def forecasts(case: Case) -> list[Any]:
     result = forecast(case.subject, variables=case.observables)
     return [picture_of(result, "Forecasts of the observables, with their measurement errors.")]
+
+
+def nowcasts(case: Case) -> list[Any]:
+    if not case.centre.model.specification.aggregates:
+        return []
+    result = nowcast(case.subject, 1)
+    caption = "The figures that are yet to be published, to the period after the current one."
+    return [picture_of(result, caption)]
 
 
 def prior_check(case: Case) -> list[Any]:

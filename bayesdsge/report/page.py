@@ -38,6 +38,7 @@ _CHAPTERS = {
     "Smoothed states": chapters.states,
     "History": chapters.history,
     "Variances": chapters.variances,
+    "Nowcasts": chapters.nowcasts,
     "Forecasts": chapters.forecasts,
     "Prior check": chapters.prior_check,
     "Posterior check": chapters.posterior_check,

@@ -9,7 +9,15 @@ from matplotlib.figure import Figure
 import bayesdsge as bd
 from bayesdsge.analysis.nowcasts import nowcast
 from bayesdsge.report.figures import drawing_for
-from tests.mixed import KINDS, TEXT, dense_log_likelihood, dense_nowcast, mixed_model, series
+from tests.mixed import (
+    KINDS,
+    TEXT,
+    dense_law,
+    dense_log_likelihood,
+    dense_nowcast,
+    mixed_model,
+    series,
+)
 
 # 2001Q4 is over but not published, and 2002Q1 has two months.
 M, A = series("m", "2000-01", 26, "M"), series("a", "2000Q1", 7, "Q", seed=1)
@@ -87,6 +95,19 @@ def test_aggregates_that_are_published_later_or_never():
         nowcast(solution, data=[M, A, b], variables=["a", "d"])
 
 
+def test_predictive_checks_compare_a_quarter_with_the_last():
+    with pm.Model() as graph:
+        pm.Uniform("rho", 0.7 - 1e-9, 0.7 + 1e-9)
+        bd.likelihood("obs", mixed_model(), [M, A])
+    before = bd.prior_predictive(graph, [M, A], draws=5, seed=1).sel(moment="autocorr(a)")
+    after = bd.posterior_predictive(mixed_model().solve(), [M, A], draws=50, seed=1)
+    _, covariance = dense_law("average", M.index[:0], A.index)
+    assert before.predicted[0].item() == pytest.approx(covariance[0, 1] / covariance[0, 0])
+    centred = A.to_numpy() - A.mean()
+    assert before["data"].item() == pytest.approx(centred[1:] @ centred[:-1] / (centred @ centred))
+    assert np.isfinite(after.predicted).all() and np.isfinite(after.share_above).all()
+
+
 def test_only_aggregates_are_nowcast():
     with pytest.raises(bd.ModelError, match="no aggregates"):
         nowcast(bd.Model(TEXT).solve(), data=M)
@@ -115,4 +136,5 @@ def test_a_saved_fit_against_quadrature(tmp_path):
     assert draws.mean() == pytest.approx(grid @ density / density.sum(), abs=0.15 * draws.std())
     assert nowcast(fit, 1, draws=20).indexes["date"].equals(DATES)
     page = bd.write_report(fit, tmp_path / "report.html", draws=10, seed=1, cores=1)
-    assert "Not available" not in page.read_text(encoding="utf-8")
+    text = page.read_text(encoding="utf-8")
+    assert "Nowcasts" in text and "Not available" not in text
