@@ -9,6 +9,7 @@ from .analysis.identification import identification as identification
 from .analysis.indeterminacy import indeterminacy_probability as indeterminacy_probability
 from .analysis.moments import moments as moments
 from .analysis.moments import variance_decomposition as variance_decomposition
+from .analysis.nowcasts import nowcast as nowcast
 from .analysis.predictive import posterior_predictive as posterior_predictive
 from .analysis.predictive import prior_predictive as prior_predictive
 from .analysis.regions import regions as regions

@@ -1,7 +1,9 @@
 """Smets and Wouters' seven US series, in percent a quarter."""
 
+import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from bayesdsge import DataError
@@ -9,6 +11,7 @@ from bayesdsge.data import read_data
 
 NAMES = ("dy", "dc", "dinve", "dw", "labobs", "pinfobs", "robs")
 _PUBLISHED_QUARTERS = pd.period_range("1947Q3", "2004Q4", freq="Q", name="date")
+_FRED_QD = "GDPC1 PCECC96 PCECTPI FPIx ULCNFB OPHNFB HOANBS GDPCTPI FEDFUNDS CE16OV UNRATE CIVPART"
 
 
 def observables(source: str | Path | None = None) -> pd.DataFrame:
@@ -18,7 +21,8 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     ----------
     source : path
         The authors' `usmodel_data.mat`, or any table with its seven series. It is used whole,
-        whereas the paper's estimates begin in 1966Q1.
+        whereas the paper's estimates begin in 1966Q1. Or McCracken and Ng's FRED-QD, from which
+        series close to the authors' are made, from 1966Q1 to its end.
 
     Returns
     -------
@@ -41,8 +45,14 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     if source is None:
         raise DataError(
             "Smets and Wouters' data are not part of this package. Give the path of "
-            "usmodel_data.mat, from the article's replication files, with --data or as `source`."
+            "usmodel_data.mat, from the article's replication files, or of a FRED-QD file, with "
+            "--data or as `source`."
         )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of rows and series that are not needed
+        columns = set(read_data(source).columns)
+    if columns.isdisjoint(NAMES) and "GDPC1" in columns:
+        return _from_fred_qd(source)
     frame = read_data(source, NAMES)
     # The authors' file has no dates.
     if not isinstance(frame.index, pd.PeriodIndex) and len(frame) == len(_PUBLISHED_QUARTERS):
@@ -53,4 +63,28 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
     else:
         span = f"{len(frame)} periods"
     frame.attrs["source"] = f"Smets and Wouters' seven series in {source}, {span}."
+    return frame
+
+
+def _from_fred_qd(source: str | Path) -> pd.DataFrame:
+    """Quantities are per head of the population over 16, and all are deflated by GDP's prices."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*are not data")  # its rows of factors and transforms
+        x = read_data(source, _FRED_QD.split())
+    prices, people = x["GDPCTPI"], x["CE16OV"] / (1 - x["UNRATE"] / 100) / (x["CIVPART"] / 100)
+    levels = {
+        "dy": x["GDPC1"] / people,
+        "dc": x["PCECC96"] * x["PCECTPI"] / prices / people,
+        "dinve": x["FPIx"] / people,
+        "dw": x["ULCNFB"] * x["OPHNFB"] / prices,
+        "pinfobs": prices,
+    }
+    frame = 100 * np.log(pd.DataFrame(levels)).diff()
+    frame = frame.assign(labobs=100 * np.log(x["HOANBS"] / people), robs=x["FEDFUNDS"] / 4)
+    frame = frame.loc["1966Q1":, list(NAMES)]
+    frame["labobs"] -= frame["labobs"].mean()
+    frame.attrs["source"] = (
+        f"Series like Smets and Wouters', from FRED-QD in {source}, "
+        f"{frame.index[0]}-{frame.index[-1]}."
+    )
     return frame

@@ -5,6 +5,7 @@ import math
 
 from bayesdsge.cli.choices import FILTERS, ORDERS
 from bayesdsge.cli.selection import add_select
+from bayesdsge.cli.variances import add_variance_options
 
 
 def _assignment(text: str) -> tuple[str, float]:
@@ -32,6 +33,8 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
     add("--seed", type=int, metavar="N", help="the same seed gives the same results")
     add("--fix", type=_assignment, action="append", default=[], metavar="NAME=VALUE",
         help="hold a parameter fixed, in place of its prior; may be repeated")  # fmt: skip
+
+    add_variance_options(parser)
 
     add = parser.add_argument_group("sampling").add_argument
     add("--sampler", choices=("nuts", "accelerated", "metropolis", "smc"),

@@ -17,6 +17,7 @@ from bayesdsge.checks import check
 from bayesdsge.cli.prior_file import run_prior_file
 from bayesdsge.cli.results import publish
 from bayesdsge.cli.selection import data_file
+from bayesdsge.cli.variances import PREFIXES, has_latent_scales, scales_of
 from bayesdsge.errors import ModelError, SamplingError
 from bayesdsge.evidence.same_data import require_same_data
 from bayesdsge.graph.compat import Fit
@@ -41,6 +42,7 @@ class Case:
     declare: Callable[[], None]  # the priors
     priors_from_file: bool  # from estimated_params
     fixed: dict[str, float]
+    scales: list[Any]
 
 
 def load_case(source: str, priors: str | None, arguments: argparse.Namespace) -> Case:
@@ -52,10 +54,15 @@ def load_case(source: str, priors: str | None, arguments: argparse.Namespace) ->
         declare = partial(run_prior_file, priors)
     elif bundled is not None:
         declare = bundled.priors
-    fixed = {name: value for name, value in arguments.fix if name in model.parameters}
+    scales = scales_of(arguments)
+    fixed = {
+        name: value
+        for name, value in arguments.fix
+        if name in model.parameters or (scales and name.startswith(PREFIXES))
+    }
     file = data_file(arguments, model.specification.options.datafile)
     data = load_observables(source, model, file)
-    return Case(model, data, declare, priors is None and bundled is None, fixed)
+    return Case(model, data, declare, priors is None and bundled is None, fixed, scales)
 
 
 def _say(text: str) -> None:
@@ -88,7 +95,9 @@ def _graph(case: Case, order: int, arguments: argparse.Namespace) -> Any:
     options = {key: getattr(arguments, key) for key in keys}
     with _priors(case) as graph, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # `check` has said the same
-        likelihood("obs", case.model, case.data, order, params=case.fixed, **options)
+        likelihood(
+            "obs", case.model, case.data, order, params=case.fixed, scales=case.scales, **options
+        )
     return graph
 
 
@@ -106,9 +115,12 @@ def _check(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespa
         )
     if not all(linear) and arguments.sampler == "nuts":
         raise ModelError("NUTS needs the first order's exact gradient: add --order 1.")
+    if not all(linear) and has_latent_scales(arguments):
+        raise ModelError("--student-t and --stochastic-volatility need NUTS: add --order 1.")
     for case in cases:
         _say(f"{case.model.name}: {case.data.attrs.get('source', '')}")
-        findings = check(case.model, case.data, _priors(case))
+        graph = _graph(case, 1, arguments) if case.scales else _priors(case)
+        findings = check(case.model, case.data, graph)
         for finding in findings:
             if finding.severity == "warning":
                 _say(f"WARNING: {case.model.name}: {finding.text}")

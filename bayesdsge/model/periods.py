@@ -10,8 +10,9 @@ from bayesdsge.errors import DataError
 
 def position_of(date: Any, index: pd.Index, what: str) -> int:
     """Where `date` is in `index`, which `what` describes."""
+    is_year = isinstance(index, pd.PeriodIndex) and isinstance(date, int)
     try:
-        position = index.get_loc(date)
+        position = index.get_loc(str(date) if is_year else date)
     except (KeyError, TypeError, ValueError, pd.errors.InvalidIndexError):
         position = None
     if not isinstance(position, int | np.integer):
