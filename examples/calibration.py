@@ -1,10 +1,12 @@
-"""Simulation-based calibration of a small growth model at each order, of a wrong likelihood, and
-of a strongly curved model in which two shocks explain each observation.
+"""Simulation-based calibration of a small growth model at each order, of a wrong likelihood, of a
+strongly curved model in which two shocks explain each observation, and of latent scales.
 
-The cases are first, second, wrong and curved. On one core they take 10, 25, 10 and 90 minutes.
+The cases are first, second, wrong, curved, student and volatility. On one core they take 10, 25,
+10, 90, 15 and 20 minutes.
 """
 
 import argparse
+from typing import Any
 
 import pandas as pd
 import pymc as pm
@@ -31,12 +33,13 @@ shocks; var e; stderr 1; end; varobs y;
 """
 
 
-def growth(order: int) -> pm.Model:
+def growth(order: int, scales: Any = None) -> pm.Model:
     with pm.Model() as graph:
         pm.Gamma("gamma", mu=2, sigma=0.5)
         pm.Beta("rho", mu=0.7, sigma=0.1)
         pm.Gamma("sd_e", mu=0.08, sigma=0.02)
-        bd.likelihood("obs", bd.Model(GROWTH), pd.DataFrame(0.0, range(25), ["c", "y"]), order)
+        data = pd.DataFrame(0.0, range(25 if scales is None else 40), ["c", "y"])
+        bd.likelihood("obs", bd.Model(GROWTH), data, order, scales=scales)
     return graph
 
 
@@ -63,6 +66,8 @@ def main() -> None:
         # The data's shocks are a tenth larger than the likelihood takes them to be.
         "wrong": (growth(1), bd.Model(GROWTH.replace("+ e;", "+ 1.1*e;"))),
         "curved": (parabola(), None),
+        "student": (growth(1, bd.student_t()), None),
+        "volatility": (growth(1, bd.stochastic_volatility()), None),
     }
     if unknown := set(arguments.cases) - set(cases):
         parser.error(f"there is no case {min(unknown)!r}; choose from {', '.join(cases)}")

@@ -119,10 +119,22 @@ def test_inflation_persistence(run, fits, tmp_path):
 
 def test_calibration(run):
     printed = run("calibration", *ONE_CORE)
-    for case, name in {"first": "gamma", "second": "rho", "wrong": "sd_e", "curved": "c"}.items():
+    cases = {"first": "gamma", "second": "rho", "wrong": "sd_e", "curved": "c"}
+    for case, name in (cases | {"student": "nu_e", "volatility": "volatility_sd_e"}).items():
         part = printed.after(f"{case}:")
         assert part.row(f"{case}:") == [2, 0]  # replications, and failures
         assert 0 < part.row(name)[0] < 99  # the truth is among the draws
+
+
+def test_pandemic(run, tmp_path):
+    printed = run("pandemic", *ONE_CORE, "--out", tmp_path)
+    assert drawn(tmp_path) == {"pandemic-shock-sizes"}
+    assert printed.after("Evidence").row("constant")[2] < -50
+    constant, spike, _ = printed.after("Estimates").row("sd_e_a")
+    assert spike == approx(0.45, abs=0.15)  # the calibration, from which the data come
+    assert constant > 1.5 * spike
+    low, _, high = printed.after("The scales' parameters").row("pandemic_2020Q2")
+    assert low < 8 < high
 
 
 def test_castelnuovo_fanelli(run, tmp_path):

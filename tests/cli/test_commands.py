@@ -143,3 +143,15 @@ def test_solve_prints_dynares_arrays(reference, capsys):
 def test_errors_are_messages(study, capsys, command, words):
     assert main(command.split()) == 1
     assert words in capsys.readouterr().err
+
+
+def test_changing_variances_from_the_command_line(study, capsys):
+    command = ["estimate", "ar.mod", "--out", "out", "--no-figures", "--starts", "4", *QUICK]
+    assert main([*command, "--student-t", "--order", "2"]) == 1
+    assert "add --order 1" in capsys.readouterr().err
+    assert main([*command, "--pandemic"]) == 1
+    assert "the pandemic cannot start then" in capsys.readouterr().err
+    fixed = ["--fix", "me_y=0.5", "--fix", "break_1994Q1_e=1"]
+    assert main([*command, "--variance-break", "1994Q1", *fixed, "--chains", "2"]) == 0
+    (fit,) = summary(study / "out")["fits"]
+    assert fit["log_marginal_likelihood"] == pytest.approx(ar1_posterior()[0], abs=0.15)
