@@ -52,7 +52,9 @@ def distortions(fits: dict[str, Any]) -> pd.DataFrame:
         {key: [float(fit.posterior[name].mean()) for name in names] for key, fit in fits.items()},
         names,
     )
-    table["shift"] = (table["constant"] - table["pandemic"]) / [float(spike[x].std()) for x in names]
+    table["shift"] = (table["constant"] - table["pandemic"]) / [
+        float(spike[x].std()) for x in names
+    ]
     return table.sort_values("shift", key=abs, ascending=False)
 
 

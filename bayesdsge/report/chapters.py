@@ -203,6 +203,17 @@ def states(case: Case) -> list[Any]:
     return [picture_of(result.sel(shock=case.shocks), caption)]
 
 
+def shock_sizes(case: Case) -> list[Any]:
+    if case.subject.require_data().scales.constant:
+        return []
+    result = smoothed_states(case.subject, variables=case.observables[0])[["shock_sd"]]
+    caption = (
+        "The shocks' standard deviations by date. Responses, moments and variance shares are for "
+        "the usual ones, sd_<shock>."
+    )
+    return [picture_of(result.sel(shock=case.shocks), caption)]
+
+
 def history(case: Case) -> list[Any]:
     result = historical_decomposition(case.subject, variables=case.observables)
     return [picture_of(result, "What moved each series from its steady state (posterior means).")]

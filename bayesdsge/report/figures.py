@@ -27,13 +27,15 @@ _FIGURES: tuple[tuple[Drawing, set[str], tuple[str, ...]], ...] = (
     (path_figures.fan_chart, {"value", "observed", "past", "date"}, ("variable", "observable")),
     (path_figures.states, {"value", "date"}, ("variable", "shock", "observable")),
     (path_figures.states, {"innovation", "date"}, ("shock",)),
+    (path_figures.shock_sizes, {"shock_sd", "date"}, ("shock",)),
     (path_figures.history, {"contribution", "date"}, ("variable", "cause")),
     (moment_figures.predictive_check, {"predicted", "data"}, ("moment",)),
     (moment_figures.variance_shares, {"share"}, ("variable", "shock", "horizon")),
     (moment_figures.autocorrelations, {"autocorrelation", "lag"}, ("variable",)),
 )
 # Quantities that have only one of the panels' dimensions.
-_ONLY = {"value": "variable", "innovation": "shock", "observed": "observable", "data": "observable"}
+_ONLY = {"value": "variable", "observed": "observable", "data": "observable"}
+_ONLY |= {"innovation": "shock", "shock_sd": "shock"}
 
 
 class _ShownOnce(Figure):

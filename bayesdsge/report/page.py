@@ -36,6 +36,7 @@ _CHAPTERS = {
     "Impulse responses": chapters.responses,
     "State dependence": chapters.state_dependence,
     "Smoothed states": chapters.states,
+    "Changing variances": chapters.shock_sizes,
     "History": chapters.history,
     "Variances": chapters.variances,
     "Nowcasts": chapters.nowcasts,

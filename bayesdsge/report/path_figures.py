@@ -96,6 +96,25 @@ def states(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
     return canvas.finish()
 
 
+def shock_sizes(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
+    """Each shock's standard deviation by date. A spike would flatten the rest on a linear axis."""
+    words = wordings(labels, names_along(result, "shock"))
+    canvas, dates = Canvas(figure, [*words.values()]), result.indexes["date"]
+    for panel, name in zip(canvas.panels, words, strict=True):
+        values = result["shock_sd"].sel(shock=name)
+        canvas.curve(panel, positions(dates), values)
+        sizes = (
+            values.drop_sel(statistic="sd", errors="ignore")
+            if "statistic" in values.dims
+            else values
+        )
+        if 0 < 10 * sizes.min() < sizes.max():
+            panel.set_yscale("log")
+            panel.yaxis.set_major_formatter("{x:g}")
+        date_axis(panel, dates)
+    return canvas.finish()
+
+
 def fan_chart(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
     """An observable's fan includes its measurement error, like the data that lead up to it."""
     words = wordings(labels, names_along(result, "variable"))

@@ -29,7 +29,7 @@ _KINDS = {
     **dict.fromkeys(("response", "peak", "sd", "contribution"), Kind(("variable",))),
     **dict.fromkeys(("covariance", "autocovariance"), Kind(("variable", "other"))),
     "variance": Kind(("variable", "variable")),
-    "innovation": Kind(("shock",)),
+    **dict.fromkeys(("innovation", "shock_sd"), Kind(("shock",))),
     "observed": Kind(("observable",), True),
     "predicted": Kind(("moment",), True),
 }

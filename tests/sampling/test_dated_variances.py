@@ -59,7 +59,9 @@ def test_the_pandemic_against_quadrature(spike):
 
     def log_density(log_scale, decay):
         sds = np.r_[1, 1, 1, 2, np.ones(8), 1 + np.expm1(log_scale) * decay ** np.arange(3)]
-        return stats.norm.logpdf(shocks, 0, sds).sum() - log_scale + stats.beta.logpdf(decay, 3, 1.5)
+        return (
+            stats.norm.logpdf(shocks, 0, sds).sum() - log_scale + stats.beta.logpdf(decay, 3, 1.5)
+        )
 
     evidence, moments = quadrature(log_density, log_scale=(0, 6, 40), pandemic_decay=(0, 1, 30))
     logs = np.log(fit.posterior["pandemic_1993Q2"])
@@ -141,7 +143,9 @@ def test_stochastic_volatility_against_a_grid_filter():
         belief = special.softmax(-0.5 * grid**2)
         for density in stats.norm.pdf(y[:, None], 0, np.exp(sd * grid - sd**2)):
             belief = belief * density @ kernel
-        return np.log(belief.sum()) + stats.beta.logpdf(rho, 18, 2) + stats.gamma.logpdf(sd, 2, 0, 0.2)
+        return (
+            np.log(belief.sum()) + stats.beta.logpdf(rho, 18, 2) + stats.gamma.logpdf(sd, 2, 0, 0.2)
+        )
 
     axes = {"volatility_rho_e": (0.5, 1, 40), "volatility_sd_e": (0, 1.6, 30)}
     assert_posterior(fit, quadrature(log_density, **axes))
