@@ -4,6 +4,7 @@ from . import data as data
 from . import models as models  # type: ignore[attr-defined]
 from . import priors as priors  # type: ignore[attr-defined]
 from .analysis.calibration import simulation_based_calibration as simulation_based_calibration
+from .analysis.evaluation.evaluate import evaluate_forecasts as evaluate_forecasts
 from .analysis.forecasts import forecast as forecast
 from .analysis.identification import identification as identification
 from .analysis.indeterminacy import indeterminacy_probability as indeterminacy_probability
@@ -50,5 +51,6 @@ from .report.page import write_report as write_report
 from .report.tables import export_table as export_table
 from .sampling.sample import sample as sample
 from .sampling.saved_run import load_fit as load_fit
+from .sampling.update import update as update
 
 __version__: str

@@ -12,6 +12,7 @@ var y; varexo e; parameters rho mu; rho = 0.6; mu = 0;
 model(linear); y = mu + rho*(y(-1) - mu) + e; end;
 shocks; var e; stderr 1; end; varobs y;
 """
+MEAN = "var y; varexo e; parameters mu; mu = 0; model; y = mu + e; end; varobs y;"
 # Unique for a < 1, where y = x/(1 - a rho); indeterminate above.
 FORWARD = """
 var y x; varexo e; parameters a rho; a = 0.5; rho = 0.5;
@@ -73,6 +74,20 @@ def ar1_graph(order=1, data=None, error=0.5, rho=(3, 2), text=AR1, **options):
         data = ar1_data(30) if data is None else data
         bd.likelihood("obs", bd.Model(text), data, order, params={"me_y": error}, **options)
     return graph
+
+
+def mean_graph(data, prior_sd=0.5, sd=1.0, text=MEAN, order=1, **options):
+    with pm.Model() as graph:
+        pm.Normal("mu", 0, prior_sd)
+        bd.likelihood("obs", bd.Model(text), data, order, params={"sd_e": sd}, **options)
+    return graph
+
+
+def mean_posterior(data):
+    """What `mean_graph(data)` must give: the mean, standard deviation and log evidence."""
+    y, precision = data["y"].to_numpy(), len(data) + 4
+    evidence = stats.multivariate_normal(cov=np.eye(len(y)) + 0.25).logpdf(y)
+    return y.sum() / precision, precision**-0.5, evidence
 
 
 def either_sign_graph():

@@ -8,10 +8,17 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesdsge import __version__
-from bayesdsge.cli import check, compare, data, estimate, solve
+from bayesdsge.cli import check, compare, data, estimate, evaluate, solve
 from bayesdsge.errors import BayesDSGEError, ReliabilityWarning
 
-_COMMANDS = {"compare": compare, "estimate": estimate, "solve": solve, "check": check, "data": data}
+_COMMANDS = {
+    "compare": compare,
+    "estimate": estimate,
+    "evaluate": evaluate,
+    "solve": solve,
+    "check": check,
+    "data": data,
+}
 INTERRUPTED = 130
 
 

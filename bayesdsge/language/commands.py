@@ -25,8 +25,9 @@ _TEXTS = ("datafile", "xls_sheet", "xls_range")
 _FILTER_CHOICES = ("diffuse_filter", "kalman_algo")
 READ_OPTIONS = (*_SWITCHES, *_LEAST, *_TEXTS, *_FILTER_CHOICES, "prior_trunc")
 _DATES = {"first_obs": "first_date", "last_obs": "last_date"}
-_WINDOW = ("first_obs", "nobs", *_DATES.values())
+_WINDOW = ("first_obs", "nobs", "recursive_nobs", *_DATES.values())
 _DATE = re.compile(r"(\d{1,4})([YAQM])(\d{0,2})", re.IGNORECASE)
+_RANGE = re.compile(r"([1-9]\d{0,4})(?:(?::([1-9]\d{0,4}))?:([1-9]\d{0,4}))?")
 _FREQUENCIES = {"Y": 1, "A": 1, "Q": 4, "M": 12}
 _DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")
 
@@ -124,11 +125,10 @@ def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
         elif name == "last_obs" or (name in _DATES and _DATE.fullmatch(right_side(option).text)):
             changes[_DATES[name]] = _date(right_side(option))
         elif name in _LEAST and re.search(r"\[\s*\d+[\s,:]+\d", option.text):
-            text = (
-                f"several values of {option.word} (recursive or rolling estimation) are not "
-                "supported. Give one."
-            )
-            draft.refuse_estimation(option.error(text))
+            changes |= _read_several(draft, option)
+        elif name == "forecast" and (periods := re.search(r"=\s*(\d{1,6})$", option.text)):
+            changes[name] = int(periods[1])
+            _pass_over(draft, statement, option)
         elif name in _LEAST:
             changes[name] = _whole_number(draft, option, _LEAST[name])
         elif name in _TEXTS:
@@ -154,6 +154,28 @@ def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
         changes["datafile"] = _data_path(draft, changes["datafile"])
     draft.matlab_options.clear()
     return changes
+
+
+def _read_several(draft: Draft, option: Statement) -> dict[str, Any]:
+    """Dynare estimates the model once for each value of nobs or first_obs, and keeps the last."""
+    if option.word.lower() != "nobs":
+        text = f"several values of {option.word} are not supported. Give one."
+        if option.word.lower() == "first_obs":
+            text += " For rolling samples, run bayesdsge evaluate with --window and --origins."
+        draft.refuse_estimation(option.error(text))
+        return {}
+    value, lengths = right_side(option), set[int]()
+    for entry in re.sub(r"\s*:\s*", ":", value.text.strip("[]")).replace(",", " ").split():
+        form = _RANGE.fullmatch(entry)
+        if not form or int(form[3] or form[1]) < int(form[1]):
+            raise value.error("several values of nobs are written as in [100:140] or [100 120].")
+        lengths.update(range(int(form[1]), int(form[3] or form[1]) + 1, int(form[2] or 1)))
+    draft.notice(
+        option,
+        "nobs has several values, and bayesdsge evaluate (or evaluate_forecasts) estimates and "
+        f"forecasts with each. Everything else takes the last, {max(lengths)}.",
+    )
+    return {"nobs": max(lengths), "recursive_nobs": tuple(sorted(lengths))}
 
 
 def _pass_over(draft: Draft, command: Statement, option: Statement) -> None:

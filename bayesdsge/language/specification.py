@@ -115,6 +115,9 @@ class Options:
     first_date: Date | None = None
     last_date: Date | None = None
     initial_date: Date | None = None
+    # Several values of `nobs`, which is then the largest, and the periods to forecast from each.
+    recursive_nobs: tuple[int, ...] = ()
+    forecast: int | None = None
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from bayesdsge.analysis.arguments import Names, chosen
+from bayesdsge.analysis.evaluation.result import DIMENSIONS, ForecastEvaluation
 from bayesdsge.analysis.identification import Identification
 from bayesdsge.analysis.states import STEADY_STATE
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.language.labels import Labels
 from bayesdsge.model.model import FilterResult, Model
-from bayesdsge.report import moment_figures, path_figures
+from bayesdsge.report import evaluation_figures, moment_figures, path_figures
 from bayesdsge.report.files import writing
 from bayesdsge.report.path_figures import names_along
 from bayesdsge.report.units import in_display_units, labels_for, require_sound_units
@@ -64,7 +65,7 @@ def plot(
 
     Parameters
     ----------
-    result : xarray.Dataset, xarray.DataArray, Identification or FilterResult
+    result : xarray.Dataset, xarray.DataArray, Identification, ForecastEvaluation or FilterResult
         As it was returned, or after selection or arithmetic with xarray. The outcome of arithmetic,
         such as `400 * result`, is drawn as it stands, without units.
     path : str or Path, optional
@@ -121,6 +122,8 @@ def drawing_for(
 ) -> Callable[[Figure], Figure]:
     """The function that draws `result` on a figure. A mistake in a declared unit is an error if
     `strict`, and otherwise leaves that name in the model's own unit."""
+    if isinstance(result, ForecastEvaluation) or _holds_forecasts(result):
+        return _evaluation_drawing(result, variables, choice)
     labels = labels_for(result, choice)
     if isinstance(result, Identification):
         return lambda figure: moment_figures.distinctness(figure, result, labels)
@@ -148,6 +151,30 @@ def drawing_for(
     if strict:
         require_sound_units(shown)
     return lambda figure: drawing(figure, shown.result, shown.labels)
+
+
+def _holds_forecasts(result: Any) -> bool:
+    needed = {"mean", "data", *DIMENSIONS}
+    return isinstance(result, xr.Dataset) and needed <= result.variables.keys()
+
+
+def _evaluation_drawing(
+    result: Any, variables: Names, choice: bool | Model
+) -> Callable[[Figure], Figure]:
+    is_whole = isinstance(result, ForecastEvaluation)
+    forecasts = result.forecasts if is_whole else result
+    labels = labels_for(forecasts, choice)
+    if not is_whole:  # selecting a single label takes its dimension away
+        means = forecasts["mean"]
+        lost = [name for name in DIMENSIONS if name not in means.dims]
+        data = forecasts["data"].expand_dims(["observable"] * ("observable" in lost))
+        forecasts = xr.Dataset(
+            {"mean": means.expand_dims(lost), "data": data.drop_vars(set(lost) - {"observable"})}
+        )
+    names = chosen("variable", variables, names_along(forecasts, "observable"))
+    if is_whole:
+        return lambda figure: evaluation_figures.scores(figure, result, names, labels)
+    return lambda figure: evaluation_figures.forecast_paths(figure, forecasts, names, labels)
 
 
 def _selection(

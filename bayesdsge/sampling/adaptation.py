@@ -34,7 +34,7 @@ import numpy as np
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling import surrogate_audit as audit
-from bayesdsge.sampling.approximation import Approximation, group_components
+from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.chain import Arrays, Segment
 from bayesdsge.sampling.chain_group import CHAINS, LIGHT, Group, learn
 from bayesdsge.sampling.convergence import effective_sizes
@@ -77,10 +77,11 @@ class WarmUp:
         self.parts: list[Group] = []  # as they were when they were joined
         self.filtered: Density | None = None  # for the rounds without the surrogate
 
-    def begin(self) -> Approximation:
+    def begin(self, known: Group | None = None) -> Approximation:
+        """From the search's modes, or from what is `known` and those that it does not explain."""
         modes, run = self.search.modes, self.run.renamed("audit-")
         if not self.density.noisy:
-            return self.settle(self.add_modes(modes, None), 0)
+            return self.learn_from(known)
         plain = replace(self.density.pilot(), safeguard=None)
         prior = audit.probe(run, "prior", plain, self.search.box.cloud[: audit.PROBES])
         if audit.hides_prior_draws(prior, modes[0]):
@@ -88,7 +89,7 @@ class WarmUp:
             best = modes[peaks.log_posteriors.argmax()]
             start = audit.fresh_start(Mixture.elliptical(best.point, best.covariance), prior, peaks)
             return self.do_without_surrogate(start, self.choose_filter(run, start.points))
-        approximation, rng = self.settle(self.add_modes(modes, None), 0), run.stream("points")
+        approximation, rng = self.learn_from(known), run.stream("points")
         points = approximation.sample.resampled(audit.PROBES, rng)
         filtered = self.choose_filter(run, points)
         drawn = audit.probe(run, "drawn", filtered, points)
@@ -100,6 +101,14 @@ class WarmUp:
         return self.do_without_surrogate(
             audit.fresh_start(approximation.mixture, prior, proposed), filtered
         )
+
+    def learn_from(self, known: Group | None) -> Approximation:
+        modes = self.search.modes
+        if known is None:
+            return self.settle(self.add_modes(modes, None), 0)
+        self.correct("surrogate-known", [known])
+        new = [mode for mode in modes if not known.explains(mode.point[None], mode.log_density)[0]]
+        return self.settle(self.add_modes(new, known), MOST_ROUNDS // 2)
 
     def choose_filter(self, run: Run, points: Floats) -> Density:
         return choose_particles(run, self.density.guided(), points, MOST_PARTICLES)[0]
@@ -134,11 +143,8 @@ class WarmUp:
             if (wider := self.add_modes(modes, whole, finished=True)) is not whole:
                 whole = self.joint_rounds(wider, MOST_ROUNDS // 2)
             self.drawn = max(drawn, self.drawn)
-        self.whole, sample, proposal = whole, whole.sample, self.widened(whole).proposal
-        owners = group_components(whole.mixture, sample)
-        return Approximation(
-            whole.mixture, proposal, owners, sample, whole.usual_log_ratio, whole.step_size
-        )
+        self.whole = whole
+        return whole.approximation(self.widened(whole).proposal)
 
     def unexplained_modes(self, whole: Group) -> list[Mode]:
         """A new mode within the mixture's reach needs no chains of its own."""

@@ -22,6 +22,7 @@ from bayesdsge.sampling.approximation import to_follow
 from bayesdsge.sampling.convergence import complaints, measure
 from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.known_posterior import Landscape
 from bayesdsge.sampling.latent import LatentWarmUp
 from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
 from bayesdsge.sampling.run import Outcome, Run
@@ -37,7 +38,9 @@ def assemble(
     sampler: str,
     goal: Goal,
     log_likelihood: bool,
+    further: dict[str, Any] | None = None,
 ) -> Fit:
+    """`further` has more entries for the record."""
     points, density = outcome.draws["point"], outcome.density
     posterior = target.dataset(points)
     entries, stats = describe(target, points)
@@ -54,6 +57,8 @@ def assemble(
         smooth = lp if not density.uses_surrogate else None if error is None else lp - error
         against, groups[GROUP] = reference_draws(run, density, points, smooth, explored)
         stats = stats.assign(against)
+        if isinstance(explored, Exploration):
+            groups[GROUP] = groups[GROUP].merge(Landscape.of(explored).dataset(target.coordinates))
         if len(prior):
             curves = prior_curves(target, prior, points)
             (by_draw, constant), far_tails = curves.datasets(), curves.far_tails()
@@ -68,7 +73,7 @@ def assemble(
 
     state = measure(posterior)
     for message in [
-        *_warnings(run, outcome, explored),
+        *doubts_about(run, outcome, explored),
         *complaints(state, goal, stats, sampler),
     ]:
         run.warn(message)
@@ -100,6 +105,7 @@ def assemble(
         "doubt_about_priors": doubt_about_priors(target, points),
         "stopped": outcome.stopped,
         "warnings": run.warnings,
+        **(further or {}),
     }
     posterior.attrs = {"inference_library": "bayesdsge", ATTRIBUTE: json.dumps(record)}
     return make_fit(groups)
@@ -169,7 +175,7 @@ def _shortfall(run: Run, density: Density, points: Floats) -> float:
     return total
 
 
-def _warnings(run: Run, outcome: Outcome, explored: Exploration | LatentWarmUp) -> list[str]:
+def doubts_about(run: Run, outcome: Outcome, explored: Exploration | LatentWarmUp) -> list[str]:
     points, news = outcome.draws["point"], []
     if doubt := doubt_about_roots(_shortfall(run, outcome.density, points)):
         news.append(doubt)

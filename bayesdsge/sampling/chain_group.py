@@ -21,6 +21,7 @@ from scipy import optimize, special
 
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.sampling.approximation import Approximation, group_components
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.mixture_fit import Sample, refit
@@ -97,6 +98,13 @@ class Group:
         flat = logs / 2 - special.logsumexp(logs / 2) + math.log(SMALL_COMPONENTS)
         return self.mixture.reweighted(np.logaddexp(logs + math.log1p(-SMALL_COMPONENTS), flat))
 
+    def approximation(self, proposal: Mixture) -> Approximation:
+        sample = self.sample
+        owners = group_components(self.mixture, sample)
+        return Approximation(
+            self.mixture, proposal, owners, sample, self.usual_log_ratio, self.step_size
+        )
+
     def explains(self, points: Floats, log_densities: Floats | float) -> np.ndarray:
         """Whether the jumps come to each point often enough for a chain not to stick there."""
         return log_densities - self.proposal.log_density(points) < self.usual_log_ratio + STICKY
@@ -137,15 +145,15 @@ def _ess_per_draw(chain: Floats) -> float:
     return float(np.median(changes).clip(1 / len(chain), 1))
 
 
-def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arrays:
-    """A round's weighted sample, its estimate of the mass, and the mixture fitted to it."""
+def weigh(proposal: Mixture, results: list[Arrays]) -> tuple[Sample, float, Floats]:
+    """A round's draws and then its proposals as one sample, its estimate of the log mass, and the
+    draws' log ratios of the posterior to the proposal."""
     chains = np.array([result["point"] for result in results])
     drawn = chains.shape[0] * chains.shape[1]
     points = np.vstack([*chains, *(result["proposal"] for result in results)])
     values = np.concatenate([result[key] for key in ("lp", "proposal_lp") for result in results])
     excess = (
-        values
-        - np.r_[group.proposal.log_density(points[:drawn]), *(r["proposal_lq"] for r in results)]
+        values - np.r_[proposal.log_density(points[:drawn]), *(r["proposal_lq"] for r in results)]
     )
     worths = np.r_[
         np.repeat([*map(_ess_per_draw, chains)], chains.shape[1]), np.ones(len(points) - drawn)
@@ -162,19 +170,26 @@ def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arra
     log_mass, high = excess[:drawn].min() - 20, excess.max() + 20
     if weights(log_mass).sum() > 1:
         log_mass = optimize.brentq(lambda x: weights(x).sum() - 1, log_mass, high)
-    sample = Sample(points, values, weights(log_mass), worths).thinned(REMEMBERED, rng)
+    return Sample(points, values, weights(log_mass), worths), log_mass, excess[:drawn]
+
+
+def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arrays:
+    """A round's weighted sample, its estimate of the mass, and the mixture fitted to it."""
+    chains = np.array([result["point"] for result in results])
+    whole, log_mass, excess = weigh(group.proposal, results)
+    sample, drawn = whole.thinned(REMEMBERED, rng), len(excess)
     pooled = Sample.pooled(*zip(*_remember(group.samples, sample), strict=True))
     mixture = refit(group.mixture, pooled, rng)
     # New draws will fit the new mixture worse than these do, and better than these did the old.
-    refitted = values[:drawn] - mixture.log_density(points[:drawn])
-    worst = excess[:drawn].reshape(chains.shape[:2]).argmax(axis=1)
+    refitted = whole.log_densities[:drawn] - mixture.log_density(whole.points[:drawn])
+    worst = excess.reshape(chains.shape[:2]).argmax(axis=1)
     return {
         **mixture._asdict(),
         **sample._asdict(),
         "ends": chains[:, -1],
         "surprises": chains[range(len(chains)), worst],  # the outliers, by their stored name
         "log_mass": np.array(log_mass),
-        "usual_log_ratio": (np.median(refitted) + np.median(excess[:drawn])) / 2,
+        "usual_log_ratio": (np.median(refitted) + np.median(excess)) / 2,
         "step_size": np.median([result["next_step_size"] for result in results]),
-        "divergence": excess[:drawn].mean() - log_mass,
+        "divergence": excess.mean() - log_mass,
     }

@@ -66,7 +66,10 @@ def explore(
     starts: int | None = None,
     tune: int | None = None,
 ) -> Exploration:
-    search = find_modes(run, density, guesses, cloud, starts)
-    density = safeguarded(density, search.modes[0], run.stream("oversight"))  # a fixed key
-    warm_up = WarmUp(run, density, search, tune)
+    warm_up = warm_up_after(run, find_modes(run, density, guesses, cloud, starts), tune)
     return Exploration(warm_up, warm_up.begin())
+
+
+def warm_up_after(run: Run, search: Search, tune: int | None = None) -> WarmUp:
+    density = safeguarded(search.density, search.modes[0], run.stream("oversight"))  # a fixed key
+    return WarmUp(run, density, search, tune)

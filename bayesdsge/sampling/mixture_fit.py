@@ -67,7 +67,9 @@ class Sample(NamedTuple):
         return float(weights.sum() / max((np.square(weights) / self.worths).sum(), 1e-300))
 
 
-def refit(mixture: Mixture, sample: Sample, rng: np.random.Generator) -> Mixture:
+def refit(
+    mixture: Mixture, sample: Sample, rng: np.random.Generator, split: bool = True
+) -> Mixture:
     """A better mixture, whose weights are its components' shares of the posterior."""
     sample = sample.thinned(FITTED_IN_ALL, rng)
     terms, weights = mixture.log_terms(sample.points), sample.weights
@@ -76,7 +78,7 @@ def refit(mixture: Mixture, sample: Sample, rng: np.random.Generator) -> Mixture
     sample = sample._replace(weights=tilted / tilted.sum())
     shares = special.softmax(terms, axis=1).T * sample.weights
     parts = [mixture.components([k]) for k in range(len(shares))]
-    halves = _splits(sample, shares, excess, mixture.size)
+    halves = _splits(sample, shares, excess, mixture.size) if split else {}
     parts += [parts[k] for k in halves]
     shares = np.vstack([shares, *(shares[k] * half for k, half in halves.items())])
     for k, half in halves.items():

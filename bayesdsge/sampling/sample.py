@@ -137,7 +137,7 @@ def sample(
     executor, target = Executor(cores, client), Target(current_graph(graph, "bayesdsge.sample"))
     density = target.density
     sampler = choose_sampler(sampler, target, chains)
-    goal = _goal(sampler, density, draws, rhat, ess, max_minutes)
+    goal = goal_for(sampler, density, draws, rhat, ess, max_minutes)
     tune, starts = tune and int(tune), starts and int(starts)
     settings = {"sampler": sampler, "chains": int(chains), "tune": tune, "starts": starts}
     if sampler == "smc":
@@ -238,7 +238,7 @@ def choose_sampler(name: str | None, target: Target, chains: int) -> str:
     return name
 
 
-def _goal(
+def goal_for(
     sampler: str,
     density: Density,
     draws: int | None,

@@ -210,6 +210,11 @@ class Search:
             self._maximise("search-carried", label, groups, CARRIED_CANDIDATES, counts)
         self.starts, self.complete = linear.starts, linear.complete
 
+    def go_on_from(self, modes: Floats, counts: list[int], starts: int) -> None:
+        """Start at the modes that a search of so many starts found on other data."""
+        self._maximise("search-earlier", "Following the modes", list(modes[:, None]), 1, counts)
+        self.starts = starts
+
     def follow_up(self, name: str, points: Floats) -> list[Mode]:
         """Start from these points too. Returns the modes that are new. Starts that come from the
         known regions say nothing of how easily those are found, and so are not counted."""

@@ -47,7 +47,7 @@ CHUNK = 125  # particles in a job; fixed, so that results do not depend on the w
 Job = Callable[[int, slice, np.random.Generator], tuple[Any, ...]]
 
 
-def _next_temperature(excess: Floats, temperature: float) -> float:
+def next_temperature(excess: Floats, temperature: float) -> float:
     live = excess[np.isfinite(excess)]
 
     def surplus(rise: float) -> float:
@@ -61,6 +61,13 @@ def _next_temperature(excess: Floats, temperature: float) -> float:
     )
 
 
+def systematic(weights: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """So many parents, in their order."""
+    edges = np.cumsum(weights)
+    marks = (np.arange(count) + rng.random()) / count * edges[-1]
+    return np.searchsorted(edges, marks, side="right")
+
+
 def _resample(log_weights: Floats, rng: np.random.Generator) -> tuple[Ints, Floats]:
     """Each population's systematic choice of parents, shuffled, and its log mean weight."""
     if not np.isfinite(log_weights).any(axis=1).all():
@@ -69,11 +76,8 @@ def _resample(log_weights: Floats, rng: np.random.Generator) -> tuple[Ints, Floa
             "draws, or move the priors to where the model has a solution."
         )
     count, totals = log_weights.shape[1], special.logsumexp(log_weights, axis=1)
-    parents = []
-    for weights in np.exp(log_weights - totals[:, None]):
-        edges = np.cumsum(weights)
-        marks = (np.arange(count) + rng.random()) / count * edges[-1]
-        parents.append(rng.permutation(np.searchsorted(edges, marks, side="right")))
+    rows = np.exp(log_weights - totals[:, None])
+    parents = [rng.permutation(systematic(weights, count, rng)) for weights in rows]
     return np.array(parents), totals - math.log(count)
 
 
@@ -154,7 +158,7 @@ class _Populations:
     def temper(self, name: str, state: Arrays) -> Arrays:
         """One stage: reweight, resample, move."""
         before = self.temperature
-        self.temperature = _next_temperature(state["excess"], before)
+        self.temperature = next_temperature(state["excess"], before)
         log_weights = (self.temperature - before) * state["excess"]
         chosen = self._select(name, log_weights, state["point"], state["lp"])
 
