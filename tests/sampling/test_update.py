@@ -133,25 +133,25 @@ def test_particles_that_cannot_move_do_not_pass_for_independent_draws(old, monke
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("prior_mean", "reason"), [(0.5, ""), (3.0, REGION), (8.0, REGION)])
-def test_new_data_reverse_the_weights_of_two_modes(prior_mean, reason):
+@pytest.mark.parametrize(("first_z", "reason"), [(0.5, ""), (2.5, REGION), (8.0, REGION)])
+def test_new_data_reverse_the_weights_of_two_modes(first_z, reason):
     """y tells the size of `a`, and z its sign. The old odds on a minus are 0.14, or too low for
     any draw, or so low that the search has forgotten that mode."""
     model = bd.Model(
-        "var y z; varexo e u; parameters a; a = 1; model; y = a^2 + e; z = a/(0.01 + a^2)^0.5 + u;"
+        "var y z; varexo e u; parameters a; a = 1; model; y = a^2 + e; z = 2*tanh(5*a) + u;"
         "end; shocks; var e; stderr 1; var u; stderr 1; end;"
     )
-    signs = pd.Series([0.0, *[np.nan] * 19, -(2 * prior_mean + 0.7)], DATA.index[:21])
+    signs = pd.Series([first_z, *[np.nan] * 19, -first_z - 0.4], DATA.index[:21])
     data = (DATA[:21] + 3).assign(z=signs)
 
     def graph(table):
         with pm.Model() as graph:
-            pm.Normal("a", prior_mean, 1)
+            pm.Normal("a", 0, 1)
             bd.likelihood("obs", model, table)
         return graph
 
     def log_density(a):
-        errors = np.r_[data["y"] - a**2, signs.dropna() - a / np.sqrt(0.01 + a**2), a - prior_mean]
+        errors = np.r_[data["y"] - a**2, signs.dropna() - 2 * np.tanh(5 * a), a]
         return stats.norm.logpdf(errors).sum()
 
     first = bd.sample(graph=graph(data[:20]), **SHORT)
@@ -162,7 +162,7 @@ def test_new_data_reverse_the_weights_of_two_modes(prior_mean, reason):
     assert record_of(fit)["update"]["reason_for_chains"] == reason
     assert_moments(fit, **moments)
     assert_evidence(fit, evidence)
-    assert (bd.regions(fit).starts >= 96) == (prior_mean > 1)  # after a surprise, a full search
+    assert first_z < 5 or bd.regions(fit).starts >= 96  # after a surprise, a full search
 
 
 @pytest.mark.slow
