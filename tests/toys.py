@@ -90,6 +90,16 @@ def mean_posterior(data):
     return y.sum() / precision, precision**-0.5, evidence
 
 
+def local_level_graph():
+    """A random walk, observed with noise."""
+    text = "var y; varexo e; model; y = y(-1) + e; end; varobs y; estimation(diffuse_filter);"
+    with pm.Model() as graph:
+        bd.gamma_prior("sd_e", 1, 0.4)
+        bd.gamma_prior("me_y", 1, 0.4)
+        bd.likelihood("obs", bd.Model(text), ar1_data(30))
+    return graph
+
+
 def either_sign_graph():
     """The data tell the size of `a`, and not its sign."""
     text = "var y; varexo e; parameters a; a = 1; model; y = a^2 + e; end;"

@@ -8,7 +8,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from bayesdsge.compiled.kernels import kalman_gradient, kalman_terms
 from bayesdsge.compiled.model import CompiledModel
 from bayesdsge.compiled.scales import linked_scales, links_adjoint
 from bayesdsge.numerics.dense import Floats, Ints
@@ -25,6 +24,7 @@ def terms_function(
 ) -> Callable[[Floats], Floats]:
     """From the parameters to each period's log-likelihood, times its share."""
     bytecode, count = compiled.bytecode, len(compiled.parameters.names)
+    kalman_terms = compiled.terms_kernel
 
     def terms(parameters: Floats) -> Floats:
         result = np.zeros(len(data))
@@ -49,7 +49,7 @@ def gradient_function(
 ) -> Callable[[Floats, Floats], Floats]:
     """From the parameters and weights to the gradient of those terms' weighted sum."""
     bytecode, adjoint = compiled.bytecode, compiled.adjoint_bytecode
-    count = len(compiled.parameters.names)
+    count, kalman_gradient = len(compiled.parameters.names), compiled.gradient_kernel
 
     def gradient(parameters: Floats, weights: Floats) -> Floats:
         result, terms, counted = np.zeros(len(parameters)), np.zeros(len(data)), shares.copy()

@@ -1,8 +1,7 @@
 """From parameters to solution and to likelihood, each in one call with no Python in between.
 
-A likelihood runs the steady state, the derivatives, the solver and the filter. Its gradient is
-their adjoints in the opposite order (reverse-mode differentiation; Giles, 2008), so it costs a few
-likelihoods whatever the number of parameters.
+A likelihood runs the steady state, the derivatives, the solver and the filter. For the way back,
+see `gradient`.
 """
 
 import math
@@ -15,7 +14,6 @@ from bayesdsge.compiled.bytecode import (
     HESSIAN,
     HESSIAN_ENTRIES,
     LINEARISE,
-    LINEARISE_ADJOINT,
     OBSERVED,
     STATES,
     Linearisation,
@@ -23,21 +21,16 @@ from bayesdsge.compiled.bytecode import (
     section,
     sizes_of,
 )
-from bayesdsge.compiled.steady_state import find_steady_state, steady_state_adjoint
+from bayesdsge.compiled.steady_state import find_steady_state
 from bayesdsge.filters.dated import (
     Dated,
     add_errors,
     dated_sds,
-    errors_adjoint,
     fill_noise,
     new_dated,
-    new_on_dated,
-    noise_adjoint,
-    sds_adjoint,
 )
-from bayesdsge.filters.first_state import WIDE_VARIANCE, first_state_adjoint, remove_first_state
+from bayesdsge.filters.first_state import WIDE_VARIANCE, remove_first_state
 from bayesdsge.filters.kalman import Record, kalman_filter
-from bayesdsge.filters.kalman_adjoint import kalman_adjoint
 from bayesdsge.filters.quadratic import QuadraticSystem
 from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.numerics.compiler import kernel
@@ -46,12 +39,9 @@ from bayesdsge.numerics.dense import (
     Ints,
     add,
     add_product,
-    add_row,
-    assign,
     copy,
     covariance_factor,
     largest,
-    multiply,
     product,
     take_rows,
     zeros,
@@ -64,7 +54,7 @@ from bayesdsge.numerics.status import (
     SINGULAR_FORECAST,
     UNIT_ROOT,
 )
-from bayesdsge.solvers.first_order import first_order_adjoint, solve_first_order
+from bayesdsge.solvers.first_order import solve_first_order
 from bayesdsge.solvers.second_order import solve_second_order
 from bayesdsge.solvers.stein import solve_stein
 from bayesdsge.symbolic.program import run_program
@@ -171,7 +161,7 @@ def deviations(bytecode: Ints, linearisation: Linearisation, data: Floats) -> Fl
 
 
 @kernel
-def _filter(
+def run_filter(
     bytecode: Ints,
     solution: FirstOrder,
     system: KalmanSystem,
@@ -200,103 +190,7 @@ def kalman_terms(
     if solution.status != FINE:
         return solution.status
     system = kalman_system(bytecode, solution, scales, len(data))
-    return _filter(bytecode, solution, system, data, terms, False)[0]
-
-
-@kernel
-def kalman_gradient(
-    bytecode: Ints,
-    adjoint_bytecode: Ints,
-    parameters: Floats,
-    data: Floats,
-    scales: Floats,
-    first_free: int,
-    weights: Floats,
-    terms: Floats,
-    gradient: Floats,
-    on_scales: Floats,
-) -> int:
-    """Like `kalman_terms`, and fill `gradient` with that of the terms' weighted sum. Its part
-    `on_scales` holds period by period only from `first_free` on."""
-    solution = first_order(bytecode, parameters)
-    if solution.status != FINE:
-        return solution.status
-    system = kalman_system(bytecode, solution, scales, first_free)
-    status, record = _filter(bytecode, solution, system, data, terms, True)
-    if status != FINE:
-        return status
-    sizes, linearisation, loading = sizes_of(bytecode), solution.linearisation, system.loading
-    p, ns, dated = sizes.observed, sizes.states, system.dated
-    on, on_dated = empty_linearisation(sizes), new_on_dated(dated)
-    on_loading, on_noise, on_first, on_observed = kalman_adjoint(
-        loading, dated, record, weights, on_dated
-    )
-    if sizes.first_state:
-        start = linearisation.first_state
-        first_state_adjoint(loading, start, on_observed, on_loading, on.first_state)
-    for i in range(p):
-        for t in range(len(data)):
-            on.trends[0, i] -= on_observed[t, i] * data[t, -1]
-            on.steady_state[0, system.rows[i]] -= 0.0 if sizes.prefilter else on_observed[t, i]
-    if len(dated.sds) and sizes.lik_init == 1:
-        noise_adjoint(dated, 0, on_first, on_dated)
-    elif len(dated.sds):
-        errors_adjoint(dated, 0, on_first, on_dated)
-    elif sizes.lik_init == 1:
-        add(1.0, on_first, on_noise)
-    else:
-        add(1.0, on_first[:p, :p], on_noise)
-    assign(on_noise[:p, :p], on.error_covariance)
-    if sizes.lik_init == 1:
-        # The stationary covariance is itself a forecast's, so its multiplier joins the first's.
-        direct = product(loading.T, product(on_first, loading))
-        multiplier = solve_stein(copy(loading[p:].T), direct, loading[p:])[1]
-        add(1.0, multiplier, on_first[p:, p:])
-        add_product(2.0, product(on_first, loading), system.state_covariance, on_loading)
-        add(1.0, multiplier, on_noise[p:, p:])
-    on_stack, half = zeros(p + ns, ns + sizes.shocks), product(on_noise, system.impact)
-    assign(on_loading, on_stack)
-    add_product(2.0, half, linearisation.shock_covariance, on_stack[:, ns:])
-    multiply(system.impact.T, half, on.shock_covariance)
-    if len(dated.sds):
-        add(1.0, on_dated.impact, on_stack[:, ns:])
-        shocks = linearisation.shock_covariance, on_dated.shock_correlation
-        errors = linearisation.error_covariance, on_dated.error_correlation
-        sds_adjoint(scales, 0, *shocks, on_dated.sds, on.shock_covariance, on_scales)
-        sds_adjoint(scales, sizes.shocks, *errors, on_dated.sds, on.error_covariance, on_scales)
-    on_rule = zeros(sizes.variables, ns + sizes.shocks)
-    for i in range(p + ns):
-        add_row(1.0, on_stack, i, on_rule, system.rows[i])
-    solution_adjoint(bytecode, adjoint_bytecode, solution, on_rule, on, gradient)
-    return FINE
-
-
-@kernel
-def solution_adjoint(
-    bytecode: Ints,
-    adjoint_bytecode: Ints,
-    solution: FirstOrder,
-    on_rule: Floats,
-    on: Linearisation,
-    gradient: Floats,
-) -> None:
-    """From gradients in the rule, and directly `on` the linearisation, to one in the parameters."""
-    sizes, linearisation = sizes_of(bytecode), solution.linearisation
-    states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
-    on_scaled = first_order_adjoint(
-        linearisation.jacobian, states, forwards, solution.rule, on_rule
-    )
-    for i in range(sizes.variables):
-        add_row(solution.row_scales[i], on_scaled, i, on.jacobian, i)
-
-    count = len(solution.point)
-    inputs, on_point = zeros(1, count + len(on.flat)), np.zeros(count)
-    assign(solution.point.reshape(1, count), inputs)
-    assign(on.flat.reshape(1, len(on.flat)), inputs[:, count:])
-    run_program(section(adjoint_bytecode, LINEARISE_ADJOINT), inputs[0], on_point)
-    steady_state_adjoint(bytecode, adjoint_bytecode, solution.point, on_point)
-    for i in range(len(gradient)):
-        gradient[i] = on_point[i]
+    return run_filter(bytecode, solution, system, data, terms, False)[0]
 
 
 @kernel

@@ -1,6 +1,6 @@
 """A model compiled for one list of observables, and the only way to its kernels from outside."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
 
 import numpy as np
@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from bayesdsge.compiled import kernels
 from bayesdsge.compiled.bytecode import Sizes, pack
 from bayesdsge.compiled.derivatives import Derivatives
-from bayesdsge.compiled.diffuse import diffuse_terms
+from bayesdsge.compiled.diffuse import diffuse_gradient, diffuse_terms
+from bayesdsge.compiled.gradient import kalman_gradient
 from bayesdsge.compiled.kernels import FirstOrder as FirstOrder
 from bayesdsge.compiled.parameters import Parameters
 from bayesdsge.compiled.steady_state import find_steady_state
@@ -96,21 +97,28 @@ class CompiledModel:
         """The status, the curvature (variables by z ⊗ z) and the risk term (a column)."""
         return kernels.second_order(self.bytecode, self.hessian_bytecode, first)
 
+    @property
+    def terms_kernel(self) -> Callable[..., int]:
+        return diffuse_terms if self.diffuse else kernels.kalman_terms
+
+    @property
+    def gradient_kernel(self) -> Callable[..., int]:
+        return diffuse_gradient if self.diffuse else kalman_gradient
+
     def kalman_terms(self, parameters: Floats, data: Floats, scales: Floats) -> tuple[int, Floats]:
         """The status and each period's log-likelihood. `data` ends with the trends' time, and
         for `scales` see `filters.dated`."""
         terms = np.empty(len(data))
-        run = diffuse_terms if self.diffuse else kernels.kalman_terms
-        return run(self.bytecode, parameters, data, scales, terms), terms
+        return self.terms_kernel(self.bytecode, parameters, data, scales, terms), terms
 
     def kalman_gradient(
         self, parameters: Floats, data: Floats, scales: Floats, first_free: int, weights: Floats
     ) -> tuple[int, Floats, Floats, Floats]:
         """Those, and the gradient of the terms' weighted sum: in the parameters, and in the scales
-        of the periods from `first_free` on. Not for a diffuse start."""
+        of the periods from `first_free` on."""
         found = np.empty(len(data)), np.zeros(len(parameters)), np.zeros(scales.shape)
         point = parameters, data, scales, first_free
-        return kernels.kalman_gradient(
+        return self.gradient_kernel(
             self.bytecode, self.adjoint_bytecode, *point, weights, *found
         ), *found
 

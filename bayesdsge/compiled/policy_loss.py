@@ -25,6 +25,7 @@ from bayesdsge.compiled.bytecode import (
     section,
     sizes_of,
 )
+from bayesdsge.compiled.gradient import solution_adjoint
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
@@ -158,5 +159,5 @@ def _expected_loss(
             add_row(2.0 * root, on_transition, i, on_rule[:, :ns], variable[i])
             add_row(0.0 if hold_impact else 2.0, on_impact, i, on_rule[:, ns:], variable[i])
     on = empty_linearisation(sizes_of(bytecode))
-    kernels.solution_adjoint(bytecode, adjoint_bytecode, solution, on_rule, on, gradient)
+    solution_adjoint(bytecode, adjoint_bytecode, solution, on_rule, on, gradient)
     return FINE, loss

@@ -28,7 +28,7 @@ from bayesdsge.compiled.bytecode import (
     sizes_of,
 )
 from bayesdsge.numerics.compiler import kernel
-from bayesdsge.numerics.dense import Floats, Ints, largest
+from bayesdsge.numerics.dense import Floats, Ints, add_product, copy, largest, least_squares, zeros
 from bayesdsge.solvers.newton import (
     RESIDUAL,
     SIZE,
@@ -48,6 +48,7 @@ from bayesdsge.symbolic.program import run_program
 CLOSED_FORM_TOLERANCE, RELATIVE_TOLERANCE = 1e-5, 1e-3
 SENSITIVITY = 0.01  # the share of its variables' size by which they count in a row's floor
 ROUNDING = 1e-8  # an unknown below this may be a zero that Newton's method has not quite reached
+INDIFFERENT = 1e-7  # log points, for a move of the steady state by its own size or by one
 
 
 @kernel
@@ -224,3 +225,37 @@ def steady_state_adjoint(
         if not math.isnan(point[end - 1]):  # as it is in a branch that is not taken
             pullback = section(section(adjoint_bytecode, ROOTS_ADJOINT), index)
             implicit_adjoint(system, pullback, point[:end], weights)
+
+
+@kernel
+def undetermined_adjoint(bytecode: Ints, point: Floats, count: int, weights: Floats) -> None:
+    """Move onto the `count` parameters those weights that lie along a line of steady states.
+
+    A unit root leaves such a line, and no equation says where on it Newton's method stops. Most
+    likelihoods are the same all along it. For the others, only differences can tell how it moves.
+    """
+    system = static_system(bytecode)
+    first, slopes = len(point) - system.unknowns, table_at(system, point)[:, SLOPES:]
+    # The spare column keeps the matrix from being square, and so has its rank found.
+    transposed, left = zeros(system.unknowns, len(slopes) + 1), zeros(system.unknowns, 1)
+    for j in range(system.unknowns):
+        left[j, 0] = weights[first + j]
+        for i in range(len(slopes)):
+            transposed[j, i] = slopes[i, j]
+    add_product(-1.0, transposed, least_squares(transposed, copy(left)), left)
+    matters = False
+    for j in range(system.unknowns):
+        weights[first + j] -= left[j, 0]
+        matters |= abs(left[j, 0]) * max(abs(point[first + j]), 1.0) > INDIFFERENT
+    for k in range(count if matters else 0):
+        ahead, behind, step = (
+            point[:count].copy(),
+            point[:count].copy(),
+            1e-6 * max(abs(point[k]), 1e-2),
+        )
+        ahead[k], behind[k] = point[k] + step, point[k] - step
+        found_ahead, ahead = find_steady_state(bytecode, ahead)
+        found_behind, behind = find_steady_state(bytecode, behind)
+        for j in range(system.unknowns if found_ahead and found_behind else 0):
+            if ahead[first + j] != behind[first + j]:
+                weights[k] += left[j, 0] * (ahead[first + j] - behind[first + j]) / (2 * step)

@@ -2,79 +2,77 @@
 
 The stack of observables and states is that of `filters.kalman`. Its first forecast has covariance
 
-    covariance + k D D',        k -> infinity,
+    V + k D D',        k -> infinity,
 
-where the columns of D are the directions in which the unit roots let the stack wander. An
-observation that D reaches fixes one direction, and its density, less the log k that diverges,
-does not depend on its value. When no direction is left, the ordinary filter takes over.
+where the columns of D are the directions in which the unit roots let the stack wander. Series are
+taken one at a time. With v the innovation in the i-th, c the i-th column of V, and r' that row
+of D,
+
+    mean += g v,        V += c_i g g' - g c' - c g',        D -= g r'.
+
+An observation that D reaches fixes one direction. Its gain is g = D r / r'r, and its density, less
+the log k that diverges, is that of a variance r'r at the mean. Any other has the usual g = c / c_i.
+When no direction is left, the ordinary filter takes over.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from bayesdsge.filters.dated import Dated, fill_noise, from_period
-from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR, kalman_filter, rounding_floors
+from bayesdsge.filters.first_state import remove_first_state
+from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR, Record, kalman_filter, rounding_floors
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
+    Ints,
     add,
     add_product,
     add_row,
+    assign,
     copy,
     largest,
     product,
     zeros,
 )
-from bayesdsge.solvers.stein import solve_stein
 
-UNIT_ROOT_ABOVE = 1 - 1e-6  # Dynare's threshold
 # The diffuse directions have unit length, and a loading on them below this is rounding.
 UNREACHED = 1e-7
-_INERT = 1e-10
 
 
-def diffuse_start(loading: Floats, noise: Floats) -> tuple[Floats, Floats]:
-    """The first forecast's diffuse directions, as rows, and the finite covariance that it owes
-    to earlier periods.
+class DiffuseRecord(NamedTuple):
+    """What the adjoint needs of each diffuse period, which has a step for each series observed."""
 
-    The directions' length shifts the likelihood. As in Dynare, they are orthonormal in those
-    first-period states on which anything later depends.
-    """
-    observed = len(loading) - loading.shape[1]
-    active = np.flatnonzero(np.abs(loading).max(axis=0, initial=0.0) >= _INERT)
-    if not len(active):
-        return np.zeros((0, len(loading))), np.zeros_like(noise)
-    loading, rows = loading[:, active], observed + active
-    triangle, basis, count = linalg.schur(
-        loading[rows], sort=lambda real, imaginary: math.hypot(real, imaginary) > UNIT_ROOT_ABOVE
-    )
-    directions = np.linalg.solve(triangle[:count, :count].T, (loading @ basis[:, :count]).T)
-    stable, decay = basis[:, count:], np.ascontiguousarray(triangle[count:, count:])
-    shocks = stable.T @ noise[np.ix_(rows, rows)] @ stable
-    stationary = solve_stein(decay, shocks, np.ascontiguousarray(decay.T))[1]
-    reach = loading @ stable
-    return np.ascontiguousarray(directions), reach @ stationary @ reach.T
+    series: Ints  # (period, step); -1 past the last
+    innovations: Floats  # (period, step)
+    columns: Floats  # c by period and step
+    directions: Floats  # D' by period and step, and last what the period leaves
+    means: Floats  # of the states, after the period
+    covariances: Floats  # likewise
 
 
 @kernel
-def _observe(i: int, value: float, mean: Floats, covariance: Floats, directions: Floats) -> float:
-    """Condition the stack on its i-th row. Returns the log density, or NaN if it is singular."""
-    innovation, variance = value - mean[0, i], covariance[i, i]
-    finite, reach = copy(covariance[i : i + 1]), copy(directions[:, i : i + 1])
-    if largest(reach) <= UNREACHED:
-        add_row(innovation / variance, finite, 0, mean, 0)
-        add_product(-1.0 / variance, finite.T, finite, covariance)
-        return -0.5 * (LOG_TWO_PI + math.log(variance) + innovation * innovation / variance)
-    infinite = product(reach.T, directions)
-    size = infinite[0, i]
-    add_row(innovation / size, infinite, 0, mean, 0)
-    add_product(variance / (size * size), infinite.T, infinite, covariance)
-    add_product(-1.0 / size, infinite.T, finite, covariance)
-    add_product(-1.0 / size, finite.T, infinite, covariance)
-    add_product(-1.0 / size, reach, infinite, directions)
-    return -0.5 * (LOG_TWO_PI + math.log(size))
+def gain_of(i: int, column: Floats, directions: Floats) -> tuple[bool, float, Floats]:
+    """Whether the directions reach the i-th series, r'r or else c_i, and the gain as a row."""
+    reach, gain = copy(directions[:, i : i + 1].T), zeros(1, column.shape[1])
+    diffuse = largest(reach) > UNREACHED
+    unscaled = product(reach, directions) if diffuse else column
+    add_row(1.0 / unscaled[0, i], unscaled, 0, gain, 0)
+    return diffuse, unscaled[0, i], gain
+
+
+@kernel
+def _next_series(waiting: Floats, directions: Floats) -> int:
+    """The one that the directions reach most, or else the first; -1 if all are NaN. The order does
+    not change the period's density, but a faint reach taken first would magnify rounding."""
+    best, most = -1, UNREACHED
+    for i in range(len(waiting)):
+        if not math.isnan(waiting[i]):
+            reach = largest(directions[:, i : i + 1])
+            if best < 0 or reach > most:
+                best, most = i, max(reach, most)
+    return best
 
 
 @kernel
@@ -86,41 +84,63 @@ def diffuse_filter(
     inherited: Floats,
     observed: Floats,
     terms: Floats,
-) -> bool:
-    """Fill `terms` with each period's diffuse log-likelihood. False if a forecast is singular.
+    keep: bool,
+) -> tuple[bool, DiffuseRecord, Record]:
+    """Like `kalman_filter`, whose record of the later periods comes last.
 
     `directions` and `inherited` are from `diffuse_start`.
     """
-    (periods, p), transposed = observed.shape, copy(loading.T)
-    mean, covariance, directions = zeros(1, len(loading)), copy(noise), copy(directions)
+    (periods, p), (m, ns), k = observed.shape, loading.shape, len(directions)
+    kept, transposed = periods if keep and k else 0, copy(loading.T)
+    series, innovations = np.full((kept, p), -1), np.empty((kept, p))
+    columns, paths = np.empty((kept, p, m)), np.empty((kept, p + 1, k, m))
+    means, covariances = np.empty((kept, ns)), np.empty((kept, ns, ns))
+    mean, covariance, directions = zeros(1, m), copy(noise), copy(directions)
     if len(dated.sds):
         fill_noise(dated, 0, covariance)
     add(1.0, inherited, covariance)
+    floors, state, regular = rounding_floors(loading, covariance), zeros(1, ns), True
     # Directions that go unfelt for as many periods as there are directions will never be felt.
     t = unfelt = 0
-    floors = rounding_floors(loading, covariance)
-    while t < periods and unfelt < len(directions):
+    while regular and t < periods and unfelt < k:
         unfelt = unfelt + 1 if largest(directions[:, :p]) <= UNREACHED else 0
-        before, terms[t] = copy(covariance[:p]), 0.0
-        for i in range(p):
-            if math.isnan(observed[t, i]):
-                continue
-            diffuse = largest(directions[:, i : i + 1]) > UNREACHED
-            if not (diffuse or covariance[i, i] > max(SINGULAR * before[i, i], floors[i])):
-                return False
-            terms[t] += _observe(i, observed[t, i], mean, covariance, directions)
-        mean, directions = product(mean[:, p:], transposed), product(directions[:, p:], transposed)
-        half, covariance = product(covariance[p:, p:], transposed), copy(noise)
-        t += 1
+        before, waiting, terms[t] = copy(covariance[:p]), observed[t].copy(), 0.0
+        for step in range(p):
+            i = _next_series(waiting, directions)
+            if i < 0:
+                break
+            innovation, waiting[i] = waiting[i] - mean[0, i], math.nan
+            column = copy(covariance[i : i + 1])
+            if keep:
+                series[t, step], innovations[t, step] = i, innovation
+                assign(column, columns[t, step:])
+                assign(directions, paths[t, step])
+            diffuse, variance, gain = gain_of(i, column, directions)
+            terms[t] -= 0.5 * (LOG_TWO_PI + math.log(variance))
+            add_row(innovation, gain, 0, mean, 0)
+            add_product(-1.0, gain.T, column, covariance)
+            if diffuse:
+                add_product(-1.0, column.T, gain, covariance)
+                add_product(column[0, i], gain.T, gain, covariance)
+                add_product(-1.0, copy(directions[:, i : i + 1]), gain, directions)
+            else:
+                regular &= variance > max(SINGULAR * before[i, i], floors[i])
+                terms[t] -= 0.5 * innovation * innovation / variance
+        state, remaining = copy(mean[:, p:]), copy(covariance[p:, p:])
+        if keep:
+            assign(directions, paths[t, p])
+            assign(state, means[t:])
+            assign(remaining, covariances[t])
+        mean, directions = product(state, transposed), product(copy(directions[:, p:]), transposed)
+        covariance, t = copy(noise), t + 1
         if t < len(dated.sds):
             fill_noise(dated, t, covariance)
-        add_product(1.0, loading, half, covariance)
+        add_product(1.0, loading, product(remaining, transposed), covariance)
     # The ordinary filter starts from a mean of zero, so take ours, as it evolves, out of the data.
-    rest = copy(observed[t:])
-    for later in range(len(rest)):
-        for i in range(p):
-            rest[later, i] -= mean[0, i]
-        mean = product(mean[:, p:], transposed)
-    return kalman_filter(loading, noise, from_period(dated, t), covariance, rest, terms[t:], False)[
-        0
-    ]
+    rest = copy(observed[t : periods if regular else t])
+    remove_first_state(loading, state, rest)
+    fine, later = kalman_filter(
+        loading, noise, from_period(dated, t), covariance, rest, terms[t:], keep
+    )
+    record = DiffuseRecord(series[:t], innovations, columns, paths, means, covariances)
+    return regular and fine, record, later

@@ -4,7 +4,7 @@ The model is linear, so the start adds a path that dies out to the observables' 
 else changes. The stack is that of `filters.kalman`.
 """
 
-from bayesdsge.numerics.compiler import kernel
+from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import (
     Floats,
     add,
@@ -19,14 +19,20 @@ from bayesdsge.numerics.dense import (
 WIDE_VARIANCE = 10.0  # of the first forecast under Dynare's lik_init=2
 
 
+@nonallocating_kernel
+def _carry_on(transposed: Floats, path: Floats) -> None:
+    p = transposed.shape[1] - len(transposed)
+    for t in range(len(path) - 1):
+        multiply(path[t : t + 1, p:], transposed, path[t + 1 : t + 2])
+
+
 @kernel
 def _path(loading: Floats, first_state: Floats, periods: int) -> Floats:
     """The stack's mean in each period, from the one before the sample."""
-    (m, ns), transposed = loading.shape, copy(loading.T)
+    m, ns = loading.shape
     path = zeros(periods + 1, m)
     assign(first_state, path[:1, m - ns :])
-    for t in range(periods):
-        multiply(path[t : t + 1, m - ns :], transposed, path[t + 1 : t + 2])
+    _carry_on(copy(loading.T), path)
     return path
 
 
@@ -36,6 +42,14 @@ def remove_first_state(loading: Floats, first_state: Floats, observed: Floats) -
         add(-1.0, _path(loading, first_state, len(observed))[1:, : observed.shape[1]], observed)
 
 
+@nonallocating_kernel
+def _carry_back(loading: Floats, on_path: Floats, on_state: Floats) -> None:
+    p = len(loading) - loading.shape[1]
+    for t in range(len(on_path) - 1, -1, -1):
+        assign(on_state, on_path[t : t + 1, p:])
+        multiply(on_path[t : t + 1], loading, on_state)
+
+
 @kernel
 def first_state_adjoint(
     loading: Floats, first_state: Floats, on_observed: Floats, on_loading: Floats, on_state: Floats
@@ -43,10 +57,7 @@ def first_state_adjoint(
     """From the weights on what `remove_first_state` leaves, add to those on the loading and set
     those on the first state."""
     periods, p = on_observed.shape
-    path = _path(loading, first_state, periods)
-    for t in range(periods - 1, -1, -1):
-        on_stack = zeros(1, len(loading))
-        add(-1.0, on_observed[t : t + 1], on_stack)
-        assign(on_state, on_stack[:, p:])
-        add_product(1.0, on_stack.T, path[t : t + 1, p:], on_loading)
-        multiply(on_stack, loading, on_state)
+    on_path = zeros(periods, len(loading))
+    add(-1.0, on_observed, on_path)
+    _carry_back(loading, on_path, on_state)
+    add_product(1.0, on_path.T, _path(loading, first_state, periods)[:periods, p:], on_loading)

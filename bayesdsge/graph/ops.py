@@ -11,11 +11,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
-from pytensor.link.numba.dispatch.basic import (
-    generate_fallback_impl,
-    numba_njit,
-    register_funcify_and_cache_key,
-)
+from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayesdsge.compiled.closures import gradient_function, terms_function
 from bayesdsge.graph.compat import ReverseModeOp
@@ -61,10 +57,8 @@ class KalmanGradient(Op):
         outputs[0][0] = self.likelihood.kalman_gradient(np.array(inputs[0]), inputs[1])[2]
 
 
-def _in_numba(function_of: Any, op: Any, node: Apply, options: Any) -> tuple[Any, None]:
+def _in_numba(function_of: Any, op: Any) -> tuple[Any, None]:
     compiled, data, shares = op.likelihood.compiled, op.likelihood.data, op.likelihood.weights
-    if compiled.diffuse:
-        return generate_fallback_impl(op, node, **options), None
     scales = op.likelihood.scales
     function = function_of(compiled, data, shares, scales.fixed, scales.links, scales.first_free)
     return numba_njit(fastmath=False)(function), None
@@ -72,9 +66,9 @@ def _in_numba(function_of: Any, op: Any, node: Apply, options: Any) -> tuple[Any
 
 @register_funcify_and_cache_key(KalmanTerms)
 def _terms_in_numba(op: KalmanTerms, node: Apply, **options: Any) -> tuple[Any, None]:
-    return _in_numba(terms_function, op, node, options)
+    return _in_numba(terms_function, op)
 
 
 @register_funcify_and_cache_key(KalmanGradient)
 def _gradient_in_numba(op: KalmanGradient, node: Apply, **options: Any) -> tuple[Any, None]:
-    return _in_numba(gradient_function, op, node, options)
+    return _in_numba(gradient_function, op)

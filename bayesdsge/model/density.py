@@ -58,6 +58,7 @@ class Density:
     safeguard: Safeguard | None = None
     correction: BiasCorrection | None = None
     filter_seed: int | None = None
+    may_use_adjoint: bool = True  # False for a saved run that began without
 
     def __post_init__(self) -> None:
         ends = np.cumsum([1, *(one.size for one in self.likelihoods)]).tolist()
@@ -66,9 +67,8 @@ class Density:
             replace(m, filter="surrogate") if m.noisy else m for m in self.methods
         ]
         self.noisy = any(method.noisy for method in self.methods)
-        self.has_adjoint = all(
-            method.algorithm.has_gradient(likelihood.compiled)
-            for likelihood, method in zip(self.likelihoods, self.methods, strict=True)
+        self.has_adjoint = self.may_use_adjoint and all(
+            m.algorithm.has_gradient for m in self.methods
         )
         self.failures: Counter[int] = Counter()
 

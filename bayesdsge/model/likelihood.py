@@ -24,7 +24,6 @@ from bayesdsge.model.method import Method
 from bayesdsge.model.observations import observed_sample
 from bayesdsge.model.scales import Scales
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.differences import central_differences
 from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST
 
 TOLERABLE_SHORTFALL = 0.05  # log points
@@ -127,8 +126,6 @@ class Likelihood(Generic[AnyModel]):
     ) -> tuple[int, Floats, Floats]:
         """Those, and the gradient of their weighted sum, which is zero after a failure."""
         weights = self.weights if weights is None else weights * self.weights
-        if self.compiled.diffuse:
-            return *self.kalman(parameters), self._numerical_gradient(parameters, weights)
         scales = self.scales
         status, terms, gradient, on_scales = self.compiled.kalman_gradient(
             *self.arguments(parameters), scales.first_free, weights
@@ -137,19 +134,6 @@ class Likelihood(Generic[AnyModel]):
             gradient = np.concatenate([gradient, np.zeros(scales.size)])
             scales.add_gradient(parameters[-scales.size :], on_scales, gradient[-scales.size :])
         return *self._settle(status, terms), gradient
-
-    def _numerical_gradient(self, parameters: Floats, weights: Floats) -> Floats:
-        """The diffuse filter has no adjoint."""
-        used = [self.compiled.parameters.index(name) for name in self.compiled.used]
-        used += range(len(self.model.parameters), self.size)
-        lengths = 1e-6 * np.maximum(np.abs(parameters[used]), 1e-3)
-        steps = np.eye(len(parameters))[used] * lengths[:, None]
-        changes = central_differences(
-            lambda point: self.kalman(point)[1], parameters, steps, weights, either_side=False
-        )
-        gradient = np.zeros(len(parameters))
-        gradient[used] = np.nan_to_num(changes @ weights) / lengths
-        return gradient
 
     def surrogate(
         self, parameters: Floats, method: Method, guiding: bool = False

@@ -7,13 +7,13 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-for _routine in ("dgelsy", "dgges", "dtgsen"):
+for _routine in ("dgees", "dgelsy", "dgges", "dtgsen", "dtrsen", "dtrsyl"):
     binding.add_symbol(
         f"bayesdsge_{_routine}", get_cython_function_address("scipy.linalg.cython_lapack", _routine)
     )
 
 # Fortran's option letters, passed as integers whose first byte is the letter.
-NO, VECTORS = ord("N") * 0x01010101, ord("V") * 0x01010101
+NO, TRANSPOSED, VECTORS = (ord(letter) * 0x01010101 for letter in "NTV")
 
 
 @intrinsic(prefer_literal=True)

@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ from bayesdsge.sampling.latent import LatentWarmUp, run_latent, warm_up_latent
 from bayesdsge.sampling.mcmc import run_chains, run_until_covered
 from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.samplers import SAMPLERS
-from bayesdsge.sampling.saved_run import FIT, FORMAT, open_run
+from bayesdsge.sampling.saved_run import FIT, FORMAT, began_without_adjoint, open_run
 from bayesdsge.sampling.smc import run_smc
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
@@ -136,6 +137,8 @@ def sample(
             raise SamplingError(f"{name} must be above {floor}, not {limit!r}.")
     executor, target = Executor(cores, client), Target(current_graph(graph, "bayesdsge.sample"))
     density = target.density
+    if out is not None and began_without_adjoint(Path(out), target):
+        density, sampler = replace(density, may_use_adjoint=False), sampler or "accelerated"
     sampler = choose_sampler(sampler, target, chains)
     goal = goal_for(sampler, density, draws, rhat, ess, max_minutes)
     tune, starts = tune and int(tune), starts and int(starts)
@@ -230,7 +233,7 @@ def choose_sampler(name: str | None, target: Target, chains: int) -> str:
         )
     if name == "nuts" and not density.has_adjoint:
         raise SamplingError(
-            "NUTS needs an exact gradient, which the second-order and diffuse filters lack. "
+            "NUTS needs an exact gradient, which the second-order filters lack. "
             'Use sampler="accelerated".'
         )
     if name == "smc" and chains < 2:

@@ -106,6 +106,14 @@ def saved_seed(folder: Path) -> int | None:
     return _manifest(folder).get("seed")
 
 
+def began_without_adjoint(folder: Path, target: Target) -> bool:
+    """Whether the run there is from a release whose diffuse filter had none. Its saved steps fit
+    only a search and a warm-up that go on without."""
+    manifest = _manifest(folder)
+    is_diffuse = any(op.likelihood.compiled.diffuse for op in target.ops)
+    return is_diffuse and bool(manifest) and not manifest.get("diffuse_adjoint")
+
+
 def _begin(folder: Path, target: Target, settings: dict[str, Any], seed: int) -> int:
     centre = target.initial_point.tolist()
     manifest = {
@@ -113,6 +121,7 @@ def _begin(folder: Path, target: Target, settings: dict[str, Any], seed: int) ->
         "seed": seed,
         "settings": settings,
         "versions": versions(),
+        "diffuse_adjoint": True,
         **_identity(target),
         "priors": {"centre": centre, "values": _probes(target, centre).tolist()},
     }

@@ -16,7 +16,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from bayesdsge.filters.diffuse import UNIT_ROOT_ABOVE
+from bayesdsge.filters.diffuse_start import UNIT_ROOT_ABOVE
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.stacks import block_diagonal, cholesky, standard_deviations
 from bayesdsge.solvers.stein import accumulated_covariance

@@ -46,6 +46,17 @@ def test_missing_values_and_errors_against_statsmodels(errors):
     assert found == pytest.approx(peer.loglike(), rel=1e-9)
 
 
+def test_under_a_wide_start_no_shock_moves_the_first_period():
+    model = bd.Model(GROWTH + "estimation(lik_init=2);")
+    likelihood, vector = (
+        Likelihood(model, simulated(model, 5)),
+        model.calibration.to_numpy(copy=True),
+    )
+    gradient = likelihood.kalman_gradient(vector, np.eye(5)[0])[2]
+    assert gradient[model.parameters.index("sd_e")] == 0
+    assert gradient[model.parameters.index("me_y")] != 0
+
+
 @pytest.mark.parametrize(
     "case",
     [GROWTH, PARTLY_CLOSED, WITH_OPTIONS, "m1", "m2", "smets_wouters"],

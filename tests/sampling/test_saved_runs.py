@@ -18,7 +18,7 @@ from bayesdsge.graph.records import estimation_of, record_of
 from bayesdsge.sampling import checkpoints
 from bayesdsge.sampling.saved_run import FORMAT, locked
 from tests import curved
-from tests.toys import AR1, ar1_data, ar1_graph, ar1_posterior, either_sign_graph
+from tests.toys import AR1, ar1_data, ar1_graph, ar1_posterior, either_sign_graph, local_level_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayesdsge.ReliabilityWarning")
 QUIET = {"seed": 3, "cores": 1, "progressbar": False, "tune": 60, "starts": 3, "chains": 2}
@@ -205,6 +205,19 @@ def test_stored_runs_open_and_extend(tmp_path, folder):
     np.testing.assert_allclose(draws(longer)[..., :count], draws(stored), rtol=1e-12)
     assert longer.posterior.sizes["draw"] == count + 20
     assert bd.regions(longer).table["share"].tolist() == [1]
+
+
+def test_a_diffuse_run_from_before_the_adjoint_goes_on_as_it_began(tmp_path):
+    stored = bd.load_fit(folder := shutil.copytree(RUNS / "run5-diffuse", tmp_path / "run"))
+    options = QUIET | {"graph": local_level_graph(), "out": folder, "tune": None, "starts": None}
+    before = {step.name for step in steps(folder)}
+    fit = bd.sample(220, **options)
+    np.testing.assert_allclose(fit.posterior["sd_e"][:, :200], stored.posterior["sd_e"], 1e-12)
+    assert (record_of(fit)["sampler"], fit.posterior.sizes["draw"]) == ("accelerated", 220)
+    added = {step.name for step in steps(folder)} - before
+    assert {name.partition("-")[0] for name in added} <= {"draws", "reference"}
+    with pytest.raises(bd.SamplingError, match="sampler='accelerated', not 'nuts'"):
+        bd.sample(220, sampler="nuts", **options)
 
 
 def renamed_chains(folder, prefix):

@@ -17,9 +17,7 @@ class Kalman(DeterministicFilter):
     name = "kalman"
     kinds = (Linear,)
     needs_stationary_start = False
-
-    def has_gradient(self, compiled: CompiledModel) -> bool:
-        return not compiled.diffuse
+    has_gradient = True
 
     def terms(
         self, kind: Kind, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats

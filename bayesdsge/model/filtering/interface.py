@@ -31,13 +31,11 @@ class Filter(ABC):
     needs_measurement_errors: ClassVar[bool] = False
     #: Whether it ignores lik_init and filter_initial_state, which are then refused.
     needs_stationary_start: ClassVar[bool] = True
+    #: Whether `Likelihood.kalman_gradient` is the exact gradient of its likelihood.
+    has_gradient: ClassVar[bool] = False
 
     def serves(self, kind: Kind) -> bool:
         return self.kinds is None or kind in self.kinds
-
-    def has_gradient(self, compiled: CompiledModel) -> bool:
-        """Whether `Likelihood.kalman_gradient` is the exact gradient of its likelihood."""
-        return False
 
 
 class DeterministicFilter(Filter):
