@@ -9,6 +9,7 @@ import numpy as np
 from bayesdsge.checks import structure
 from bayesdsge.checks.data_fit import misfits
 from bayesdsge.checks.findings import SEVERITIES, Finding
+from bayesdsge.checks.variances import declared_scales, irregular_periods
 from bayesdsge.compiled.failures import doubt_about_steady_state, explain
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.model.likelihood import Likelihood
@@ -32,6 +33,7 @@ def check(model: Model, data: Any = None, graph: Any = None) -> list[Finding]:
     data : DataFrame or path, optional
     graph : pymc.Model, optional
         Holds the priors. By default they are those of the model's `estimated_params`, if any.
+        If it also holds the likelihood of these data, the test for outliers heeds its `scales`.
 
     Returns
     -------
@@ -95,11 +97,15 @@ def _findings(model: Model, data: Any, graph: Any) -> Iterator[Finding]:
     elif data is None:
         yield from structure.too_few_shocks(compiled, fixed)
     if not unset:
-        yield from _solve_and_filter(model, likelihood, draws, bool(estimated))
+        yield from _solve_and_filter(model, likelihood, draws, bool(estimated), graph)
 
 
 def _solve_and_filter(
-    model: Model, likelihood: Likelihood | None, draws: dict[str, Floats] | None, estimates: bool
+    model: Model,
+    likelihood: Likelihood | None,
+    draws: dict[str, Floats] | None,
+    estimates: bool,
+    graph: Any,
 ) -> Iterator[Finding]:
     compiled = model.compiled()
     calibration = compiled.parameters.vector()
@@ -139,7 +145,9 @@ def _solve_and_filter(
         text = explain(statuses[0], likelihood.compiled, solutions[0][0])
         yield Finding("error" if certain else "warning", text)
     elif certain:
-        yield from misfits(likelihood, np.array([vector for vector, _ in solutions]), basis)
+        vectors = np.array([vector for vector, _ in solutions])
+        yield from misfits(likelihood, vectors, basis)
+        yield from irregular_periods(likelihood, vectors, declared_scales(likelihood, graph))
 
 
 def _unsolvable_prior(

@@ -21,12 +21,11 @@ from bayesdsge.errors import DataError, PriorError
 from bayesdsge.graph.priors import gamma_prior
 from bayesdsge.graph.scale_paths import ScaleDeclarations, VarianceModel
 from bayesdsge.model.periods import position_of
-from bayesdsge.model.scale_laws import decayed, student_scale
+from bayesdsge.model.scale_laws import OUTBREAK, decayed, student_scale
 from bayesdsge.model.scales import ScalePath
 
 Shocks = str | Sequence[str] | None
 
-OUTBREAK = pd.Timestamp("2020-03-15")
 _ABOVE_TWO, _BELOW_ONE = math.nextafter(2, 3), math.nextafter(1, 0)
 
 

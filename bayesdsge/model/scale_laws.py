@@ -9,8 +9,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from bayesdsge.numerics.dense import Floats, Ints
+
+OUTBREAK = pd.Timestamp("2020-03-15")  # of the pandemic
 
 
 class Law(NamedTuple):

@@ -1,5 +1,6 @@
 """What the report shows of one fit. Each chapter runs on a worker, without PyMC."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -9,14 +10,17 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from bayesdsge.analysis.forecast_errors import forecast_errors
 from bayesdsge.analysis.forecasts import forecast
 from bayesdsge.analysis.identification import identification
 from bayesdsge.analysis.moments import moments, variance_decomposition
 from bayesdsge.analysis.nowcasts import nowcast
+from bayesdsge.analysis.outliers import irregularities
 from bayesdsge.analysis.predictive import Prior, check_prior, posterior_predictive
 from bayesdsge.analysis.responses import DIFFERENCE, impulse_responses
 from bayesdsge.analysis.states import historical_decomposition, smoothed_states
 from bayesdsge.analysis.subject import Subject
+from bayesdsge.analysis.variance_advice import on_changes, on_outliers
 from bayesdsge.errors import BayesDSGEError, ReliabilityWarning
 from bayesdsge.graph.marginals import Marginal
 from bayesdsge.language.labels import Labels
@@ -34,6 +38,7 @@ from bayesdsge.symbolic.expression import symbol
 _MOST_SHOWN = 8  # variables or shocks in a figure
 _SPREAD = ["5%", "50%", "95%"]
 FROM_DRAWS = "from draws"
+_FILTERED = 25  # draws behind the forecast errors
 _MISSED = 0.025  # a predictive tail probability
 
 
@@ -291,6 +296,28 @@ def _check(result: Any, caption: str) -> list[Any]:
     words = caption if is_long else "The same in numbers."
     numbers = table(frame_of(shown.result), words, 3, naming, frame_of(result))
     return [numbers] if is_long else [picture_of(result, caption), numbers]
+
+
+def outlying_periods(case: Case) -> list[Any]:
+    likelihood, ensemble = case.subject.require_data(), case.subject.ensemble
+    errors = forecast_errors(ensemble[:: math.ceil(len(ensemble) / _FILTERED)], likelihood)
+    found, scales = irregularities(errors), likelihood.scales
+    if not found.tested:
+        return ["Not available. The sample is too short to tell."]
+    dated = "" if scales.constant else ", standardised by the fit's dated variances,"
+    basis = f"Each series' one-step forecast errors{dated} are set against their own robust spread."
+    if not case.method.kind.is_linear:
+        basis += " They are the linearised model's, so the nonlinear terms may explain some."
+    outliers, changes = on_outliers(found, errors.index, scales), on_changes(found.changes, scales)
+    if found.dominated and case.method.kind.is_linear:
+        warnings.warn(outliers, ReliabilityWarning, stacklevel=1)
+        outliers = ""
+    items: list[Any] = [basis, *filter(None, [outliers, changes])]
+    if not found.outliers:
+        return [*items, "No period stands out."]
+    sizes = pd.DataFrame(found.outliers).pivot(index="date", columns="series", values="size")
+    caption = "The outlying errors, in robust standard deviations."
+    return [*items, table(sizes.rename(index=str), caption, 3, Naming(case.labels))]
 
 
 def identified(case: Case) -> list[Any]:

@@ -43,6 +43,7 @@ _CHAPTERS = {
     "Forecasts": chapters.forecasts,
     "Prior check": chapters.prior_check,
     "Posterior check": chapters.posterior_check,
+    "Outlying periods": chapters.outlying_periods,
     "Identification": chapters.identified,
 }
 _OF_WHOLE_FIT = ("Estimates", "Sampling")  # the rest are of each DSGE likelihood
