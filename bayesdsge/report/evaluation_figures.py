@@ -66,7 +66,7 @@ def scores(figure: Figure, result: ForecastEvaluation, names: list[str], labels:
         f"PITs, {first} ahead",
     ]
     titles = [title for name in names for title in (words[name], *[plain[name]] * 3)]
-    titles += [Wording("All series: running sum of log score less AR's"), Wording("All series")]
+    titles += [Wording("Joint log score less AR's, cumulated"), Wording("All series")]
     canvas = Canvas(figure, titles, len(headings), headings=headings, height=1.2, left=0.55)
     for i, name in enumerate(names):
         errors, logs, shares, pits = canvas.panels[4 * i : 4 * i + 4]

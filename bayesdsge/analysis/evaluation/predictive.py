@@ -5,7 +5,7 @@ With A the rule of the states on z, and Z that of the observables, each later pe
 
     a <- (A a, 0),        P <- diag(A P A', Q(t)),        data(t) ~ N(level + Z a, Z P Z' + H(t)),
 
-for the covariances Q of the shocks and H of the measurement errors (Harvey, 1989, section 3.5).
+for the covariances Q of the shocks and H of the measurement errors (Durbin and Koopman, 2012).
 """
 
 import numpy as np
