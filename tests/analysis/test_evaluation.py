@@ -198,7 +198,8 @@ def test_the_command_on_a_dynare_file_with_a_rolling_window(tmp_path, capsys):
 def test_forecasts_take_the_variances_of_their_own_dates():
     """The known scales weight the observations, and widen the forecasts of their periods."""
     scales = np.r_[np.ones(13), 2.0, 3.0, 0.5]
-    result = bd.evaluate_forecasts(3, 2, graph=mean_graph(DATA, scales={"e": scales}), **QUIET)
+    with pytest.warns(bd.ReliabilityWarning, match="from before 1993Q2 are told"):
+        result = bd.evaluate_forecasts(3, 2, graph=mean_graph(DATA, scales={"e": scales}), **QUIET)
     variances = 1 / (4 + np.cumsum(scales**-2)[12:15])
     sds = result.forecasts["sd"].sel(forecaster="model", observable="y")
     ahead = np.array([[2, 3], [3, 0.5], [0.5, 1]])

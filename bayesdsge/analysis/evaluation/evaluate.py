@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from bayesdsge.analysis.arguments import whole_number
 from bayesdsge.analysis.evaluation.autoregression import autoregressive_forecast
-from bayesdsge.analysis.evaluation.origins import outcomes_of, spans_of
+from bayesdsge.analysis.evaluation.origins import foresight, outcomes_of, spans_of
 from bayesdsge.analysis.evaluation.predictive import model_forecast
 from bayesdsge.analysis.evaluation.result import ForecastEvaluation, forecast_dataset
 from bayesdsge.analysis.evaluation.scores import Scores, score
@@ -88,7 +88,8 @@ def evaluate_forecasts(
     Warns
     -----
     ReliabilityWarning
-        If an origin's draws are doubtful, or an outcome is too far out for an accurate log score.
+        If an origin's draws are doubtful, an outcome is too far out for an accurate log score, or
+        the graph tells an origin of a later change in the variances.
 
     Examples
     --------
@@ -141,7 +142,7 @@ def evaluate_forecasts(
         scores = run.map("Forecasting", _score_model, jobs)
     dates = data.index[np.array(stops) - 1].rename("origin")
     both = scores, [*map(score, benchmarks, outcomes)]
-    doubts = _doubts(dates, estimates, scores)
+    doubts = (*_doubts(dates, estimates, scores), *foresight(likelihood, stops, horizon))
     for message in doubts:
         warnings.warn(message, ReliabilityWarning, stacklevel=2)
     rows = [

@@ -45,6 +45,20 @@ def spans_of(likelihood: Likelihood, origins: Any, window: int | None) -> list[t
     return list(zip(firsts, stops, strict=True))
 
 
+def foresight(likelihood: Likelihood, stops: list[int], horizon: int) -> list[str]:
+    """A warning, if a forecast uses scales that begin only after its origin."""
+    scales, dates = likelihood.scales, likelihood.sample.index
+    scaled = [np.array(path.places) >= 0 for path in scales.paths]
+    scaled += list(((scales.fixed[0] != 1) | (scales.fixed[1] != 0)).T)
+    onsets = sorted(int(flags.argmax()) for flags in scaled if flags.any())
+    foreseen = [t for t in onsets if any(stop <= t < stop + horizon for stop in stops)]
+    return [
+        f"The model's forecasts from before {dates[t]} are told that the variances change then, "
+        "and the autoregression's are not. That flatters the model's log scores and bands."
+        for t in foreseen[:1]
+    ]
+
+
 def _stops(likelihood: Likelihood, origins: Any) -> list[int]:
     dates, ranged = likelihood.sample.index, likelihood.model.specification.options.recursive_nobs
     last = int(np.flatnonzero(outcomes_of(likelihood).notna().any(axis=1))[-1])
