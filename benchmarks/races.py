@@ -104,21 +104,26 @@ def medium_likelihood(session: Session) -> None:
 
 def medium_gradient(session: Session) -> None:
     from bayesdsge.model.likelihood import Likelihood
+    from bayesdsge.model.scales import ScalePath
 
     case = session.case("smets_wouters")
-    likelihood, vector = (
-        Likelihood(case.model, case.data),
-        case.model.calibration.to_numpy(copy=True),
-    )
-    calls = partial(likelihood.kalman, vector), partial(likelihood.kalman_gradient, vector)
-    alone, both = best_times(calls, session.budget)
-    direction = np.isin(case.model.parameters, list(case.point)) * vector * 1e-6
-    above, below = (likelihood.kalman(vector + sign * direction)[1].sum() for sign in (1, -1))
-    slope = likelihood.kalman_gradient(vector)[2] @ direction
-    agreement = _relative_gap(1e6 * slope, 1e6 * (above - below) / 2)
-    work = f"Its gradient in all {len(case.point)} parameters"
-    other = f"our likelihood {duration(alone)}"
-    session.add(Line(work, duration(both), other, both / alone, *agreement, at_most=5))
+    constant, periods = Likelihood(case.model, case.data), len(case.data)
+    paths = [ScalePath([i], range(periods), periods) for i in range(len(case.model.shocks))]
+    scaled = constant.with_scales(constant.scales.plus([], paths))
+    for likelihood, work, target in (
+        (constant, f"Its gradient in all {len(case.point)} parameters", 5),
+        (scaled, f"And in {scaled.scales.size:,} scales, one for each shock and period", 4),
+    ):
+        scales = np.random.default_rng(0).lognormal(0, 0.3, likelihood.scales.size)
+        vector = np.r_[case.model.calibration, scales]
+        calls = partial(likelihood.kalman, vector), partial(likelihood.kalman_gradient, vector)
+        alone, both = best_times(calls, session.budget)
+        direction = np.r_[np.isin(case.model.parameters, list(case.point)), scales] * vector * 1e-6
+        above, below = (likelihood.kalman(vector + sign * direction)[1].sum() for sign in (1, -1))
+        slope = likelihood.kalman_gradient(vector)[2] @ direction
+        agreement = _relative_gap(1e6 * slope, 1e6 * (above - below) / 2)
+        other = f"our likelihood {duration(alone)}"
+        session.add(Line(work, duration(both), other, both / alone, *agreement, at_most=target))
 
 
 def particle_filter(

@@ -8,6 +8,10 @@ covariance G are both its covariance. Their geometric mean, the S that solves
 
 minimises the Fisher divergence from the posterior, as nutpie's mass matrix does. The two errors of
 sampling cancel in it, so it needs far fewer draws than C alone.
+
+Along a direction with two humps, S is much narrower than C, and a chain is slow to pass between
+them. Where the block is a small part, the many other coordinates set the step size anyway. The block
+is then widened towards C, which costs next to nothing.
 """
 
 from typing import NamedTuple
@@ -18,6 +22,8 @@ from bayesdsge.numerics.dense import Floats, Ints
 
 # Both covariances are shrunk towards the last metric's, which counts as so many draws.
 PRIOR_DRAWS = 5.0
+# The block's standard deviations are widened at most so many times, given so many draws for each.
+MOST_WIDENING, DRAWS_TO_WIDEN = 2.0, 5
 
 
 class Metric(NamedTuple):
@@ -72,5 +78,8 @@ class Metric(NamedTuple):
         )
         root = np.linalg.cholesky(opposite)
         values, vectors = np.linalg.eigh(root.T @ own @ root)
-        factor = self.factor @ np.linalg.solve(root.T, vectors * values**0.25)
+        sds = values**0.25  # and those of C are their squares
+        if self.size > len(self.block) and len(z) >= DRAWS_TO_WIDEN * len(self.block):
+            sds = sds * sds.clip(1.0, MOST_WIDENING)
+        factor = self.factor @ np.linalg.solve(root.T, vectors * sds)
         return Metric(points.mean(axis=(0, 1)), self.sds * ratios**0.25, self.block, factor)
