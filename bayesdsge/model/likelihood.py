@@ -96,7 +96,8 @@ class Likelihood(Generic[AnyModel]):
         scales = self.scales
         if scales.constant:
             return vector, self.data, scales.fixed
-        parameters, values = np.split(vector, [len(self.model.parameters)])
+        count = len(self.model.parameters)
+        parameters, values = vector[:count], vector[count:]
         if scales.periods == len(self.data):
             return parameters, self.data, scales.at(values)
         # A fit's scales, on a sample with another end. None of them is random there.
