@@ -7,8 +7,6 @@ from typing import Any
 import numpy as np
 
 from bayesdsge.errors import BayesDSGEError, ModelError, suggestion
-from bayesdsge.model.periods import following as following
-from bayesdsge.model.periods import position_of as position_of
 
 Names = str | Iterable[str] | None
 Bands = float | Sequence[float] | None

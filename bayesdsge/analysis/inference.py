@@ -11,6 +11,7 @@ from bayesdsge.compiled.failures import explain
 from bayesdsge.errors import DataError, SolutionError
 from bayesdsge.filters.genealogy import filtered_inputs, pick, smoothed_inputs
 from bayesdsge.model.ensemble import Ensemble
+from bayesdsge.model.feasibility import require_feasible
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST
@@ -93,7 +94,7 @@ def sampled_paths(subject: Subject, smooth: bool) -> Paths:
 
 def _require_likelihood(subject: Subject, likelihood: Likelihood) -> None:
     vector = subject.ensemble.parameters[0]
-    likelihood.require_feasible(vector, subject.method)
+    require_feasible(likelihood, vector, subject.method)
     status, _ = likelihood.kalman(vector)
     if status != FINE:
         raise SolutionError(explain(status, likelihood.compiled, vector))

@@ -12,6 +12,7 @@ from bayesdsge.checks.findings import SEVERITIES, Finding
 from bayesdsge.checks.variances import declared_scales, irregular_periods
 from bayesdsge.compiled.failures import doubt_about_steady_state, explain
 from bayesdsge.errors import BayesDSGEError
+from bayesdsge.model.feasibility import require_feasible
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
@@ -90,7 +91,7 @@ def _findings(model: Model, data: Any, graph: Any) -> Iterator[Finding]:
     fixed[[compiled.parameters.index(name) for name in estimated]] = np.nan
     if likelihood:
         try:
-            likelihood.require_feasible(fixed, Method())
+            require_feasible(likelihood, fixed, Method())
         except BayesDSGEError as error:
             yield Finding("error", str(error))
             likelihood = None

@@ -18,6 +18,7 @@ from bayesdsge.graph.observations import RECENT_GRAPHS, ObservationsRV
 from bayesdsge.graph.reach import refuse_slips
 from bayesdsge.graph.scale_paths import ScaleDeclarations
 from bayesdsge.graph.scope import add_dimensions, variable_named
+from bayesdsge.model.feasibility import require_feasible
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
@@ -113,7 +114,7 @@ def likelihood(
     fixed[list(symbolic)] = 1.0
     bound.compiled.require_values(fixed)
     fixed[list(symbolic)] = math.nan
-    bound.require_feasible(fixed, method)
+    require_feasible(bound, fixed, method)
 
     free = set(graph.root.free_RVs)
     varying = tuple(

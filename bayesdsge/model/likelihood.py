@@ -14,17 +14,15 @@ from typing import Any, Generic
 
 import numpy as np
 
-from bayesdsge.compiled.failures import explain
 from bayesdsge.compiled.model import CompiledModel
 from bayesdsge.errors import DataError, ModelError
 from bayesdsge.filters.particle_system import FilterRun
 from bayesdsge.model.definition import AnyModel
-from bayesdsge.model.filtering.interface import Kind
 from bayesdsge.model.method import Method
 from bayesdsge.model.observations import observed_sample
 from bayesdsge.model.scales import Scales
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.status import FILTER_LOST, FINE, SINGULAR_FORECAST
+from bayesdsge.numerics.status import FILTER_LOST, FINE
 
 TOLERABLE_SHORTFALL = 0.05  # log points
 
@@ -181,94 +179,3 @@ class Likelihood(Generic[AnyModel]):
             parameters, method, np.random.default_rng(rng), False, lookahead
         )
         return status, run.terms
-
-    def require_feasible(self, parameters: Floats, method: Method) -> None:
-        """Refuse what would fail at every parameter point with these zeros. NaN marks a
-        parameter that will vary."""
-        specification, algorithm = self.model.specification, method.algorithm
-
-        def value(name: str) -> float:
-            return parameters[self.compiled.parameters.index(specification.implicit(name))]
-
-        if algorithm.needs_stationary_start and specification.options.lik_init != 1:
-            raise ModelError(
-                "The second-order filters start from the stationary distribution. Remove "
-                "lik_init and diffuse_filter, and write the model in stationary variables."
-            )
-        if algorithm.needs_stationary_start and specification.first_state:
-            raise ModelError(
-                "The second-order filters start from the stationary distribution. Remove "
-                "filter_initial_state, or estimate at first order."
-            )
-        exact = np.array([value(f"me_{name}") == 0 for name in self.observables])
-        without = [name for name, flag in zip(self.observables, exact, strict=True) if flag]
-        if algorithm.needs_measurement_errors and without:
-            raise ModelError(
-                f"The {algorithm.name} filter needs a measurement error on every series. Give "
-                f"{', '.join('me_' + name for name in without)} a value or a prior, or use the "
-                "guided filter, which needs none."
-            )
-        moving = np.array([value(f"sd_{name}") != 0 for name in specification.shocks], bool)
-        if not self.scales.constant:
-            self._require_feasible_scales(parameters, method, np.r_[moving, ~exact])
-        shocks = moving.sum()
-        together = int((~np.isnan(self.data[:, :-1]) & exact).sum(axis=1).max())
-        if together > shocks:
-            raise DataError(
-                f"{together} series among {', '.join(without)} are observed together without "
-                f"measurement error, but only {shocks} shocks have a nonzero standard deviation, "
-                "so the likelihood is singular. Observe fewer series, set each sd_<shock>, or add "
-                f"a measurement error such as me_{without[0]}."
-            )
-        if without and self._always_singular(parameters, method.kind, without):
-            raise DataError(explain(SINGULAR_FORECAST, self.compiled, parameters))
-
-    def _require_feasible_scales(self, parameters: Floats, method: Method, moving: Any) -> None:
-        """`moving` says which sources have a standard deviation that need not be zero."""
-        scales, count = self.scales, len(self.model.shocks)
-        fixed = scales.fixed_over(len(self.data))
-        alive = (fixed[0] > 0) & moving | (fixed[1] > 0)
-        named = {path.source for path in scales.fixed_paths}
-        for source in sorted(named.union(*(path.sources for path in scales.paths))):
-            if not (moving[source] or alive[:, source].any()):
-                name = scales.sources[source]
-                raise ModelError(
-                    f"'{name}' has a scale, but a standard deviation of zero. Give "
-                    f"{'sd_' * (source < count)}{name} a value or a prior."
-                )
-        needs_errors = method.algorithm.needs_measurement_errors
-        exact = (~np.isnan(self.data[:, :-1]) & ~alive[:, count:]).sum(axis=1)
-        shocks = 0 if needs_errors else alive[:, :count].sum(axis=1)
-        # Fewer shocks may do for a while, as long as the last state is still uncertain.
-        lacking = (exact > shocks) & (moving & ~alive).any(axis=1)
-        if lacking.any() and (needs_errors or self._singular_near(parameters) is not None):
-            t = lacking.argmax()
-            names = ", ".join(np.array(scales.sources)[moving & ~alive[t]])
-            raise DataError(
-                f"In {self.sample.index[t]} the scale of {names} is zero, which leaves too little "
-                "noise for the series observed then. Raise it, or leave a series empty then."
-            )
-
-    def _singular_near(self, parameters: Floats) -> Floats | None:
-        """An unremarkable point near this one, if the forecasts are singular at several."""
-        calibration = self.compiled.parameters.calibration
-        typical = np.where(np.nan_to_num(calibration) == 0, 0.37, calibration)
-        parameters, ones = parameters[: len(typical)], np.ones(self.scales.size)
-        centre = np.where(np.isnan(parameters), typical, parameters)
-        # Downwards, so that a unit root stays admissible. Zeros and perfect correlations stay.
-        steps = 1 - 0.01 * np.sin(np.outer([1, 2, 3], np.arange(1, len(centre) + 1))) ** 2
-        is_correlation = np.char.startswith(self.model.parameters, "corr_")
-        steps[:, is_correlation & (np.abs(parameters) == 1)] = 1
-        if any(self.kalman(np.r_[centre * step, ones])[0] != SINGULAR_FORECAST for step in steps):
-            return None
-        return centre * steps[0]
-
-    def _always_singular(self, parameters: Floats, kind: Kind, exact: list[str]) -> bool:
-        if (point := self._singular_near(parameters)) is None:
-            return False
-        if kind.is_linear or (solution := kind.solve(self.compiled, point)[1]) is None:
-            return kind.is_linear
-        # Shocks may yet move every series through the nonlinear terms, away from the steady state.
-        slopes = solution.slopes(np.cos(np.arange(solution.linear.shape[1])))
-        impact = slopes[[*map(self.model.variables.index, exact)], len(self.model.states) :]
-        return bool(np.linalg.matrix_rank(impact) < len(exact))

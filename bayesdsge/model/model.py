@@ -23,6 +23,7 @@ from bayesdsge.language import Specification, at_estimation, parse
 from bayesdsge.language.aggregates import aggregate_directives
 from bayesdsge.language.directives import target_directives
 from bayesdsge.model.definition import ModelDefinition
+from bayesdsge.model.feasibility import require_feasible
 from bayesdsge.model.filtering.registry import filter_names
 from bayesdsge.model.likelihood import Likelihood, doubt_about_roots
 from bayesdsge.model.method import Method, require_choice
@@ -291,11 +292,11 @@ class Model(ModelDefinition):
             return self._run_filter(data, params, scales, method, seed).log_likelihood
         likelihood, vector = self._prepare(data, params, scales)
         if method.algorithm.needs_stationary_start or scales is not None:
-            likelihood.require_feasible(vector, method)
+            require_feasible(likelihood, vector, method)
         status, terms = likelihood.terms(vector, method)
         if status == FINE:
             return float(terms.dot(likelihood.weights))
-        likelihood.require_feasible(vector, method)
+        require_feasible(likelihood, vector, method)
         if status == UNIT_ROOT:
             warnings.warn(explain(status, likelihood.compiled, vector), ReliabilityWarning, 2)
         return -math.inf
@@ -383,7 +384,7 @@ class Model(ModelDefinition):
         require_choice("filter", filter, tuple(MODELS))
         method = Method.of(self, 2, filter, pruning=pruning)
         likelihood, vector = self._prepare(data, params, scales)
-        likelihood.require_feasible(vector, method)
+        require_feasible(likelihood, vector, method)
         assert issubclass(method.kind, Quadratic)
         status, system, observed = method.kind.for_filters(
             likelihood.compiled, *likelihood.arguments(vector)
@@ -418,7 +419,7 @@ class Model(ModelDefinition):
         self, data: Any, params: Params, scales: ScalePaths, method: Method, seed: Seed
     ) -> FilterResult:
         likelihood, vector = self._prepare(data, params, scales)
-        likelihood.require_feasible(vector, method)
+        require_feasible(likelihood, vector, method)
         status, run = likelihood.particle_run(vector, method, np.random.default_rng(seed))
         columns = {
             "log_likelihood": run.terms,

@@ -27,6 +27,7 @@ from bayesdsge.classical.result import Result, conclude
 from bayesdsge.classical.search import minimise
 from bayesdsge.classical.space import Space
 from bayesdsge.errors import ModelError, ReliabilityWarning
+from bayesdsge.model.feasibility import require_feasible
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
@@ -48,7 +49,7 @@ def nested_fiml(
         raise ModelError(f"The optimal rule sets '{name}', so it cannot be fixed. Estimate it.")
     if len(space.names) == len(loss.positions):
         raise ModelError("Estimate more than the rule's coefficients, or call optimal_rule.")
-    likelihood.require_feasible(space.vector(np.full(len(space.names), np.nan)), Method())
+    require_feasible(likelihood, space.vector(np.full(len(space.names), np.nan)), Method())
     nested = _Nested(likelihood, loss, space)
     outer = nested.outer
     optimum = minimise(nested.value, outer, gradient=nested.gradient, starts=starts, seed=seed)

@@ -32,6 +32,7 @@ from bayesdsge.classical.result import Result, Test, conclude, sandwich
 from bayesdsge.classical.search import minimise
 from bayesdsge.classical.space import Free, Space, Values
 from bayesdsge.errors import ModelError, ReliabilityWarning
+from bayesdsge.model.feasibility import require_feasible
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method, require_choice
 from bayesdsge.numerics.dense import Floats
@@ -203,7 +204,7 @@ class _ExactLikelihood:
     def __init__(self, likelihood: Likelihood, space: Space) -> None:
         self.likelihood, self.space = likelihood, space
         self.periods = int(likelihood.weights.sum())
-        likelihood.require_feasible(space.vector(np.full(len(space.names), np.nan)), Method())
+        require_feasible(likelihood, space.vector(np.full(len(space.names), np.nan)), Method())
 
     def terms(self, point: Floats) -> Floats:
         return self.likelihood.kalman(self.space.vector(point))[1]
