@@ -19,8 +19,6 @@ from bayesdsge.analysis.arguments import (
     Bands,
     Names,
     chosen,
-    following,
-    position_of,
     whole_number,
 )
 from bayesdsge.analysis.inference import normal_inputs, sampled_paths
@@ -28,6 +26,7 @@ from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled, surv
 from bayesdsge.analysis.subject import Subject, caution, subject_of
 from bayesdsge.errors import BayesDSGEError, DataError
 from bayesdsge.model.ensemble import Ensemble
+from bayesdsge.model.periods import following, position_of
 from bayesdsge.model.scale_arguments import ScalePaths
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.stacks import cholesky, diagonal, square_root
@@ -125,13 +124,13 @@ def forecast(
 
     parts: dict[str, Floats | Normals]
     if ensemble.space.is_linear and subject.quantiles is not None:
-        mean, variance = _linear_forecast(subject, rows, steps, held)
+        mean, variance = linear_forecast(subject, rows, steps, held)
         variance[..., observed] += diagonal(ensemble.space.error_covariance_in(steps))
         mean, sd = mean + levels, np.sqrt(variance)
         parts = {name: Normals(mean[..., at], sd[..., at]) for name, at in places.items()}
     else:
         if ensemble.space.is_linear:
-            paths = _linear_forecast(subject, rows, steps, held)[0]
+            paths = linear_forecast(subject, rows, steps, held)[0]
         else:
             paths = _simulated_forecast(subject, rows, steps)
         rng = subject.rng("forecast errors")
@@ -167,7 +166,7 @@ def _simulated_forecast(subject: Subject, rows: Ints, steps: Ints) -> Floats:
     return np.concatenate([space.propagate(state, shocks, rows), shocks], axis=-1)
 
 
-def _linear_forecast(
+def linear_forecast(
     subject: Subject, rows: Ints, steps: Ints, held: _Conditions | None
 ) -> tuple[Floats, Floats]:
     """The mean, or else paths if draws are wanted, and the variance.

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen, whole_number
-from bayesdsge.analysis.forecasts import _linear_forecast, scaled_ahead
+from bayesdsge.analysis.forecasts import linear_forecast, scaled_ahead
 from bayesdsge.analysis.inference import sampled_paths
 from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled, survivors
-from bayesdsge.analysis.states import _normal_states
+from bayesdsge.analysis.states import normal_states
 from bayesdsge.analysis.subject import Subject, caution, subject_of
 from bayesdsge.data.subperiods import finest
 from bayesdsge.errors import ModelError
@@ -153,10 +153,10 @@ def _open_periods(published: pd.DataFrame, horizon: int) -> pd.PeriodIndex:
 
 def _normal_path(subject: Subject, rows: Ints, steps: Ints) -> Normals:
     """(draw, period, row), over the sample and the `steps` after it."""
-    smoothed, _ = _normal_states(subject, rows, smooth=True)
+    smoothed, _ = normal_states(subject, rows, smooth=True)
     if not len(steps):
         return smoothed
-    mean, variance = (x[..., : len(rows)] for x in _linear_forecast(subject, rows, steps, None))
+    mean, variance = (x[..., : len(rows)] for x in linear_forecast(subject, rows, steps, None))
     return Normals(np.hstack([smoothed.mean, mean]), np.hstack([smoothed.sd, np.sqrt(variance)]))
 
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdsge.analysis.arguments import chosen, position_of
+from bayesdsge.analysis.arguments import chosen
 from bayesdsge.analysis.inference import sampled_paths
 from bayesdsge.analysis.subject import Subject, require_stationary
 from bayesdsge.errors import DataError, ModelError
+from bayesdsge.model.periods import position_of
 from bayesdsge.numerics.dense import Floats
 
 STEADY_STATE, MEAN = "steady state", "mean"

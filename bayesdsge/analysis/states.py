@@ -148,7 +148,7 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
     values: Floats | Normals
     innovations: Floats | Normals
     if ensemble.space.is_linear and subject.quantiles is not None:
-        values, innovations = _normal_states(subject, rows, smooth)
+        values, innovations = normal_states(subject, rows, smooth)
         values = values._replace(mean=values.mean + levels)
     else:
         paths = sampled_paths(subject, smooth)
@@ -168,7 +168,7 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
     return result.assign_coords(observable=list(sample.columns))
 
 
-def _normal_states(subject: Subject, rows: Ints, smooth: bool) -> tuple[Normals, Normals]:
+def normal_states(subject: Subject, rows: Ints, smooth: bool) -> tuple[Normals, Normals]:
     parts, shocks = [], slice(len(subject.ensemble.space.states), None)
     for batch, (means, covariances, _), opening in normal_inputs(subject, smooth):
         rule = batch.space.linear[:, rows]

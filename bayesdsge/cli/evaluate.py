@@ -45,14 +45,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from bayesdsge.analysis.evaluation.evaluate import evaluate_forecasts
-    from bayesdsge.cli.study import _check, _graph, _say, load_case
+    from bayesdsge.cli.study import check_cases, graph_of, load_case, say
     from bayesdsge.model.likelihood import Likelihood
     from bayesdsge.model.method import solution_kind
 
     case = load_case(arguments.model, arguments.priors, arguments)
     if not solution_kind(case.model.specification.options.order or 1).is_linear:
-        _say("note: the file asks for a higher order, and forecasts are evaluated at the first.")
-    _check([case], [1], arguments)
+        say("note: the file asks for a higher order, and forecasts are evaluated at the first.")
+    check_cases([case], [1], arguments)
     result = evaluate_forecasts(
         _origins(arguments.origins, Likelihood(case.model, case.data).sample.index),
         **{name: getattr(arguments, name) for name in ("horizon", "window", "lags", "draws")},
@@ -61,14 +61,14 @@ def run(arguments: argparse.Namespace) -> int:
         cores=arguments.cores,
         client=arguments.scheduler,
         progressbar=not arguments.quiet,
-        graph=_graph(case, 1, arguments),
+        graph=graph_of(case, 1, arguments),
     )
     _publish(result, Path(arguments.out), not arguments.no_figures)
     return 0
 
 
 def _origins(text: str | None, dates: Any) -> Any:
-    from bayesdsge.analysis.arguments import position_of
+    from bayesdsge.model.periods import position_of
 
     if text is None or text.isdecimal():
         return None if text is None else int(text)

@@ -48,7 +48,7 @@ class Case:
 def load_case(source: str, priors: str | None, arguments: argparse.Namespace) -> Case:
     model, bundled = load_model(source), companion("priors", source)
     for notice in model.specification.notices:
-        _say(f"note: {notice}")
+        say(f"note: {notice}")
     declare: Callable[[], None] = partial(declare_priors, model)
     if priors is not None:
         declare = partial(run_prior_file, priors)
@@ -65,7 +65,7 @@ def load_case(source: str, priors: str | None, arguments: argparse.Namespace) ->
     return Case(model, data, declare, priors is None and bundled is None, fixed, scales)
 
 
-def _say(text: str) -> None:
+def say(text: str) -> None:
     print(text, file=sys.stderr)
 
 
@@ -90,7 +90,7 @@ def _priors(case: Case) -> Any:
     return graph
 
 
-def _graph(case: Case, order: int, arguments: argparse.Namespace) -> Any:
+def graph_of(case: Case, order: int, arguments: argparse.Namespace) -> Any:
     keys = () if solution_kind(order).is_linear else ("filter", "particles", "pruning")
     options = {key: getattr(arguments, key) for key in keys}
     with _priors(case) as graph, warnings.catch_warnings():
@@ -101,7 +101,7 @@ def _graph(case: Case, order: int, arguments: argparse.Namespace) -> Any:
     return graph
 
 
-def _check(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespace) -> None:
+def check_cases(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespace) -> None:
     names = [case.model.name for case in cases]
     if len(set(names)) < len(names):
         raise ModelError(f"The models are called {', '.join(names)}. Give each file its own name.")
@@ -118,21 +118,21 @@ def _check(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespa
     if not all(linear) and has_latent_scales(arguments):
         raise ModelError("--student-t and --stochastic-volatility need NUTS: add --order 1.")
     for case in cases:
-        _say(f"{case.model.name}: {case.data.attrs.get('source', '')}")
-        graph = _graph(case, 1, arguments) if case.scales else _priors(case)
+        say(f"{case.model.name}: {case.data.attrs.get('source', '')}")
+        graph = graph_of(case, 1, arguments) if case.scales else _priors(case)
         findings = check(case.model, case.data, graph)
         for finding in findings:
             if finding.severity == "warning":
-                _say(f"WARNING: {case.model.name}: {finding.text}")
+                say(f"WARNING: {case.model.name}: {finding.text}")
         if errors := [finding.text for finding in findings if finding.severity == "error"]:
             raise ModelError("\n".join(f"{case.model.name}: {text}" for text in errors))
     require_same_data({case.model.name: [Likelihood(case.model, case.data)] for case in cases})
 
 
 def run_study(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespace) -> int:
-    _check(cases, orders, arguments)
+    check_cases(cases, orders, arguments)
     graphs = {
-        f"{case.model.name}_order{order}": _graph(case, order, arguments)
+        f"{case.model.name}_order{order}": graph_of(case, order, arguments)
         for order in orders
         for case in cases
     }
@@ -161,11 +161,11 @@ def run_study(cases: Sequence[Case], orders: list[int], arguments: argparse.Name
 def _offer_priors(case: Case, path: Path) -> None:
     if case.priors_from_file and not path.exists():
         path.write_text(priors_source(case.model), encoding="utf-8")
-        _say(f"The file's priors are in {path} as PyMC code, to edit and pass to --priors.")
+        say(f"The file's priors are in {path} as PyMC code, to edit and pass to --priors.")
 
 
 def _fit(key: str, graph: Any, out: Path, seed: int, arguments: argparse.Namespace) -> Fit:
-    _say(f"\n{key.replace('_order', ', order ')}")
+    say(f"\n{key.replace('_order', ', order ')}")
     shared = ("draws", "tune", "starts", "chains", "sampler", "rhat", "ess", "max_minutes", "cores")
     fit = sample(
         **{name: getattr(arguments, name) for name in shared},
@@ -176,6 +176,6 @@ def _fit(key: str, graph: Any, out: Path, seed: int, arguments: argparse.Namespa
         graph=graph,
     )
     if (record_of(fit) or {}).get("stopped") == "interrupt":
-        _say(f"The draws so far are in {out}.")
+        say(f"The draws so far are in {out}.")
         raise KeyboardInterrupt
     return fit

@@ -94,7 +94,8 @@ def _singular_near(likelihood: Likelihood, parameters: Floats) -> Floats | None:
     steps = 1 - 0.01 * np.sin(np.outer([1, 2, 3], np.arange(1, len(centre) + 1))) ** 2
     is_correlation = np.char.startswith(likelihood.model.parameters, "corr_")
     steps[:, is_correlation & (np.abs(parameters) == 1)] = 1
-    if any(likelihood.kalman(np.r_[centre * step, ones])[0] != SINGULAR_FORECAST for step in steps):
+    vectors = (np.r_[centre * step, ones] for step in steps)
+    if any(likelihood.kalman(vector)[0] != SINGULAR_FORECAST for vector in vectors):
         return None
     return centre * steps[0]
 

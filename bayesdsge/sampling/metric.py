@@ -10,8 +10,8 @@ minimises the Fisher divergence from the posterior, as nutpie's mass matrix does
 sampling cancel in it, so it needs far fewer draws than C alone.
 
 Along a direction with two humps, S is much narrower than C, and a chain is slow to pass between
-them. Where the block is a small part, the many other coordinates set the step size anyway. The block
-is then widened towards C, which costs next to nothing.
+them. Where the block is a small part, the many other coordinates set the step size anyway. The
+block is then widened towards C, which costs next to nothing.
 """
 
 from typing import NamedTuple

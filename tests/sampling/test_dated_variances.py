@@ -1,5 +1,7 @@
 """Posteriors and evidence under dated variances, against quadrature, and what their fits can do."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -8,6 +10,7 @@ from scipy import special, stats
 
 import bayesdsge as bd
 from bayesdsge.graph.compat import scalar_draws
+from bayesdsge.graph.records import estimation_of
 from bayesdsge.sampling.metric import Metric
 from tests.curved import unit_ar1
 from tests.toys import AR1, ar1_data, ar1_graph, quadrature
@@ -167,3 +170,18 @@ def test_with_hundreds_of_latent_scales_the_evidence_is_declined():
 def test_latent_scales_need_nuts(order, sampler):
     with pytest.raises(bd.SamplingError, match="only NUTS can sample"):
         bd.sample(graph=ar1_graph(order, scales=bd.student_t()), sampler=sampler)
+
+
+def test_a_stored_fit_keeps_its_scales_and_their_laws():
+    """Of fit format 4, with one path of each kind. Never regenerate it."""
+    fit = bd.load_fit(Path(__file__).parents[1] / "fixtures" / "runs" / "format4-scales.nc")
+    draws = {name: x.values.reshape(40, -1) for name, x in fit.posterior.items()}
+    nu, spike = draws["nu_e"], draws["pandemic_1990Q3"]
+    expected = np.sqrt((nu - 2) / nu / draws["obs_precision_e"]) * [1, 2, 1, 1]
+    expected[:, 2:] *= 1 + (spike - 1) * draws["pandemic_decay"] ** np.arange(2)
+    expected[:, 3:] *= draws["break_1990Q4_e"]
+    sds = bd.smoothed_states(fit, seed=1).shock_sd.sel(statistic="mean", shock="e")
+    np.testing.assert_allclose(sds, expected.mean(axis=0))
+    laws = [path.law for path in estimation_of(fit).likelihood.scales.paths]
+    assert laws == ["spike", "level", "student", "volatility"]
+    assert np.isfinite(bd.forecast(fit, 3, seed=1).observed).all()

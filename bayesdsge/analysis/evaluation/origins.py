@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesdsge.analysis.arguments import position_of, whole_number
+from bayesdsge.analysis.arguments import whole_number
 from bayesdsge.errors import DataError, ModelError
 from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.periods import position_of
 
 
 def outcomes_of(likelihood: Likelihood) -> pd.DataFrame:
