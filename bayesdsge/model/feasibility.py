@@ -79,8 +79,8 @@ def _require_feasible_scales(
         t = lacking.argmax()
         names = ", ".join(np.array(scales.sources)[moving & ~alive[t]])
         raise DataError(
-            f"In {likelihood.sample.index[t]} the scale of {names} is zero, which leaves too little "
-            "noise for the series observed then. Raise it, or leave a series empty then."
+            f"In {likelihood.sample.index[t]} the scale of {names} is zero, which leaves too "
+            "little noise for the series observed then. Raise it, or leave a series empty then."
         )
 
 

@@ -78,8 +78,9 @@ class Metric(NamedTuple):
         )
         root = np.linalg.cholesky(opposite)
         values, vectors = np.linalg.eigh(root.T @ own @ root)
-        sds = values**0.25  # and those of C are their squares
+        sds = values**0.25
         if self.size > len(self.block) and len(z) >= DRAWS_TO_WIDEN * len(self.block):
-            sds = sds * sds.clip(1.0, MOST_WIDENING)
+            wider = sds / np.sqrt(len(z) + PRIOR_DRAWS)  # than S, along the same axes, is C
+            sds = sds * wider.clip(1.0, MOST_WIDENING)
         factor = self.factor @ np.linalg.solve(root.T, vectors * sds)
         return Metric(points.mean(axis=(0, 1)), self.sds * ratios**0.25, self.block, factor)

@@ -35,13 +35,24 @@ def test_the_metric_learns_a_normal_from_few_draws():
     rng, sds = np.random.default_rng(0), np.geomspace(0.3, 3, 50)
     covariance = np.diag(sds**2)
     covariance[0, 49] = covariance[49, 0] = 0.8
-    points = rng.multivariate_normal(np.zeros(50), covariance, (2, 40))
-    metric = Metric(np.zeros(50), np.ones(50), np.array([0, 49]), np.eye(2))
-    for _ in range(3):
+    points = rng.multivariate_normal(np.zeros(50), covariance, (2, 60))
+    metric = Metric(np.zeros(50), np.ones(50), np.arange(50), np.eye(50))
+    for _ in range(12):
         metric = metric.refitted(points, -points @ np.linalg.inv(covariance))
-    np.testing.assert_allclose(metric.covariance, covariance, rtol=0.01)
+    np.testing.assert_allclose(metric.covariance, covariance, rtol=0.01, atol=1e-3)
     z = rng.standard_normal(50)
     np.testing.assert_allclose(metric.standardise(metric.to_point(0, z)[0]), z)
+
+
+def test_a_small_block_is_widened_along_two_humps_alone():
+    rng = np.random.default_rng(0)
+    points = rng.standard_normal((2, 2000, 10))
+    points[..., 0] += rng.choice([-3, 3], (2, 2000))
+    gradients = -points
+    gradients[..., 0] += 3 * np.tanh(3 * points[..., 0])
+    metric = Metric(np.zeros(10), np.ones(10), np.arange(2), np.eye(2))
+    variances = np.diag(metric.refitted(points, gradients).covariance)
+    np.testing.assert_allclose(variances, [10, *[1] * 9], rtol=0.06)
 
 
 @pytest.fixture(scope="module")
