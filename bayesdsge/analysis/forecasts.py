@@ -150,8 +150,9 @@ def forecast(
 
 def scaled_ahead(subject: Subject, scales: ScalePaths, horizon: int) -> Subject:
     """With the variances of the sample, and of so many periods after it."""
-    subject = subject.scaled(scales, len(subject.require_data().sample) + horizon)
-    if horizon and (ended := subject.require_data().scales.cut_short()):
+    periods = len(subject.require_data().sample)
+    subject = subject.scaled(scales, periods + horizon)
+    if horizon and (ended := subject.require_data().scales.cut_short(periods)):
         caution(
             f"The scale of {', '.join(ended)} holds to the sample's end, but the forecast has the "
             "usual variance. To say what follows, pass scales= with dates of the forecast."

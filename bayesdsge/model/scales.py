@@ -142,12 +142,15 @@ class Scales:
             scales[..., list(path.sources)] *= factors[:, None, :, None]
         return scales
 
-    def cut_short(self) -> list[str]:
-        """The sources scaled to the sample's very end, with nothing said of what follows."""
-        last = self.periods - 1
-        scaled = {self.sources.index(one.shock) for one in self.from_text if one.last == last}
-        scaled |= {source for source, path in self.fixed_paths if path[last] != 1}
+    def cut_short(self, periods: int) -> list[str]:
+        """The sources scaled to the end of so many periods, with nothing said of what follows."""
+        last = slice(periods - 1, periods)
+        scaled = {self.sources.index(x.shock) for x in self.from_text if x.last == periods - 1}
+        scaled |= {source for source, path in self.fixed_paths if set(path[last]) - {1}}
         for path in self.paths:
-            scaled |= set(path.sources if path.places[last] >= 0 and not path.law else ())
-        scaled -= {source for source, path in self.fixed_paths if len(path) > self.periods}
+            scaled |= set(path.sources if set(path.places[last]) - {-1} and not path.law else ())
+        scaled -= {source for source, path in self.fixed_paths if len(path) > periods}
+        scaled -= {
+            self.sources.index(x.shock) for x in self.from_text if x.first <= periods <= x.last
+        }
         return [self.sources[source] for source in sorted(scaled)]
