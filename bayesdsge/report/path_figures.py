@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 from bayesdsge.analysis.responses import DIFFERENCE
 from bayesdsge.analysis.states import INITIAL_STATE, MEASUREMENT_ERROR, SECOND_ORDER
@@ -110,7 +111,9 @@ def shock_sizes(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
         )
         if 0 < 10 * sizes.min() < sizes.max():
             panel.set_yscale("log")
+            panel.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
             panel.yaxis.set_major_formatter("{x:g}")
+            panel.minorticks_off()
         date_axis(panel, dates)
     return canvas.finish()
 
