@@ -2,7 +2,7 @@
 strongly curved model in which two shocks explain each observation, and of latent scales.
 
 The cases are first, second, wrong, curved, student and volatility. On one core they take 10, 25,
-10, 90, 15 and 20 minutes.
+10, 90, 15 and 15 minutes.
 """
 
 import argparse
