@@ -32,7 +32,7 @@ from bayesdsge.filters.dated import (
     sds_adjoint,
 )
 from bayesdsge.filters.first_state import first_state_adjoint
-from bayesdsge.filters.kalman_adjoint import kalman_adjoint
+from bayesdsge.filters.staged import staged_adjoint
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
@@ -78,7 +78,7 @@ def kalman_gradient(
         return status
     sizes, loading, dated = sizes_of(bytecode), system.loading, system.dated
     p, on, on_dated = sizes.observed, empty_linearisation(sizes), new_on_dated(dated)
-    on_loading, on_noise, on_first, on_observed = kalman_adjoint(
+    on_loading, on_noise, on_first, on_observed = staged_adjoint(
         loading, dated, record, weights, on_dated
     )
     if len(dated.sds) and sizes.lik_init == 1:

@@ -28,10 +28,11 @@ from bayesdsge.filters.dated import (
     dated_sds,
     fill_noise,
     new_dated,
+    usual_periods,
 )
 from bayesdsge.filters.first_state import WIDE_VARIANCE, remove_first_state
-from bayesdsge.filters.kalman import Record, kalman_filter
 from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.staged import Stages, staged_filter
 from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
@@ -81,6 +82,7 @@ class KalmanSystem(NamedTuple):
     dated: Dated
     state_covariance: Floats  # stationary, with the usual variances
     first_covariance: Floats
+    stationary_periods: int  # from the first
 
 
 @kernel
@@ -137,15 +139,14 @@ def kalman_system(
             add_errors(dated, 0, first)
         else:
             add(1.0, linearisation.error_covariance, first)
-        return KalmanSystem(status, rows, loading, impact, noise, dated, zeros(ns, ns), first)
+        return KalmanSystem(status, rows, loading, impact, noise, dated, zeros(ns, ns), first, 0)
     stationary, covariance = solve_stein(loading[p:], copy(noise[p:, p:]), copy(loading[p:].T))
     first = copy(noise)
     if len(sds):
         fill_noise(dated, 0, first)
     add_product(1.0, product(loading, covariance), copy(loading.T), first)
-    return KalmanSystem(
-        status if stationary else UNIT_ROOT, rows, loading, impact, noise, dated, covariance, first
-    )
+    status, periods = status if stationary else UNIT_ROOT, usual_periods(scales, first_free)
+    return KalmanSystem(status, rows, loading, impact, noise, dated, covariance, first, periods)
 
 
 @kernel
@@ -168,13 +169,14 @@ def run_filter(
     data: Floats,
     terms: Floats,
     keep: bool,
-) -> tuple[int, Record]:
+) -> tuple[int, Stages]:
     observed = deviations(
         bytecode, solution.linearisation, data[: len(data) * (system.status == FINE)]
     )
     remove_first_state(system.loading, solution.linearisation.first_state, observed)
-    regular, record = kalman_filter(
-        system.loading, system.noise, system.dated, system.first_covariance, observed, terms, keep
+    start = system.first_covariance, system.stationary_periods
+    regular, record = staged_filter(
+        system.loading, system.noise, system.dated, *start, observed, terms, keep
     )
     for t in range(len(observed)):
         regular &= math.isfinite(terms[t])

@@ -55,6 +55,16 @@ def dated_sds(scales: Floats, shocks: Floats, errors: Floats) -> tuple[bool, Flo
     return possible, sds
 
 
+@inline
+def usual_periods(scales: Floats, first_free: int) -> int:
+    """How many of the first periods have the usual variances, and need no gradient of their own."""
+    for t in range(min(scales.shape[1], first_free)):
+        for j in range(scales.shape[2]):
+            if scales[0, t, j] != 1.0 or scales[1, t, j] != 0.0:
+                return t
+    return first_free
+
+
 @kernel
 def correlation(covariance: Floats) -> Floats:
     """A source without a variance is correlated with nothing."""

@@ -139,8 +139,9 @@ def diffuse_filter(
     # The ordinary filter starts from a mean of zero, so take ours, as it evolves, out of the data.
     rest = copy(observed[t : periods if regular else t])
     remove_first_state(loading, state, rest)
+    floors = rounding_floors(loading, covariance)
     fine, later = kalman_filter(
-        loading, noise, from_period(dated, t), covariance, rest, terms[t:], keep
+        loading, noise, from_period(dated, t), covariance, floors, rest, terms[t:], keep
     )
     record = DiffuseRecord(series[:t], innovations, columns, paths, means, covariances)
     return regular and fine, record, later

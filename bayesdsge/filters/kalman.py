@@ -108,6 +108,7 @@ def kalman_filter(
     noise: Floats,
     dated: Dated,
     first_covariance: Floats,
+    floors: Floats,
     observed: Floats,
     terms: Floats,
     keep: bool,
@@ -115,7 +116,8 @@ def kalman_filter(
     """Fill `terms` with each period's log-likelihood. False if a forecast is singular.
 
     `observed` holds deviations from the mean, with NaN for missing values. Any `dated`
-    variances take the place of `noise`. The record is complete only if `keep` is set.
+    variances take the place of `noise`. For `floors`, see `rounding_floors`. The record is
+    complete only if `keep` is set.
     """
     (periods, p), (m, ns) = observed.shape, loading.shape
     kept, varies = periods if keep else 0, len(dated.sds) > 0
@@ -133,7 +135,6 @@ def kalman_filter(
     gain, state_half, state_forecast = rows[:, p:], half[:, p:], forecast[:, p:]
     observe, move, top_noise, state_noise = loading[:p], loading[p:], noise[:p], noise[p:, p:]
     step, settled, constant = -1, False, 0.0
-    floors = rounding_floors(loading, first_covariance)
     for t in range(periods):
         for i in range(p):
             settled &= math.isnan(observed[t, i]) == (rows[i, i] == 0.0)

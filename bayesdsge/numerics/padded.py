@@ -4,11 +4,11 @@
 A view passed here must have contiguous rows, and a width that is a multiple of `STRIP`.
 """
 
-from bayesdsge.numerics.blocks import new_block
+import numpy as np
+
 from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.simd import (
-    BLOCK,
     FLOAT,
     address_of,
     horizontal_sum,
@@ -20,7 +20,7 @@ from bayesdsge.numerics.simd import (
 )
 
 STRIP = 8
-_BYTES = STRIP * FLOAT
+STRIP_BYTES = STRIP * FLOAT
 
 
 @inline
@@ -29,9 +29,19 @@ def padded_width(columns: int) -> int:
 
 
 @kernel
-def padded_zeros(rows: int, columns: int) -> Floats:
+def padded_empty(rows: int, columns: int) -> Floats:
+    """It begins on a cache line, since a vector across two lines costs two loads."""
     width = padded_width(columns)
-    return new_block(rows * width // BLOCK + 1).reshape(-1)[: rows * width].reshape(rows, width)
+    room = np.empty(rows * width + STRIP)
+    first = -address_of(room) % STRIP_BYTES // FLOAT
+    return room[first : first + rows * width].reshape(rows, width)
+
+
+@kernel
+def padded_zeros(rows: int, columns: int) -> Floats:
+    matrix = padded_empty(rows, columns)
+    matrix.fill(0.0)
+    return matrix
 
 
 @inline
@@ -74,7 +84,7 @@ def _fused_product(
             store(out[0] + column + second * out[1], sum1)
             store(out[0] + column + third * out[1], sum2)
             store(out[0] + column + fourth * out[1], sum3)
-            column = opaque(column + _BYTES)
+            column = opaque(column + STRIP_BYTES)
         first += 4
 
 
@@ -104,7 +114,7 @@ def row_product(x: float, base: Floats, y: float, a: Floats, b: Floats, out: Flo
             source, entry = source + b.strides[0], opaque(entry + a.strides[1])
         total = y * total + x * load(address_of(base) + column, STRIP) if x else y * total
         store(address_of(out) + column, total)
-        column = opaque(column + _BYTES)
+        column = opaque(column + STRIP_BYTES)
 
 
 @inline
@@ -114,7 +124,7 @@ def combine_rows(x: float, a: Floats, y: float, b: Floats, out: Floats) -> None:
     while column < out.shape[1] * FLOAT:
         one, other = load(address_of(a) + column, STRIP), load(address_of(b) + column, STRIP)
         store(address_of(out) + column, x * one + y * other)
-        column = opaque(column + _BYTES)
+        column = opaque(column + STRIP_BYTES)
 
 
 @inline
@@ -126,5 +136,5 @@ def inner_product(a: Floats, i: int, b: Floats, j: int, rows: int) -> float:
         while one < end:
             total += load(one, STRIP) * load(other, STRIP)
             one, other = one + a.strides[0], opaque(other + b.strides[0])
-        column = opaque(column + _BYTES)
+        column = opaque(column + STRIP_BYTES)
     return horizontal_sum(total)

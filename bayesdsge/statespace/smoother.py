@@ -27,7 +27,7 @@ import numpy as np
 
 from bayesdsge.filters.dated import new_dated
 from bayesdsge.filters.first_state import WIDE_VARIANCE
-from bayesdsge.filters.kalman import kalman_filter
+from bayesdsge.filters.kalman import kalman_filter, rounding_floors
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.stacks import block_diagonal, cholesky, diagonal, square_root
 from bayesdsge.statespace.first_order import FirstOrderPart
@@ -169,8 +169,9 @@ def _covariances(space: FirstOrderPart, start: _Start, seen: Any) -> tuple[Float
     for system in zip(space.loading[:, rows], noise, first, *dating, strict=True):
         loading, own_noise, own_first, sds, *rest = (np.array(x, order="C") for x in system)
         dated, terms = new_dated(sds, periods, *rest), np.zeros(periods)
+        floors = rounding_floors(loading, own_first)
         regular, record = kalman_filter(
-            loading, own_noise, dated, own_first, np.ascontiguousarray(gaps), terms, True
+            loading, own_noise, dated, own_first, floors, np.ascontiguousarray(gaps), terms, True
         )
         if not regular:
             raise np.linalg.LinAlgError("A forecast's covariance is singular.")
