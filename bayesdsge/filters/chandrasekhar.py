@@ -29,7 +29,7 @@ from bayesdsge.numerics.dense import Floats, assign, copy, zeros
 from bayesdsge.numerics.padded import (
     STRIP,
     STRIP_BYTES,
-    fused_product,
+    large_product,
     padded_empty,
     padded_width,
     padded_zeros,
@@ -54,6 +54,7 @@ from bayesdsge.numerics.simd import (
 LEAST_SHARE = 1e-11
 FLUSHED = 1e-100  # entries of W below this become zero, since subnormal numbers are slow
 SETTLED_EVERY = 4  # periods between looks at W
+PAIR = 2 * STRIP  # the columns that a reflection takes at once
 
 
 class Recursions(NamedTuple):
@@ -64,13 +65,17 @@ class Recursions(NamedTuple):
     reflections: Floats  # the g of each row, and after it the row's standardised innovation
 
 
+@inline
+def _width(p: int, ns: int) -> int:
+    return (padded_width(p) + ns + PAIR - 1) // PAIR * PAIR
+
+
 @kernel
-def padded_stack(matrix: Floats, p: int) -> Floats:
+def _padded_stack(matrix: Floats, p: int) -> Floats:
     """With its columns, one for each row of the stack, as [observables | states]."""
-    first = padded_width(p)
-    padded = padded_zeros(len(matrix), first + matrix.shape[1] - p)
+    padded = padded_zeros(len(matrix), _width(p, matrix.shape[1] - p))
     assign(matrix[:, :p], padded)
-    assign(matrix[:, p:], padded[:, first:])
+    assign(matrix[:, p:], padded[:, padded_width(p) :])
     return padded
 
 
@@ -81,19 +86,19 @@ def _reflect(old: int, new: int, block: int, g: int, p: int, width: int, numbers
     pivot, scale, between, innovation = numbers
     column, end = 0, g + p * FLOAT
     while column < width:
-        row = load(old + column, STRIP)
+        row = load(old + column, PAIR)
         total, entry, source = pivot * row, g, block + width + column
         while entry < end:
-            total -= peek(entry) * load(source, STRIP)
+            total -= peek(entry) * load(source, PAIR)
             entry, source = opaque(entry + FLOAT), source + width
         reflected = scale * total
         store(new + column, reflected)
-        store(block + column, load(block + column, STRIP) + innovation * reflected)
+        store(block + column, load(block + column, PAIR) + innovation * reflected)
         direction, entry, source = between * (row + reflected), g, block + width + column
         while entry < end:
-            store(source, load(source, STRIP) - peek(entry) * direction)
+            store(source, load(source, PAIR) - peek(entry) * direction)
             entry, source = opaque(entry + FLOAT), source + width
-        column = opaque(column + STRIP_BYTES)
+        column = opaque(column + PAIR * FLOAT)
 
 
 @inline
@@ -134,7 +139,7 @@ def _update(
 def _has_settled(changes: Floats, tolerances: Floats) -> bool:
     """Whether W changes no state's variance by more than its tolerance."""
     column, moving = 0, False
-    while column < changes.shape[1] * FLOAT:
+    while column < tolerances.shape[1] * FLOAT:
         total = splat(0.0, STRIP)
         for k in range(len(changes)):
             place = address_of(changes) + k * changes.strides[0] + column
@@ -163,7 +168,7 @@ def _recurse(
         block = blocks[t * (1 + p) : (t + 1) * (1 + p)]
         if t:
             before = blocks[(t - 1) * (1 + p) : t * (1 + p), first : first + ns]
-            fused_product(block[:0], 1.0, before, transposed, block)
+            large_product(block[:0], before, transposed, block)
         terms[t] = _update(record, t, max(t - 1, 0) * step, t * step, observed, floors)
         if math.isnan(terms[t]):
             return 0
@@ -189,14 +194,14 @@ def chandrasekhar_filter(
     The first covariance must be the stationary one, and the same series missing in all periods.
     """
     (periods, p), ns = observed.shape, loading.shape[1]
-    width, kept = padded_width(p) + ns, p * (periods if keep else min(periods, 1))
+    width, kept = _width(p, ns), p * (periods if keep else min(periods, 1))
     record = Recursions(
         padded_empty(periods * (1 + p), width), padded_empty(kept, width), zeros(kept, p + 1)
     )
     rows = copy(first_covariance[:p])
     if not periods or math.isnan(factor_rows(rows, observed, 0)):
         return 0, record
-    assign(padded_stack(rows, p), record.factors)
+    assign(_padded_stack(rows, p), record.factors)
     record.blocks[: 1 + p].fill(0.0)
     floors, tolerances = zeros(1, p)[0], padded_zeros(1, ns)
     for i in range(p):
@@ -206,7 +211,7 @@ def chandrasekhar_filter(
         floors[i] *= LEAST_SHARE * periods**2
     for k in range(p, p + ns):
         tolerances[0, k - p] = SETTLED * (noise[k, k] + 1e-4 * first_covariance[k, k])
-    transposed = padded_stack(loading.T, p)
+    transposed = _padded_stack(loading.T, p)
     return _recurse(transposed, record, observed, floors, tolerances, terms), record
 
 
@@ -214,7 +219,7 @@ def chandrasekhar_filter(
 def _add_changes(blocks: Floats, p: int, total: Floats) -> None:
     for start in range(1, len(blocks), 1 + p):
         changes = blocks[start : start + p, padded_width(p) :]
-        fused_product(total, 1.0, changes[:, : len(total)].T, changes, total)
+        large_product(total, changes[:, : len(total)].T, changes, total)
 
 
 @kernel

@@ -9,13 +9,14 @@ Each reflection is undone on the way back, so G is stored only once a period. Wi
 The recursions never look at the noise. Its gradient comes through the stationary covariance.
 """
 
-from bayesdsge.filters.chandrasekhar import Recursions
+from bayesdsge.filters.chandrasekhar import PAIR, Recursions
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, add, add_row, assign, zeros
 from bayesdsge.numerics.padded import (
     STRIP,
     STRIP_BYTES,
-    fused_product,
+    combine_rows,
+    large_product,
     inner_product,
     padded_width,
     padded_zeros,
@@ -70,15 +71,15 @@ def _row_adjoint(
 @inline
 def _generator_adjoint(g: float, row: int, on_row: int, scratch: int, width: int) -> float:
     """Undo the reflection in a row of G and in its weight. Returns on G h + G n for that row."""
-    total, column = splat(0.0, STRIP), 0
+    total, column = splat(0.0, PAIR), 0
     while column < width:
-        direction = load(scratch + _DIRECTION * width + column, STRIP)
-        numerator = load(scratch + _NUMERATOR * width + column, STRIP)
-        before, weight = load(row + column, STRIP) + g * direction, load(on_row + column, STRIP)
+        direction = load(scratch + _DIRECTION * width + column, PAIR)
+        numerator = load(scratch + _NUMERATOR * width + column, PAIR)
+        before, weight = load(row + column, PAIR) + g * direction, load(on_row + column, PAIR)
         total += weight * direction + before * numerator
         store(row + column, before)
         store(on_row + column, weight - g * numerator)
-        column = opaque(column + STRIP_BYTES)
+        column = opaque(column + PAIR * FLOAT)
     return horizontal_sum(total)
 
 
@@ -114,6 +115,13 @@ def _update_adjoint(
             poke(target + i * FLOAT, peek(target + i * FLOAT) - on_entry)
 
 
+@inline
+def _clear(padded: Floats) -> None:
+    for i in range(len(padded)):
+        for column in range(0, padded.shape[1] * FLOAT, STRIP_BYTES):
+            store(address_of(padded) + i * padded.strides[0] + column, splat(0.0, STRIP))
+
+
 @nonallocating_kernel
 def _recurse_back(
     loading: Floats,
@@ -127,20 +135,22 @@ def _recurse_back(
     """The `loading` has a row for each padded column. `on_fall` is twice that weight, or empty."""
     (periods, p), ns, blocks = on_observed.shape, len(on_transposed), record.blocks
     (on_block, on_factors, scratch, on_earlier), first = work, padded_width(p)
+    end = first + padded_width(ns)
     for t in range(periods - 1, -1, -1):
-        generator, on_changes = blocks[t * (1 + p) + 1 : (t + 1) * (1 + p)], on_block[1:, first:]
+        generator, on_changes = blocks[t * (1 + p) + 1 : (t + 1) * (1 + p)], on_block[1:, first:end]
         if len(on_fall):
-            fused_product(on_changes, 1.0, generator[:, first : first + ns], on_fall, on_changes)
+            large_product(on_changes, generator[:, first : first + ns], on_fall, on_changes)
         if not t:
             add(1.0, on_changes, on_factors[:, first:])
-            on_block[1:].fill(0.0)
-        assign(generator, scratch[_GENERATOR:])
+            _clear(on_block[1:])
+        for k in range(p):
+            combine_rows(1.0, generator[k:], 0.0, generator[k:], scratch[_GENERATOR + k :])
         _update_adjoint(record, t, weights[t], (on_block, on_factors, scratch), on_observed)
         if t:
             before = blocks[(t - 1) * (1 + p) : t * (1 + p), first : first + ns]
-            fused_product(on_transposed, 1.0, before.T, on_block, on_transposed)
-            on_earlier.fill(0.0)
-            fused_product(before[:0], 1.0, on_block[:, : first + ns], loading, on_earlier[:, first:])
+            large_product(on_transposed, before.T, on_block, on_transposed)
+            large_product(before[:0], on_block[:, : first + ns], loading, on_earlier[:, first:end])
+            _clear(on_earlier[:, :first])
             on_block, on_earlier = on_earlier, on_block
 
 
