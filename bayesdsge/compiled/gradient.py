@@ -50,7 +50,7 @@ from bayesdsge.numerics.status import (
     FINE,
 )
 from bayesdsge.solvers.first_order import first_order_adjoint
-from bayesdsge.solvers.stein import solve_stein
+from bayesdsge.solvers.stein import solve_lyapunov
 from bayesdsge.symbolic.program import run_program
 
 
@@ -92,7 +92,7 @@ def kalman_gradient(
     if sizes.lik_init == 1:
         # The stationary covariance is itself a forecast's, so its multiplier joins the first's.
         direct = product(loading.T, product(on_first, loading))
-        multiplier = solve_stein(copy(loading[p:].T), direct, loading[p:])[1]
+        multiplier = solve_lyapunov(copy(loading[p:].T), direct)[1]
         add(1.0, multiplier, on_first[p:, p:])
         add_product(2.0, product(on_first, loading), system.state_covariance, on_loading)
         add(1.0, multiplier, on_noise[p:, p:])

@@ -57,7 +57,7 @@ from bayesdsge.numerics.status import (
 )
 from bayesdsge.solvers.first_order import solve_first_order
 from bayesdsge.solvers.second_order import solve_second_order
-from bayesdsge.solvers.stein import solve_stein
+from bayesdsge.solvers.stein import solve_lyapunov
 from bayesdsge.symbolic.program import run_program
 
 
@@ -140,7 +140,7 @@ def kalman_system(
         else:
             add(1.0, linearisation.error_covariance, first)
         return KalmanSystem(status, rows, loading, impact, noise, dated, zeros(ns, ns), first, 0)
-    stationary, covariance = solve_stein(loading[p:], copy(noise[p:, p:]), copy(loading[p:].T))
+    stationary, covariance = solve_lyapunov(loading[p:], copy(noise[p:, p:]))
     first = copy(noise)
     if len(sds):
         fill_noise(dated, 0, first)

@@ -12,7 +12,7 @@ from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats, Ints, add, assign, copy, product, take_rows, zeros
 from bayesdsge.numerics.status import FINE, UNIT_ROOT
 from bayesdsge.solvers.autocovariances import stacked_autocovariances
-from bayesdsge.solvers.stein import solve_stein
+from bayesdsge.solvers.stein import solve_lyapunov
 
 if TYPE_CHECKING:  # or the kernels' cache would depend on all that it imports
     from bayesdsge.compiled.model import CompiledModel
@@ -37,7 +37,7 @@ def _moments(bytecode: Ints, parameters: Floats, moments: Ints, values: Floats) 
     p, ns, shocks = len(observed), len(states), solution.linearisation.shock_covariance
     transition = copy(states[:, :ns])
     noise = product(product(states[:, ns:], shocks), copy(states[:, ns:].T))
-    stationary, variance = solve_stein(transition, noise, copy(transition.T))
+    stationary, variance = solve_lyapunov(transition, noise)
     if not stationary:
         return UNIT_ROOT
     covariance, lags = zeros(ns + len(shocks), ns + len(shocks)), 0

@@ -26,8 +26,17 @@ import numpy as np
 from scipy import special, stats
 
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
-from bayesdsge.numerics.dense import Floats, Ints
-from bayesdsge.numerics.simd import square_root
+from bayesdsge.numerics.dense import Floats, Ints, add_strip
+from bayesdsge.numerics.simd import (
+    FLOAT,
+    address_of,
+    horizontal_sum,
+    load,
+    opaque,
+    peek,
+    splat,
+    square_root,
+)
 
 # In standard deviations from the mean. A spline's slope is linear between them, and level beyond.
 KNOTS = np.sinh(np.linspace(-2.8, 2.8, 9))
@@ -90,9 +99,14 @@ class Mixture(NamedTuple):
     def size(self) -> int:
         return self.numbers.shape[1]
 
+    @property
+    def _maps(self) -> tuple[Floats, Ints]:
+        """The kernels read `numbers` by address."""
+        return np.ascontiguousarray(self.numbers), self.indices
+
     def log_terms(self, points: Floats) -> Floats:
         """log(w_k q_k), by point and component."""
-        return _log_terms(*self, np.ascontiguousarray(points))
+        return _log_terms(self.log_weights, *self._maps, np.ascontiguousarray(points))
 
     def log_density(self, points: Floats) -> Floats:
         return special.logsumexp(self.log_terms(points), axis=1)
@@ -103,18 +117,18 @@ class Mixture(NamedTuple):
 
     def to_point(self, component: int, z: Floats) -> tuple[Floats, Floats, float]:
         """The point, with its `log_terms` and its `log_density`."""
-        return _to_point(*self, component, z)
+        return _to_point(self.log_weights, *self._maps, component, z)
 
     def to_z(self, point: Floats, terms: Floats, rng: np.random.Generator) -> tuple[int, Floats]:
         """A component drawn by its responsibility for the point, and the point's z there."""
-        return _to_z(self.numbers, self.indices, point, terms, rng.random())
+        return _to_z(*self._maps, point, terms, rng.random())
 
     def potential(
         self, component: int, z: Floats, point: Floats, terms: Floats, gradient: Floats
     ) -> tuple[float, Floats]:
         """log(student(z) / q(x)) up to a constant, and the gradient in z of that plus the log
         posterior, whose gradient in x is given."""
-        return _potential(self.numbers, self.indices, component, z, point, terms, gradient)
+        return _potential(*self._maps, component, z, point, terms, gradient)
 
     def draw_z(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         degrees = freedom(self.size)
@@ -124,7 +138,7 @@ class Mixture(NamedTuple):
         return components, spreads * rng.standard_normal((count, self.size))
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
-        return _to_points(self.numbers, self.indices, *self.draw_z(count, rng))
+        return _to_points(*self._maps, *self.draw_z(count, rng))
 
     def radii(self, points: Floats, rng: np.random.Generator) -> Floats:
         """The squared length of each point's z, on a scale on which the mixture's own draws are
@@ -166,10 +180,19 @@ _Y, _S, _Z, _SLOPES, _CURVATURES, _SCALES, _ON_Y, _ON_S, _ROWS = range(9)
 @inline
 def _predict(row: Floats, places: Ints, work: Floats, i: int) -> tuple[float, float]:
     """The location of y_i given those before it, and its log scale."""
-    location, log_scale, size = row[CONSTANT], row[LOG_SCALE], work.shape[1]
-    for j in range(np.uint64(i)):
-        location += row[np.uint64(LINEAR) + j] * work[_Y, j]
-        log_scale += row[np.uint64(LINEAR + size) + j] * work[_S, j]
+    size, y, b = work.shape[1] * FLOAT, address_of(work), address_of(row) + LINEAR * FLOAT
+    locations = log_scales = splat(0.0, 4)
+    left = i
+    while left >= 4:
+        locations += load(b, 4) * load(y + _Y * size, 4)
+        log_scales += load(b + size, 4) * load(y + _S * size, 4)
+        y, b, left = y + 4 * FLOAT, b + 4 * FLOAT, opaque(left - 4)
+    location = row[CONSTANT] + horizontal_sum(locations)
+    log_scale = row[LOG_SCALE] + horizontal_sum(log_scales)
+    while left:
+        location += peek(b) * peek(y + _Y * size)
+        log_scale += peek(b + size) * peek(y + _S * size)
+        y, b, left = y + FLOAT, b + FLOAT, opaque(left - 1)
     for m in range(places[PRODUCT_COUNT]):
         first, second = places[PAIR + 2 * m], places[PAIR + 2 * m + 1]
         location += row[PRODUCT + m] * work[_S, first] * work[_S, second]
@@ -274,10 +297,9 @@ def _pass_back(
     row: Floats, places: Ints, work: Floats, i: int, on_location: float, on_log_scale: float
 ) -> None:
     """The adjoint of `_predict`."""
-    size = work.shape[1]
-    for j in range(np.uint64(i)):
-        work[_ON_Y, j] += on_location * row[np.uint64(LINEAR) + j]
-        work[_ON_S, j] += on_log_scale * row[np.uint64(LINEAR + size) + j]
+    size, b = work.shape[1] * FLOAT, address_of(row) + LINEAR * FLOAT
+    add_strip(on_location, b, address_of(work) + _ON_Y * size, i)
+    add_strip(on_log_scale, b + size, address_of(work) + _ON_S * size, i)
     for m in range(places[PRODUCT_COUNT]):
         first, second = places[PAIR + 2 * m], places[PAIR + 2 * m + 1]
         work[_ON_S, first] += on_location * row[PRODUCT + m] * work[_S, second]
@@ -287,7 +309,8 @@ def _pass_back(
 @inline
 def _take_weight(work: Floats, i: int) -> float:
     """What the later equations have passed back to y_i, which is then cleared."""
-    weight = work[_ON_Y, i] + work[_ON_S, i] * (1 + (work[_Y, i] / FLATTENING) ** 2) ** -1.5
+    square = 1 + (work[_Y, i] / FLATTENING) ** 2
+    weight = work[_ON_Y, i] + work[_ON_S, i] / (square * square_root(square))
     work[_ON_Y, i] = work[_ON_S, i] = 0.0
     return weight
 

@@ -48,6 +48,21 @@ def stein_series(a: Floats, c: Floats, b: Floats, doublings: int) -> tuple[bool,
     return False, x
 
 
+@kernel
+def solve_lyapunov(a: Floats, c: Floats) -> tuple[bool, Floats]:
+    """Like `solve_stein` for B = A', which saves a product in four."""
+    x, b = copy(c), copy(a.T)
+    half, squared = zeros(len(a), len(a)), zeros(len(a), len(a))
+    for _ in range(MAX_DOUBLINGS):
+        multiply(b.T, x, half)
+        add_product(1.0, half, b, x)
+        multiply(b, b, squared)
+        b, squared = squared, b
+        if largest(b) ** 2 < NEGLIGIBLE:
+            return True, x
+    return False, x
+
+
 def accumulated_covariance(
     transition: Floats, noise: Floats, doublings: int = MAX_DOUBLINGS
 ) -> Floats:
