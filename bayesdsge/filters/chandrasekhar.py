@@ -25,11 +25,18 @@ from typing import NamedTuple
 
 from bayesdsge.filters.kalman import LOG_TWO_PI, SETTLED, factor_rows
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
-from bayesdsge.numerics.dense import Floats, assign, copy, zeros
+from bayesdsge.numerics.dense import (
+    Floats,
+    add_product,
+    assign,
+    copy,
+    mirror_lower,
+    multiply,
+    zeros,
+)
 from bayesdsge.numerics.padded import (
     STRIP,
     STRIP_BYTES,
-    large_product,
     padded_empty,
     padded_width,
     padded_zeros,
@@ -54,6 +61,7 @@ from bayesdsge.numerics.simd import (
 LEAST_SHARE = 1e-11
 FLUSHED = 1e-100  # entries of W below this become zero, since subnormal numbers are slow
 SETTLED_EVERY = 4  # periods between looks at W
+PERIODS_AT_ONCE = 16  # which fit the nearest cache
 PAIR = 2 * STRIP  # the columns that a reflection takes at once
 
 
@@ -168,7 +176,7 @@ def _recurse(
         block = blocks[t * (1 + p) : (t + 1) * (1 + p)]
         if t:
             before = blocks[(t - 1) * (1 + p) : t * (1 + p), first : first + ns]
-            large_product(block[:0], before, transposed, block)
+            multiply(before, transposed, block)
         terms[t] = _update(record, t, max(t - 1, 0) * step, t * step, observed, floors)
         if math.isnan(terms[t]):
             return 0
@@ -216,10 +224,14 @@ def chandrasekhar_filter(
 
 
 @nonallocating_kernel
-def _add_changes(blocks: Floats, p: int, total: Floats) -> None:
-    for start in range(1, len(blocks), 1 + p):
-        changes = blocks[start : start + p, padded_width(p) :]
-        large_product(total, changes[:, : len(total)].T, changes, total)
+def _add_squares(blocks: Floats, p: int, total: Floats) -> None:
+    """Of each period's W, in the lower triangle. A product takes one row of W from many periods."""
+    ns, first, length = len(total), padded_width(p), PERIODS_AT_ONCE * (1 + p)
+    for start in range(0, len(blocks), length):
+        for k in range(1, 1 + p):
+            rows = blocks[start + k : start + length : 1 + p, first:]
+            for j in range(0, ns, STRIP):
+                add_product(1.0, rows[:, j:ns].T, rows[:, j : j + STRIP], total[j:, j:])
 
 
 @kernel
@@ -228,5 +240,6 @@ def state_after(record: Recursions, periods: int, ns: int) -> tuple[Floats, Floa
     below the stationary one."""
     p = record.reflections.shape[1] - 1
     fall, last = padded_zeros(ns, ns), record.blocks[(periods - 1) * (1 + p) :, padded_width(p) :]
-    _add_changes(record.blocks[: periods * (1 + p)], p, fall)
+    _add_squares(record.blocks[: periods * (1 + p)], p, fall)
+    mirror_lower(fall)
     return copy(last[:1, :ns]), copy(fall[:, :ns])

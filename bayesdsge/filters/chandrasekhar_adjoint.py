@@ -11,12 +11,11 @@ The recursions never look at the noise. Its gradient comes through the stationar
 
 from bayesdsge.filters.chandrasekhar import PAIR, Recursions
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
-from bayesdsge.numerics.dense import Floats, add, add_row, assign, zeros
+from bayesdsge.numerics.dense import Floats, add, add_product, add_row, assign, multiply, zeros
 from bayesdsge.numerics.padded import (
     STRIP,
     STRIP_BYTES,
     combine_rows,
-    large_product,
     inner_product,
     padded_width,
     padded_zeros,
@@ -139,7 +138,7 @@ def _recurse_back(
     for t in range(periods - 1, -1, -1):
         generator, on_changes = blocks[t * (1 + p) + 1 : (t + 1) * (1 + p)], on_block[1:, first:end]
         if len(on_fall):
-            large_product(on_changes, generator[:, first : first + ns], on_fall, on_changes)
+            add_product(1.0, generator[:, first : first + ns], on_fall, on_changes)
         if not t:
             add(1.0, on_changes, on_factors[:, first:])
             _clear(on_block[1:])
@@ -148,8 +147,8 @@ def _recurse_back(
         _update_adjoint(record, t, weights[t], (on_block, on_factors, scratch), on_observed)
         if t:
             before = blocks[(t - 1) * (1 + p) : t * (1 + p), first : first + ns]
-            large_product(on_transposed, before.T, on_block, on_transposed)
-            large_product(before[:0], on_block[:, : first + ns], loading, on_earlier[:, first:end])
+            add_product(1.0, before.T, on_block, on_transposed)
+            multiply(on_block[:, : first + ns], loading, on_earlier[:, first:end])
             _clear(on_earlier[:, :first])
             on_block, on_earlier = on_earlier, on_block
 

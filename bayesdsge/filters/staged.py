@@ -77,7 +77,14 @@ def staged_filter(
         remove_first_state(loading, mean, rest)
         add_product(-1.0, product(loading, fall), copy(loading.T), first_covariance)
     regular, later = kalman_filter(
-        loading, noise, from_period(dated, count), first_covariance, floors, rest, terms[count:], keep
+        loading,
+        noise,
+        from_period(dated, count),
+        first_covariance,
+        floors,
+        rest,
+        terms[count:],
+        keep,
     )
     return regular, Stages(count, recursions, mean, fall, later)
 

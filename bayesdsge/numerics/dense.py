@@ -15,6 +15,7 @@ from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.lapack import lapack
 from bayesdsge.numerics.simd import (
     FLOAT,
+    WIDE_REGISTERS,
     address_of,
     element,
     horizontal_sum,
@@ -32,6 +33,7 @@ from bayesdsge.numerics.simd import (
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Place = tuple[int, int, int]  # a matrix's address and its two strides
 
 
 @kernel
@@ -39,17 +41,48 @@ def zeros(rows: int, columns: int) -> Floats:
     return np.zeros((rows, columns))
 
 
+@inline
+def _wide_panel(
+    rows: int, inner: int, a: Place, b: Place, out: Place, factor: float, accumulate: bool
+) -> None:
+    """Sixteen columns of `_product`. Where a register holds eight floats, it takes so many sums to
+    keep the multipliers busy."""
+    row = 0
+    while row < rows:
+        last = min(3, rows - 1 - row)
+        second, third = min(1, last), min(2, last)
+        sum0 = sum1 = sum2 = sum3 = splat(0.0, 16)
+        source, entry, left = b[0], a[0] + row * a[1], inner
+        while left > 0:
+            strip = load(source, 16)
+            sum0 += peek(entry) * strip
+            sum1 += peek(entry + second * a[1]) * strip
+            sum2 += peek(entry + third * a[1]) * strip
+            sum3 += peek(entry + last * a[1]) * strip
+            source, entry, left = source + b[1], entry + a[2], opaque(left - 1)
+        sum0, sum1, sum2, sum3 = factor * sum0, factor * sum1, factor * sum2, factor * sum3
+        first = out[0] + row * out[1]
+        targets = first, first + second * out[1], first + third * out[1], first + last * out[1]
+        if accumulate:
+            sum0, sum1 = sum0 + load(targets[0], 16), sum1 + load(targets[1], 16)
+            sum2, sum3 = sum2 + load(targets[2], 16), sum3 + load(targets[3], 16)
+        store(targets[0], sum0)
+        store(targets[1], sum1)
+        store(targets[2], sum2)
+        store(targets[3], sum3)
+        row = opaque(row + 4)
+
+
 @nonallocating_kernel
 def _product(
-    sizes: tuple[int, int, int],
-    a: tuple[int, int, int],
-    b: tuple[int, int, int],
-    out: tuple[int, int, int],
-    factor: float,
-    accumulate: bool,
+    sizes: tuple[int, int, int], a: Place, b: Place, out: Place, factor: float, accumulate: bool
 ) -> None:
-    """Four rows by eight columns at a time. A matrix is its address and its two strides."""
+    """Four rows by eight columns at a time."""
     (rows, inner, count), column = sizes, 0
+    while WIDE_REGISTERS and count >= 16:
+        columns = (b[0] + column, b[1], b[2]), (out[0] + column, out[1], out[2])
+        _wide_panel(rows, inner, a, *columns, factor, accumulate)
+        column, count = column + 16 * FLOAT, opaque(count - 16)
     while count > 0:
         row = 0
         while row < rows:
@@ -85,7 +118,7 @@ def _product(
 
 
 @inline
-def _place(matrix: Floats) -> tuple[int, int, int]:
+def _place(matrix: Floats) -> Place:
     return address_of(matrix), matrix.strides[0], matrix.strides[1]
 
 
@@ -134,11 +167,7 @@ def add_row(factor: float, source: Floats, i: int, target: Floats, j: int) -> No
 
 @nonallocating_kernel
 def _transfer(
-    shape: tuple[int, int],
-    source: tuple[int, int, int],
-    target: tuple[int, int, int],
-    factor: float,
-    accumulate: bool,
+    shape: tuple[int, int], source: Place, target: Place, factor: float, accumulate: bool
 ) -> None:
     for i in range(shape[0]):
         start, end, count = source[0] + i * source[1], target[0] + i * target[1], shape[1]

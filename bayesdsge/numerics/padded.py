@@ -4,15 +4,12 @@
 A view passed here must have contiguous rows, and a width that is a multiple of `STRIP`.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
-from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
+from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.simd import (
     FLOAT,
-    WIDE_REGISTERS,
     address_of,
     horizontal_sum,
     load,
@@ -52,49 +49,43 @@ def _row(matrix: Floats, i: int) -> int:
     return address_of(matrix) + i * matrix.strides[0]
 
 
-def _product_by_strips(strip_width: int) -> Callable[..., None]:
-    @inline
-    def by_strips(
-        sizes: tuple[int, int, int],
-        base: tuple[int, int],
-        factor: float,
-        a: tuple[int, int, int],
-        b: tuple[int, int],
-        out: tuple[int, int],
-    ) -> None:
-        """Four rows at a time; those past the end repeat the last one. A matrix is its address
-        and its strides."""
-        (rows, inner, columns), first = sizes, 0
-        while first < rows:
-            second, third = min(first + 1, rows - 1), min(first + 2, rows - 1)
-            fourth, column = min(first + 3, rows - 1), 0
-            while column < columns * FLOAT:
-                sum0 = sum1 = sum2 = sum3 = splat(0.0, strip_width)
-                source, end, entry = b[0] + column, b[0] + inner * b[1], a[0]
-                while source < end:
-                    strip = load(source, strip_width)
-                    sum0 += peek(entry + first * a[1]) * strip
-                    sum1 += peek(entry + second * a[1]) * strip
-                    sum2 += peek(entry + third * a[1]) * strip
-                    sum3 += peek(entry + fourth * a[1]) * strip
-                    source, entry = source + b[1], opaque(entry + a[2])
-                sum0, sum1, sum2, sum3 = factor * sum0, factor * sum1, factor * sum2, factor * sum3
-                if base[0]:
-                    sum0 += load(base[0] + column + first * base[1], strip_width)
-                    sum1 += load(base[0] + column + second * base[1], strip_width)
-                    sum2 += load(base[0] + column + third * base[1], strip_width)
-                    sum3 += load(base[0] + column + fourth * base[1], strip_width)
-                store(out[0] + column + first * out[1], sum0)
-                store(out[0] + column + second * out[1], sum1)
-                store(out[0] + column + third * out[1], sum2)
-                store(out[0] + column + fourth * out[1], sum3)
-                column = opaque(column + strip_width * FLOAT)
-            first += 4
-
-    return by_strips
-
-
-_fused_product, _double_product = _product_by_strips(STRIP), _product_by_strips(2 * STRIP)
+@inline
+def _fused_product(
+    sizes: tuple[int, int, int],
+    base: tuple[int, int],
+    factor: float,
+    a: tuple[int, int, int],
+    b: tuple[int, int],
+    out: tuple[int, int],
+) -> None:
+    """Four rows at a time; those past the end repeat the last one. A matrix is its address and
+    its strides."""
+    (rows, inner, columns), first = sizes, 0
+    while first < rows:
+        second, third = min(first + 1, rows - 1), min(first + 2, rows - 1)
+        fourth, column = min(first + 3, rows - 1), 0
+        while column < columns * FLOAT:
+            sum0 = sum1 = sum2 = sum3 = splat(0.0, STRIP)
+            source, end, entry = b[0] + column, b[0] + inner * b[1], a[0]
+            while source < end:
+                strip = load(source, STRIP)
+                sum0 += peek(entry + first * a[1]) * strip
+                sum1 += peek(entry + second * a[1]) * strip
+                sum2 += peek(entry + third * a[1]) * strip
+                sum3 += peek(entry + fourth * a[1]) * strip
+                source, entry = source + b[1], opaque(entry + a[2])
+            sum0, sum1, sum2, sum3 = factor * sum0, factor * sum1, factor * sum2, factor * sum3
+            if base[0]:
+                sum0 += load(base[0] + column + first * base[1], STRIP)
+                sum1 += load(base[0] + column + second * base[1], STRIP)
+                sum2 += load(base[0] + column + third * base[1], STRIP)
+                sum3 += load(base[0] + column + fourth * base[1], STRIP)
+            store(out[0] + column + first * out[1], sum0)
+            store(out[0] + column + second * out[1], sum1)
+            store(out[0] + column + third * out[1], sum2)
+            store(out[0] + column + fourth * out[1], sum3)
+            column = opaque(column + STRIP_BYTES)
+        first += 4
 
 
 @inline
@@ -105,38 +96,6 @@ def fused_product(base: Floats, factor: float, a: Floats, b: Floats, out: Floats
         (a.shape[0], a.shape[1], out.shape[1]),
         (address_of(base) if len(base) else 0, base.strides[0]),
         factor,
-        (address_of(a), a.strides[0], a.strides[1]),
-        (address_of(b), b.strides[0]),
-        (address_of(out), out.strides[0]),
-    )
-
-
-@nonallocating_kernel
-def _large_product(
-    sizes: tuple[int, int, int],
-    base: tuple[int, int],
-    a: tuple[int, int, int],
-    b: tuple[int, int],
-    out: tuple[int, int],
-) -> None:
-    """It takes sums in eight registers to keep the processor's multipliers busy."""
-    rows, inner, columns = sizes
-    paired = columns // (2 * STRIP) * 2 * STRIP if WIDE_REGISTERS else 0
-    if paired:
-        _double_product((rows, inner, paired), base, 1.0, a, b, out)
-    if paired < columns:
-        done = paired * FLOAT
-        base = base[0] + done if base[0] else 0, base[1]
-        b, out = (b[0] + done, b[1]), (out[0] + done, out[1])
-        _fused_product((rows, inner, columns - paired), base, 1.0, a, b, out)
-
-
-@inline
-def large_product(base: Floats, a: Floats, b: Floats, out: Floats) -> None:
-    """Like `fused_product`, and faster where `out` is several strips wide."""
-    _large_product(
-        (a.shape[0], a.shape[1], out.shape[1]),
-        (address_of(base) if len(base) else 0, base.strides[0]),
         (address_of(a), a.strides[0], a.strides[1]),
         (address_of(b), b.strides[0]),
         (address_of(out), out.strides[0]),
