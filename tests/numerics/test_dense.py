@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 from bayesdsge.numerics import dense
-from bayesdsge.solvers.stein import solve_stein
+from bayesdsge.solvers.stein import solve_lyapunov, solve_stein
 
-sizes, seeds = st.integers(0, 21), st.integers(0, 2**32)
+sizes, seeds = st.integers(0, 41), st.integers(0, 2**32)
 
 
 @given(sizes, sizes, sizes, seeds)
@@ -44,10 +44,10 @@ def test_covariance_factor_refuses_an_indefinite_matrix():
 def test_stein_against_scipy(size, radius, seed):
     a = np.random.default_rng(seed).normal(size=(size, size))
     a *= radius / np.abs(np.linalg.eigvals(a)).max()
-    converged, x = solve_stein(a, np.eye(size), a.T.copy())
     expected = linalg.solve_discrete_lyapunov(a, np.eye(size))
-    assert converged
-    assert np.abs(x - expected).max() < 1e-8 * np.abs(expected).max()
+    for converged, x in solve_stein(a, np.eye(size), a.T.copy()), solve_lyapunov(a, np.eye(size)):
+        assert converged
+        assert np.abs(x - expected).max() < 1e-8 * np.abs(expected).max()
 
 
 def test_stein_where_one_factor_grows():
@@ -57,3 +57,8 @@ def test_stein_where_one_factor_grows():
 
 def test_stein_reports_a_unit_root():
     assert not solve_stein(np.eye(1), np.eye(1), np.eye(1))[0]
+
+
+@pytest.mark.parametrize("root", [1.0, -1.0, 1.5, 1e200])
+def test_lyapunov_reports_a_root_that_is_not_stable(root):
+    assert not solve_lyapunov(np.diag([0.5, root]), np.eye(2))[0]
