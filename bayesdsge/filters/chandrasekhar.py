@@ -65,6 +65,10 @@ PERIODS_AT_ONCE = 16  # which fit the nearest cache
 PAIR = 2 * STRIP  # the columns that a reflection takes at once
 
 
+#: Of a row: a, 1/d, 1/(a + d), and its standardised innovation.
+Numbers = tuple[float, float, float, float]
+
+
 class Recursions(NamedTuple):
     """Of each period, stacked. Only the `blocks` are complete unless all is to be kept."""
 
@@ -88,9 +92,9 @@ def _padded_stack(matrix: Floats, p: int) -> Floats:
 
 
 @inline
-def _reflect(old: int, new: int, block: int, g: int, p: int, width: int, numbers: Floats) -> None:
-    """One row's reflection, and its update of the mean. `width` is in bytes, `numbers` are a, 1/d,
-    1/(a + d) and the innovation, and the rest are addresses."""
+def _reflect(old: int, new: int, block: int, g: int, p: int, width: int, numbers: Numbers) -> None:
+    """One row's reflection, and its update of the mean. The first four are addresses, and `width`
+    is in bytes."""
     pivot, scale, between, innovation = numbers
     column, end = 0, g + p * FLOAT
     while column < width:

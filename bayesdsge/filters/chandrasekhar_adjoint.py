@@ -9,7 +9,7 @@ Each reflection is undone on the way back, so G is stored only once a period. Wi
 The recursions never look at the noise. Its gradient comes through the stationary covariance.
 """
 
-from bayesdsge.filters.chandrasekhar import PAIR, Recursions
+from bayesdsge.filters.chandrasekhar import PAIR, Numbers, Recursions
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, add, add_product, add_row, assign, multiply, zeros
 from bayesdsge.numerics.padded import (
@@ -37,7 +37,7 @@ _DIRECTION, _NUMERATOR, _GENERATOR = range(3)  # the first rows of the scratch: 
 
 @inline
 def _row_adjoint(
-    places: tuple[int, int, int, int, int, int], p: int, width: int, numbers: Floats
+    places: tuple[int, int, int, int, int, int], p: int, width: int, numbers: Numbers
 ) -> tuple[float, float, float, float]:
     """Leave h and n in the scratch, and turn the weight on r' into that on r. Returns the inner
     products of the weight on the mean with r', of that on h with h, and of n with r and with r'."""

@@ -28,7 +28,7 @@ from bayesdsge.numerics.padded import STRIP
 
 
 class Stages(NamedTuple):
-    count: int  # of the first stage's periods
+    periods: int  # of the first stage
     recursions: Recursions
     mean: Floats  # see `state_after`; both are empty unless there are two stages
     fall: Floats

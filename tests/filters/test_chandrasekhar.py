@@ -67,7 +67,7 @@ def recursions(likelihood, vector):
     (parameters, data, scales), code = likelihood.arguments(vector), likelihood.compiled.bytecode
     solution = kernels.first_order(code, parameters)
     system = kernels.kalman_system(code, solution, scales, len(data))
-    return kernels.run_filter(code, solution, system, data, np.zeros(len(data)), False)[1].count
+    return kernels.run_filter(code, solution, system, data, np.zeros(len(data)), False)[1].periods
 
 
 def dense_log_likelihood(case, values, scales):
