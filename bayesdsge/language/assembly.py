@@ -6,14 +6,16 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from bayesdsge.errors import ModelError
-from bayesdsge.language import rewriting
+from bayesdsge.language import kinks, rewriting
 from bayesdsge.language.aggregates import read_aggregates, steady_states
 from bayesdsge.language.clashes import settle_name_clashes
+from bayesdsge.language.constraints import join_versions, split_regimes
 from bayesdsge.language.directives import directives_of, read_directives
 from bayesdsge.language.draft import Calibration, Draft, Unknown, Value
 from bayesdsge.language.helpers import root_expressions
 from bayesdsge.language.heteroskedastic import notice_differences
 from bayesdsge.language.labels import Label, Labels
+from bayesdsge.language.occbin import notice_later_values
 from bayesdsge.language.shocks import shock_calibration
 from bayesdsge.language.source import Origin, Statement
 from bayesdsge.language.specification import Equation, EstimatedParameter, Specification
@@ -29,6 +31,9 @@ def assemble(draft: Draft, text: str, comments: Collection[Statement]) -> Specif
             f"{where} has no model block. Put the equations between 'model;' and 'end;'."
         )
     calibration = draft.settled or draft.current
+    join_versions(draft)
+    choices = kinks.read_choices(directives_of("constraints", comments))
+    kinks.constrain_kinks(draft, block, choices)
     aggregates = read_aggregates(draft, directives_of("aggregate", comments))
     equations, added = rewriting.plain_equations(draft, block)
     _check_counts(draft, block, equations, len(added))
@@ -41,6 +46,9 @@ def assemble(draft: Draft, text: str, comments: Collection[Statement]) -> Specif
     if constants:
         draft.notice(block, f"varexo_det ({', '.join(constants)}) stays at its initval, or zero.")
     equations = rewriting.with_constants(equations, constants)
+    is_ignored = bool(choices) and choices[-1].text == kinks.IGNORED
+    constraints = () if is_ignored else tuple(draft.constraints)
+    equations, alternatives = split_regimes(equations, len(constraints))
     exogenous = {name: initial.get(name, 0.0) for name in draft.names("shock")} | constants
     levels = steady_states(draft, aggregates) | added
     assignments = rewriting.steady_state_assignments(draft, levels, exogenous, block.line)
@@ -50,6 +58,7 @@ def assemble(draft: Draft, text: str, comments: Collection[Statement]) -> Specif
     numbers = _first_guesses(draft, estimated) | {n: value.number for n, value in values.items()}
     _notice_misspelt_parameters(draft, calibration, numbers)
     notice_differences(draft, block)
+    notice_later_values(draft)
     known = dict.fromkeys(draft.names("variable"), 0.0) | numbers | exogenous | initial
     whole = draft.folder.attach(text, draft.names("variable"), draft.names("shock"))
     specification = Specification(
@@ -68,6 +77,10 @@ def assemble(draft: Draft, text: str, comments: Collection[Statement]) -> Specif
         failures=tuple(draft.failures),
         targets=directives.targets,
         dated_deviations=tuple(draft.dated_deviations),
+        constraints=constraints,
+        alternatives=alternatives,
+        surprises=draft.surprises,
+        surprise_error=draft.surprise_error,
         first_state=tuple(draft.first_state),
         initial_values=initial | rewriting.starting_values(levels, known),
         observables=tuple(draft.observables),
@@ -234,7 +247,7 @@ def _check_needed_values(specification: Specification, calibration: Calibration)
         needed += [leaf.name for leaf in leaves([assignment.value]) if leaf.name not in assigned]
         assigned.add(assignment.name)
     roots = [equation.residual for equation in specification.equations]
-    roots += specification.observation_trends.values()
+    roots += [*specification.observation_trends.values(), *specification.constraint_expressions()]
     needed += [leaf.name for leaf in leaves(roots) if leaf.name not in assigned]
     for name in needed:
         value = calibration.parameters.get(name)

@@ -20,7 +20,7 @@ def settle_name_clashes(draft: Draft, specification: Specification) -> Specifica
         return specification
     roots = [equation.residual for equation in specification.equations]
     roots += [assignment.value for assignment in specification.steady_state_model]
-    roots += specification.observation_trends.values()
+    roots += [*specification.observation_trends.values(), *specification.constraint_expressions()]
     roots += root_expressions(specification.roots)
     own_role = {leaf.name for leaf in leaves(roots)} | {*draft.estimated, *specification.shocks}
     own_role |= {assignment.name for assignment in specification.steady_state_model}

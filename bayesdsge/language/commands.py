@@ -74,7 +74,7 @@ def read_data_command(draft: Draft, statement: Statement) -> None:
         if name in _DATES:
             changes[_DATES[name]] = _date(right_side(option))
         elif name == "nobs":
-            changes[name] = _whole_number(draft, option, 1)
+            changes[name] = whole_number(draft, option, 1)
         elif name == "file":
             changes["datafile"] = _data_path(draft, right_side(option).text.strip("'\""))
         elif name in ("xls_sheet", "xls_range"):
@@ -121,7 +121,7 @@ def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
     diffuse = None
     for name, option in (draft.matlab_options | options).items():
         if name in _SWITCHES:
-            changes[name] = _is_on(draft, option)
+            changes[name] = is_on(draft, option)
         elif name == "last_obs" or (name in _DATES and _DATE.fullmatch(right_side(option).text)):
             changes[_DATES[name]] = _date(right_side(option))
         elif name in _LEAST and re.search(r"\[\s*\d+[\s,:]+\d", option.text):
@@ -130,13 +130,13 @@ def _read_options(draft: Draft, statement: Statement) -> dict[str, Any]:
             changes[name] = int(periods[1])
             _pass_over(draft, statement, option)
         elif name in _LEAST:
-            changes[name] = _whole_number(draft, option, _LEAST[name])
+            changes[name] = whole_number(draft, option, _LEAST[name])
         elif name in _TEXTS:
             changes[name] = right_side(option).text.strip("'\"")
         elif name == "diffuse_filter":
-            diffuse = option if _is_on(draft, option) else diffuse
+            diffuse = option if is_on(draft, option) else diffuse
         elif name == "kalman_algo":
-            diffuse = option if _whole_number(draft, option, 0) > 2 else diffuse
+            diffuse = option if whole_number(draft, option, 0) > 2 else diffuse
         else:
             _pass_over(draft, statement, option)
         if name == "lik_init" and changes.get(name, 1) > 3:
@@ -200,11 +200,11 @@ def _pass_over(draft: Draft, command: Statement, option: Statement) -> None:
     draft.skip(f"the other options of {command.word.lower()}", command)
 
 
-def _is_on(draft: Draft, option: Statement) -> bool:
-    return option.text == option.word or _whole_number(draft, option, 0) > 0
+def is_on(draft: Draft, option: Statement) -> bool:
+    return option.text == option.word or whole_number(draft, option, 0) > 0
 
 
-def _whole_number(draft: Draft, option: Statement, least: int) -> int:
+def whole_number(draft: Draft, option: Statement, least: int) -> int:
     value = right_side(option)
     if value.text.startswith("["):
         value = value.part(1, -1)

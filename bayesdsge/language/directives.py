@@ -17,7 +17,7 @@ from bayesdsge.symbolic.expression import Expr, symbol
 from bayesdsge.symbolic.functions import FUNCTIONS
 
 AT_ESTIMATION = "// bayesdsge: calibration at estimation"
-_FORM = re.compile(r"(observable|target|aggregate|varobs)\s([^;]*);?\s*(?:(?://|%).*)?")
+_FORM = re.compile(r"(observable|target|aggregate|varobs|constraints)\s([^;]*);?\s*(?:(?://|%).*)?")
 
 
 class Directives(NamedTuple):

@@ -11,6 +11,7 @@ from bayesdsge.language.labels import Label
 from bayesdsge.language.source import Origin, Statement
 from bayesdsge.language.specification import (
     Assignment,
+    Constraint,
     DatedDeviation,
     Equation,
     EstimatedParameter,
@@ -79,6 +80,16 @@ class Trend:
     in_logs: bool
 
 
+@dataclass(frozen=True)
+class Version:
+    """An equation that holds while some constraints bind, and others do not."""
+
+    residual: Expr
+    bind: list[str]
+    relax: list[str]
+    statement: Statement
+
+
 @dataclass
 class Draft:
     path: Path | None
@@ -106,6 +117,17 @@ class Draft:
     root_count: int = 0
     failures: list[Equation] = field(default_factory=list)
     set_by_steady_state: set[str] = field(default_factory=set)  # known once it is computed
+
+    constraints: list[Constraint] = field(default_factory=list)
+    constraint_places: list[Statement] = field(default_factory=list)
+    # By an equation's name: its place in `equations`, and its versions.
+    versions: dict[str, tuple[int, list[Version]]] = field(default_factory=dict)
+    # By the place of an equation with the tag `constraint`: the names in it.
+    kink_requests: dict[int, tuple[list[str], Statement]] = field(default_factory=dict)
+    surprises: dict[tuple[str, int], float] = field(default_factory=dict)
+    surprise_error: str = ""
+    # The first occbin_solver, and the parameters' values there.
+    solver_values: tuple[Statement, dict[str, Value | Unknown]] | None = None
 
     current: Calibration = field(default_factory=Calibration)
     # The values at the first stoch_simul or estimation. Later changes do not count.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from lark import Token
 
 from bayesdsge.errors import suggestion
-from bayesdsge.language.draft import Draft
+from bayesdsge.language.draft import Draft, Version
 from bayesdsge.language.expressions import Arguments, Scope
 from bayesdsge.language.helpers import call_helper, has_helper
 from bayesdsge.language.source import Statement
@@ -14,7 +14,6 @@ from bayesdsge.language.syntax import parse_parts, read_tags, split_options
 from bayesdsge.symbolic.expression import ZERO, Expr, constant, steady, substitute, symbol
 from bayesdsge.symbolic.functions import CONSTANTS, FUNCTIONS
 
-_CONSTRAINT_TAGS = ("mcp", "bind", "relax")
 _UNSUPPORTED_OPERATORS = ("var_expectation", "pac_expectation", "pac_target_nonstationary", "adl")
 
 
@@ -134,22 +133,43 @@ def _read_equation(draft: Draft, statement: Statement) -> None:
         and statement.word not in draft.kinds
     ):
         raise statement.error("syntax error: the model block needs its 'end;' before this.")
+    advice = "Write the condition with max or min, and tag its equation with [constraint='NAME']."
     if "⟂" in statement.text or "_|_" in statement.text:
-        raise statement.error("complementarity conditions (mcp) are not supported.")
+        raise statement.error(f"complementarity conditions (mcp) are not supported. {advice}")
     tag_tree, left, right = parse_parts(statement, "equation")
     tags = {} if tag_tree is None else read_tags(tag_tree)
-    for tag in _CONSTRAINT_TAGS:
-        if tag in tags:
-            raise statement.error(
-                f"the tag '{tag}' is not supported: a perturbation solution cannot respect a "
-                "constraint that binds occasionally. Remove the tag to solve without it."
-            )
+    if "mcp" in tags:
+        raise statement.error(f"the tag 'mcp' is not supported. {advice}")
     scope = ModelScope(statement, draft)
     residual = scope.build(left) - (ZERO if right is None else scope.build(right))
+    if ("bind" in tags or "relax" in tags) and not _add_version(draft, statement, tags, residual):
+        return
     if "static" in tags:
         draft.static_equations.append(residual)
         return
     if "dynamic" in tags:
         draft.dynamic_equations.append(len(draft.equations))
+    if "constraint" in tags:
+        draft.kink_requests[len(draft.equations)] = _listed(tags["constraint"]), statement
     after_tags = statement.part(statement.text.rfind("]") + 1)
     draft.equations.append(Equation(residual, after_tags.line, tags.get("name", "")))
+
+
+def _add_version(draft: Draft, statement: Statement, tags: dict[str, str], residual: Expr) -> bool:
+    """Whether it is the first of its name, and so takes a place among the equations."""
+    bind, relax = _listed(tags.get("bind", "")), _listed(tags.get("relax", ""))
+    if not tags.get("name") or not bind + relax:
+        raise statement.error(
+            "the versions of an equation share a name, and each names a constraint, as in "
+            "[name='rule', bind='zlb'] and [name='rule', relax='zlb']."
+        )
+    for tag in ("static", "dynamic", "constraint"):
+        if tag in tags:
+            raise statement.error(f"the tag '{tag}' does not go with bind or relax. Remove it.")
+    _, versions = draft.versions.setdefault(tags["name"], (len(draft.equations), []))
+    versions.append(Version(residual, bind, relax, statement))
+    return len(versions) == 1
+
+
+def _listed(names: str) -> list[str]:
+    return names.replace(",", " ").split()

@@ -32,7 +32,7 @@ def _read_shock(draft: Draft, head: Statement, periods: Statement, sizes: Statem
     shock, replaces = draft.require(head.after_word(), "shock"), sizes.word.lower() == "values"
     if head.after_word().text != shock:
         raise head.error(f"syntax error: {_FORM}")
-    spans, entries = _spans(periods.after_word()), list_entries(sizes.after_word())
+    spans, entries = period_spans(periods.after_word()), list_entries(sizes.after_word())
     if len(spans) != len(entries):
         raise sizes.error(
             f"'{shock}' has {len(spans)} periods or ranges, but {len(entries)} {sizes.word}. Give "
@@ -53,7 +53,7 @@ def _read_shock(draft: Draft, head: Statement, periods: Statement, sizes: Statem
         draft.dated_deviations.append(DatedDeviation(shock, first, last, number, replaces))
 
 
-def _spans(listed: Statement) -> list[tuple[int, int]]:
+def period_spans(listed: Statement) -> list[tuple[int, int]]:
     spans = []
     for entry in re.finditer(r"[^\s,:]*\s*:\s*[^\s,]*|[^\s,]+", listed.text):
         form = re.fullmatch(r"(\d{1,9})(?:\s*:\s*(\d{1,9}))?", entry[0])

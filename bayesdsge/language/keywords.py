@@ -26,7 +26,6 @@ SKIPPED_BLOCKS = _words("""
 
 _FORESIGHT = "only stochastic models are solved, by perturbation. Use stoch_simul"
 _POLICY = "optimal policy is not derived. Write its first-order conditions as equations"
-_CONSTRAINTS = "a perturbation solution cannot respect constraints that bind occasionally"
 _SEMI_STRUCTURAL = "write the expectations out as equations"
 _SWITCHING = "Markov-switching and structural VARs are outside this package"
 _RESTRICTION = "state the restriction with pm.Potential in a priors file"
@@ -41,7 +40,6 @@ REFUSED_EXPERIMENTS = {
         """),
         _FORESIGHT,
     ),
-    **dict.fromkeys(("occbin_setup", "occbin_solver"), _CONSTRAINTS),
     **dict.fromkeys(
         _words("""
             markov_switching svar sbvar svar_identification ms_estimation ms_simulation
@@ -75,7 +73,6 @@ REFUSED = {
         _SEMI_STRUCTURAL,
     ),
     **dict.fromkeys(("model_remove", "model_replace", "var_remove"), "edit the model block"),
-    "occbin_constraints": _CONSTRAINTS,
     "change_type": "declare each name as what it is",
     "heterogeneity_dimension": "heterogeneous agents are outside this package",
 }

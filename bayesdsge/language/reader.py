@@ -11,6 +11,7 @@ from pathlib import Path
 from bayesdsge.errors import ModelError
 from bayesdsge.language import (
     commands,
+    constraints,
     control,
     declarations,
     definitions,
@@ -19,6 +20,7 @@ from bayesdsge.language import (
     heteroskedastic,
     keywords,
     matlab,
+    occbin,
     shocks,
     values,
 )
@@ -52,6 +54,7 @@ def _read_model(draft: Draft, opening: Statement, body: Iterable[Statement]) -> 
 
 _MODEL_BLOCKS: dict[str, BlockReader] = {
     "model": _read_model,
+    "occbin_constraints": constraints.read_constraints,
     "steady_state_model": definitions.read_steady_state_model,
 }
 # These count up to the first stoch_simul or estimation.
@@ -77,6 +80,8 @@ _SETTINGS = {
     "data": commands.read_data_command,
     "set_time": commands.read_set_time,
     "steady": commands.read_steady,
+    "occbin_setup": occbin.read_occbin_command,
+    "occbin_solver": occbin.read_occbin_command,
 }
 _READ = (*_DECLARATIONS, *_BLOCKS, *_COMMANDS)
 _REFUSALS = keywords.REFUSED | keywords.REFUSED_EXPERIMENTS | keywords.REFUSED_IN_ESTIMATION
@@ -213,6 +218,9 @@ class _Reader:
             pass
         elif word in _DECLARATIONS:
             _DECLARATIONS[word](draft, statement)
+        elif word == "shocks" and occbin.is_surprise(statement) and not self.flow.passed_over:
+            occbin.read_surprises(draft, statement, body)
+            body = iter(())
         elif not self._counts(word):
             late = word in _CALIBRATION_BLOCKS and draft.settled is not None
             draft.skip(_LATE if late else word, statement)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from bayesdsge.language.constraints import in_regime
 from bayesdsge.language.draft import Draft
 from bayesdsge.language.equations import at_steady_state, shifted
 from bayesdsge.language.source import Statement
@@ -26,7 +27,9 @@ def plain_equations(draft: Draft, block: Statement) -> tuple[list[Equation], dic
     added = {}
     for name, definition in draft.auxiliaries.items():
         equations.append(replace(definition, residual=symbol(name) - definition.residual))
-        added[name] = substitute([definition.residual], lambda leaf: symbol(leaf.name))[0]
+        added[name] = substitute(
+            in_regime([definition.residual], 0), lambda leaf: symbol(leaf.name)
+        )[0]
     equations = _rewritten(equations, draft.predetermined, lambda x: symbol(x.name, x.shift - 1))
     # The last first, as a deflator may hold variables that have deflators of their own.
     for name in reversed(draft.deflators):
@@ -91,7 +94,8 @@ def _with_static_forms(draft: Draft, block: Statement) -> list[Equation]:
         )
     for place, static in zip(draft.dynamic_equations, draft.static_equations, strict=True):
         dynamic = equations[place].residual
-        residual = dynamic - at_steady_state(draft, dynamic) + at_steady_state(draft, static)
+        usual = at_steady_state(draft, in_regime([dynamic], 0)[0])
+        residual = dynamic - usual + at_steady_state(draft, static)
         equations[place] = replace(equations[place], residual=residual)
     return equations
 

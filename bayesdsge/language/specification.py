@@ -56,6 +56,15 @@ class EstimatedParameter:
         return (low, high) if low < high and start is not None and low <= start <= high else None
 
 
+class Constraint(NamedTuple):
+    """One that binds occasionally. Each condition holds where its expression is positive."""
+
+    name: str
+    bind: Expr
+    relax: Expr
+    line: int
+
+
 class DatedDeviation(NamedTuple):
     """A shock's standard deviation in some rows of the data, from `heteroskedastic_shocks`."""
 
@@ -118,6 +127,10 @@ class Options:
     # Several values of `nobs`, which is then the largest, and the periods to forecast from each.
     recursive_nobs: tuple[int, ...] = ()
     forecast: int | None = None
+    # Of `occbin_setup` and `occbin_solver`.
+    inversion_filter: bool = False
+    check_ahead: int = 200  # the periods within which a spell must end
+    simulation_periods: int = 100
 
 
 @dataclass(frozen=True)
@@ -153,6 +166,12 @@ class Specification:
     # The value before the sample, of each state that `filter_initial_state` gives one.
     first_state: tuple[Assignment, ...] = ()
     dated_deviations: tuple[DatedDeviation, ...] = ()  # of which the later prevail
+    constraints: tuple[Constraint, ...] = ()
+    # For each regime after the first, the equations that take the place of some, by their row.
+    alternatives: tuple[dict[int, Equation], ...] = ()
+    # Of `shocks(surprise)`, by shock and period from one, or why they could not be read.
+    surprises: dict[tuple[str, int], float] = field(default_factory=dict)
+    surprise_error: str = ""
     estimated: tuple[EstimatedParameter, ...] = ()
     options: Options = Options()
     labels: Labels = field(default_factory=Labels)
@@ -175,6 +194,11 @@ class Specification:
     @property
     def long_names(self) -> dict[str, str]:
         return {name: x.long_name for name, x in self.labels.declared.items() if x.long_name}
+
+    def constraint_expressions(self) -> list[Expr]:
+        """The other regimes' residuals, and the conditions."""
+        residuals = [one.residual for regime in self.alternatives for one in regime.values()]
+        return residuals + [side for one in self.constraints for side in (one.bind, one.relax)]
 
     def derived(self) -> dict[str, str]:
         """The parameters that are set along with the steady state, and by what."""

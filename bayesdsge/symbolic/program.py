@@ -14,7 +14,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import inline, kernel
+from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.special import normal_quantile, polygamma
 from bayesdsge.symbolic.expression import OPERATIONS, ZERO, Expr, walk
@@ -53,18 +53,26 @@ def _grouped(steps: list[Expr]) -> list[Expr]:
     return sorted(steps, key=lambda node: (depth[node], _CODES[node.op]))
 
 
+@inline
+def count_registers(program: Ints) -> int:
+    return program[0] + program[1] + program[2]
+
+
 @kernel
 def run_program(program: Ints, inputs: Floats, outputs: Floats) -> None:
     """Write the program's results into `outputs`, whose other entries stay as they are."""
+    run_in_registers(program, inputs, outputs, np.zeros(count_registers(program)))
+
+
+@nonallocating_kernel
+def run_in_registers(program: Ints, inputs: Floats, outputs: Floats, registers: Floats) -> None:
     reads, constants, steps, writes = program[0], program[1], program[2], program[3]
-    registers = np.zeros(reads + constants + steps)
-    bits = registers.view(np.int64)
     at = 4
     for _ in range(reads):
         registers[program[at]] = inputs[program[at + 1]]
         at += 2
     for _ in range(constants):
-        bits[program[at]] = program[at + 1]
+        registers[program[at]] = np.int64(program[at + 1]).view(np.float64)
         at += 2
     for step in range(steps):
         code = program[at]

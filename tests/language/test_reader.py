@@ -122,8 +122,6 @@ def test_mistakes_are_located(old, new, line, complaint):
         ("stoch_simul; discretionary_policy(instruments=(y));", "discretionary_policy"),
         ("perfect_foresight_setup(periods=100);", "perfect_foresight_setup"),
         ("shocks; var e; periods 1:2; values 0.1; end;", "periods"),
-        ("shocks(surprise); end;", "surprise"),
-        ("occbin_constraints; name 'zlb'; bind y < 0; end;", "occbin_constraints"),
         ("load_params_and_steady_state('saved.txt');", "load_params_and_steady_state"),
         ("stoch_simul(partial_information);", "partial_information"),
         ("rho.prior(shape=beta, mean=0.5, stdev=0.1);", "prior"),
