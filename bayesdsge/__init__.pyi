@@ -16,6 +16,7 @@ from .analysis.predictive import prior_predictive as prior_predictive
 from .analysis.regions import regions as regions
 from .analysis.responses import impulse_responses as impulse_responses
 from .analysis.simulation import simulate as simulate
+from .analysis.spells import constraint_spells as constraint_spells
 from .analysis.states import filtered_states as filtered_states
 from .analysis.states import historical_decomposition as historical_decomposition
 from .analysis.states import smoothed_states as smoothed_states

@@ -108,6 +108,14 @@ class Derivatives:
             (gaps[start.name],) = self.at_steady_state([value - symbol(start.name)])
         return list(gaps.values())
 
+    def is_plainly_linear(self, expression: Expr) -> bool:
+        """In the variables and shocks, whatever the parameters' values."""
+        dated = {*self.specification.variables, *self.specification.shocks}
+        moving = [x for x in leaves([expression]) if x.op == "symbol" and x.name in dated]
+        steps = [node for node in walk([expression]) if node.op in _STEPS]
+        slopes = pullback([(expression, ONE)], moving).values()
+        return set(moving).isdisjoint(leaves([*steps, *slopes]))
+
     def nonlinear_equations(self) -> list[int]:
         """Those with a step in a variable, or whose derivatives differ between two points."""
         specification = self.specification

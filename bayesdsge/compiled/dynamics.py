@@ -13,6 +13,8 @@ class Dynamics:
     definitions: dict[str, Expr]  # of the auxiliary variables, each in terms of earlier ones
     states: tuple[int, ...]  # in Dynare's order: purely backward variables first
     forwards: tuple[int, ...]
+    alternatives: tuple[dict[int, Expr], ...] = ()  # of `Specification`, likewise rewritten
+    conditions: tuple[Expr, ...] = ()  # each constraint's to bind, and then each one's to relax
 
 
 def standard_form(specification: Specification) -> Dynamics:
@@ -28,8 +30,10 @@ class _Rewriter:
         self.expectations: dict[Expr, Expr] = {}
 
     def rewrite(self) -> Dynamics:
-        declared = self.specification.variables
-        residuals = [equation.residual for equation in self.specification.equations]
+        specification = self.specification
+        declared, regimes = specification.variables, specification.alternatives
+        others = [equation for regime in regimes for equation in regime.values()]
+        residuals = [equation.residual for equation in (*specification.equations, *others)]
         residuals = substitute(residuals, self._in_model_units)
         residuals = [self._shorten_leads(residual) for residual in residuals]
         residuals += [symbol(name) - value for name, value in self.definitions.items()]
@@ -41,7 +45,12 @@ class _Rewriter:
         lagged = [i for i, name in enumerate(names) if symbol(name, -1) in dated]
         forwards = tuple(i for i, name in enumerate(names) if symbol(name, 1) in dated)
         states = tuple(sorted(lagged, key=lambda i: i in forwards))
-        return Dynamics(names, tuple(residuals), self.definitions, states, forwards)
+        count = len(specification.equations)
+        alternatives = tuple({row: residuals.pop(count) for row in regime} for regime in regimes)
+        conditions = [one.bind for one in specification.constraints]
+        conditions += [one.relax for one in specification.constraints]
+        constraints = alternatives, tuple(substitute(conditions, self._in_model_units))
+        return Dynamics(names, tuple(residuals), self.definitions, states, forwards, *constraints)
 
     def _define(self, name: str, value: Expr) -> str:
         self.definitions.setdefault(name, value)

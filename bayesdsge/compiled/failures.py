@@ -7,6 +7,7 @@ from bayesdsge.compiled import kernels
 from bayesdsge.compiled.bytecode import STARTS, section
 from bayesdsge.compiled.derivatives import Derivatives
 from bayesdsge.compiled.model import CompiledModel
+from bayesdsge.compiled.piecewise import expand
 from bayesdsge.compiled.steady_state import (
     CLOSED_FORM_TOLERANCE,
     ROUNDING,
@@ -32,6 +33,8 @@ def explain(status: int, compiled: CompiledModel, parameters: Floats) -> str:
         return _steady_state(compiled, solution)
     if status in (statuses.INDETERMINATE, statuses.EXPLOSIVE):
         return _blanchard_kahn(status, compiled, solution)
+    if status == statuses.ALWAYS_BINDING:
+        return _always_binding(compiled, solution)
     if status == statuses.SINGULAR_MODEL:
         return _singular(compiled, solution)
     if status == statuses.NOT_DIFFERENTIABLE:
@@ -55,7 +58,21 @@ _OTHERS = {
     "Observe fewer series, or add a shock or a measurement error (me_<observable>).",
     statuses.FILTER_LOST: "In some period no particle could reproduce the data, or the "
     "second-order solution exploded. Try more particles, larger measurement errors, or pruning.",
+    statuses.NO_REGIMES: "In some period no sequence of regimes is consistent with the shocks, or "
+    "with the data. The economy may not recover from a spell that long. Check that each relax "
+    "condition is false while its constraint should bind, and that no data lie beyond a bound.",
 }
+
+
+def _always_binding(compiled: CompiledModel, solution: kernels.FirstOrder) -> str:
+    assert compiled.constraints is not None
+    margins = expand(compiled.constraints.bytecode, solution).steady_margins[0]
+    constraint = compiled.derivatives.specification.constraints[np.argmin(margins <= 0)]
+    return (
+        f"The constraint '{constraint.name}' (line {constraint.line}) binds in the steady state, "
+        "where it must be slack. Move its bound, and mind that a condition is in levels, and not "
+        "in deviations. If it is meant to bind there, swap bind and relax."
+    )
 
 
 def equation_label(specification: Specification, row: int) -> str:
@@ -72,7 +89,7 @@ def require_linear(derivatives: Derivatives) -> None:
         raise ModelError(
             f"The model is declared linear, but {labels} {'are' if rows[1:] else 'is'} not linear "
             "in the variables. Look for a slip such as '*' for '+', or write 'model;' without "
-            "'(linear)'."
+            "'(linear)'. If a max or min is a bound, tag its equation with [constraint='NAME']."
         )
 
 

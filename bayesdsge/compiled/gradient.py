@@ -10,6 +10,7 @@ import numpy as np
 from bayesdsge.compiled.bytecode import (
     FORWARDS,
     LINEARISE_ADJOINT,
+    OBSERVED,
     STATES,
     Linearisation,
     empty_linearisation,
@@ -133,10 +134,7 @@ def system_adjoint(
     if sizes.first_state:
         start = linearisation.first_state
         first_state_adjoint(system.loading, start, on_observed, on_loading, on.first_state)
-    for i in range(p):
-        for t in range(len(data)):
-            on.trends[0, i] -= on_observed[t, i] * data[t, -1]
-            on.steady_state[0, system.rows[i]] -= 0.0 if sizes.prefilter else on_observed[t, i]
+    deviations_adjoint(bytecode, data, on_observed, on)
     add(1.0, on_noise[:p, :p], on.error_covariance)
     on_stack, half = zeros(p + ns, ns + sizes.shocks), product(on_noise, system.impact)
     assign(on_loading, on_stack)
@@ -152,6 +150,17 @@ def system_adjoint(
     for i in range(p + ns):
         add_row(1.0, on_stack, i, on_rule, system.rows[i])
     solution_adjoint(bytecode, adjoint_bytecode, solution, on_rule, on, gradient)
+
+
+@kernel
+def deviations_adjoint(
+    bytecode: Ints, data: Floats, on_observed: Floats, on: Linearisation
+) -> None:
+    observed, demeaned = section(bytecode, OBSERVED), sizes_of(bytecode).prefilter != 0
+    for i in range(len(observed)):
+        for t in range(len(data)):
+            on.trends[0, i] -= on_observed[t, i] * data[t, -1]
+            on.steady_state[0, observed[i]] -= 0.0 if demeaned else on_observed[t, i]
 
 
 @kernel

@@ -2,26 +2,33 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdsge.compiled import kernels
+from bayesdsge.compiled import kernels, piecewise
 from bayesdsge.compiled.bytecode import Sizes, pack
+from bayesdsge.compiled.constraints import Constraints
 from bayesdsge.compiled.derivatives import Derivatives
 from bayesdsge.compiled.diffuse import diffuse_gradient, diffuse_terms
 from bayesdsge.compiled.gradient import kalman_gradient
 from bayesdsge.compiled.kernels import FirstOrder as FirstOrder
 from bayesdsge.compiled.parameters import Parameters
+from bayesdsge.compiled.piecewise_gradient import piecewise_gradient
 from bayesdsge.compiled.steady_state import find_steady_state
 from bayesdsge.errors import ModelError
+from bayesdsge.filters.piecewise_kalman import Regimes
 from bayesdsge.filters.quadratic import QuadraticSystem
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.solvers.newton import table_outputs
+from bayesdsge.solvers.piecewise import Conditions
 from bayesdsge.solvers.root_finders import Root
 from bayesdsge.symbolic.derivatives import pullback
 from bayesdsge.symbolic.expression import ONE, ZERO, Expr, apply, leaves, steady, symbol
 from bayesdsge.symbolic.program import compile_program, run_program
+
+_UNRECORDED = Regimes(np.zeros((0, 0), np.int64), np.zeros(0, np.int64), False)
 
 
 class CompiledModel:
@@ -69,6 +76,10 @@ class CompiledModel:
         used = leaves([*self._linearisation.values(), *static.values(), *in_roots])
         #: The parameters on which the solution or the likelihood depends.
         self.used = frozenset(leaf.name for leaf in used if leaf.op == "symbol")
+        self.constraints = None
+        if specification.constraints:
+            self.constraints = Constraints(derivatives, self.point)
+            self.used |= self.constraints.used
         self._unset = [
             i for i, name in enumerate(parameters.names)
             if name in self.used and np.isnan(parameters.calibration[i])
@@ -135,6 +146,56 @@ class CompiledModel:
         return kernels.surrogate_terms(
             self.bytecode, self.hessian_bytecode, parameters, data, scales, terms, guiding
         )
+
+    def deviations(self, parameters: Floats, data: Floats) -> Floats:
+        """The data less the model's mean."""
+        return kernels.deviations(self.bytecode, self.first_order(parameters).linearisation, data)
+
+    def regime_forms(self, first: FirstOrder) -> tuple[int, Floats, Floats, Conditions]:
+        """The status, the regimes' forms with a column for every variable, the gauges as (variable
+        and 1, gauge), and the conditions."""
+        assert self.constraints is not None
+        own, rows = self.constraints.bytecode, np.arange(self.sizes.variables)
+        status, forms = piecewise.regime_forms(self.bytecode, own, first, rows, 0)
+        gauges = piecewise.expand(own, first).gauges
+        return status, forms, gauges, piecewise.conditions_at(own, first.point)
+
+    def piecewise_terms(
+        self,
+        parameters: Floats,
+        data: Floats,
+        scales: Floats,
+        inversion: bool,
+        regimes: Regimes | None = None,
+    ) -> tuple[int, Floats]:
+        """As `kalman_terms`, by the piecewise Kalman or the inversion filter. It fills any
+        `regimes`, which must hold zeros."""
+        assert self.constraints is not None
+        terms, own, found = np.zeros(len(data)), self.constraints.bytecode, regimes or _UNRECORDED
+        return piecewise.piecewise_terms(
+            self.bytecode, own, parameters, data, scales, inversion, *found, terms
+        ), terms
+
+    def piecewise_gradient(
+        self,
+        parameters: Floats,
+        data: Floats,
+        scales: Floats,
+        inversion: bool,
+        regimes: Regimes,
+        weights: Floats,
+    ) -> tuple[int, Floats, Floats, Floats]:
+        """As `kalman_gradient`, within the `regimes`."""
+        assert self.constraints is not None
+        found = np.zeros(len(data)), np.zeros(len(parameters)), np.zeros(scales.shape)
+        programs = self.constraints.bytecode, self.adjoint_bytecode, self._expansion_adjoint
+        point: Any = *programs, parameters, data, scales, inversion, *regimes, weights, *found
+        return piecewise_gradient(self.bytecode, *point), *found
+
+    @cached_property
+    def _expansion_adjoint(self) -> Ints:
+        assert self.constraints is not None
+        return self._adjoint_program(self.constraints.expansion, len(self.point), 0)
 
     def _linearisation_outputs(self) -> dict[int, Expr]:
         """In the order of `bytecode.Linearisation`."""

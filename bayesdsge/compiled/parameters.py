@@ -11,6 +11,8 @@ from bayesdsge.language.specification import Specification
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.symbolic.expression import ZERO, Expr, constant, symbol
 
+UNREMARKABLE = 0.37  # a value for a parameter that has none
+
 
 class Parameters:
     def __init__(self, specification: Specification) -> None:
@@ -34,6 +36,7 @@ class Parameters:
             self.position.setdefault(f"corr_{b}_{a}", self.position[self._named(f"corr_{a}_{b}")])
         defaults = dict.fromkeys(implicit, 0.0) | calibration
         self.calibration = np.array([defaults.get(name, math.nan) for name in self.names])
+        self.typical = np.nan_to_num(self.calibration, nan=UNREMARKABLE)
 
     def index(self, name: str) -> int:
         if name not in self.position:

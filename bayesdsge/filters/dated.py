@@ -142,7 +142,7 @@ def new_on_dated(dated: Dated) -> OnDated:
 
 
 @inline
-def _covariance_adjoint(
+def covariance_adjoint(
     correlations: Floats,
     sds: Floats,
     t: int,
@@ -162,7 +162,7 @@ def _covariance_adjoint(
 def errors_adjoint(dated: Dated, t: int, on_noise: Floats, on: OnDated) -> None:
     """Of `add_errors`."""
     first, own = len(dated.shocks), dated.error_correlation
-    _covariance_adjoint(own, dated.sds, t, first, on_noise, on.error_correlation, on.sds)
+    covariance_adjoint(own, dated.sds, t, first, on_noise, on.error_correlation, on.sds)
 
 
 @nonallocating_kernel
@@ -173,7 +173,7 @@ def noise_adjoint(dated: Dated, t: int, on_noise: Floats, on: OnDated) -> None:
     multiply(on_noise, dated.impact, dated.half)
     add_product(2.0, dated.half, dated.shocks, on.impact)
     multiply(dated.transposed, dated.half, on.shocks)
-    _covariance_adjoint(own, dated.sds, t, 0, on.shocks, on.shock_correlation, on.sds)
+    covariance_adjoint(own, dated.sds, t, 0, on.shocks, on.shock_correlation, on.sds)
     errors_adjoint(dated, t, on_noise, on)
 
 

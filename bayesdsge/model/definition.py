@@ -18,6 +18,7 @@ class ModelDefinition:
         self.variables, self.shocks = specification.variables, specification.shocks
         self.states = tuple(dynamics.variables[i] for i in dynamics.states)
         self.observables, self.parameters = specification.observables, self._parameters.names
+        self.constraints = tuple(constraint.name for constraint in specification.constraints)
         self._compiled: dict[tuple[str, ...], CompiledModel] = {}
 
     @property

@@ -13,11 +13,12 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
+from bayesdsge.filters.piecewise_kalman import Regimes
 from bayesdsge.model.correction import BiasCorrection
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
@@ -59,17 +60,18 @@ class Density:
     correction: BiasCorrection | None = None
     filter_seed: int | None = None
     may_use_adjoint: bool = True  # False for a saved run that began without
+    held: Sequence[Regimes | None] = ()  # by `with_gradient`; see `within_regimes`
 
     def __post_init__(self) -> None:
         ends = np.cumsum([1, *(one.size for one in self.likelihoods)]).tolist()
         self.places = [slice(start, stop) for start, stop in pairwise(ends)]
-        self.smooth_methods = [
-            replace(m, filter="surrogate") if m.noisy else m for m in self.methods
-        ]
+        self.smooth_methods = [method.smooth for method in self.methods]
         self.noisy = any(method.noisy for method in self.methods)
         self.has_adjoint = self.may_use_adjoint and all(
             m.algorithm.has_gradient for m in self.methods
         )
+        self.has_jumps = any(method.algorithm.has_jumps for method in self.smooth_methods)
+        self.suits_nuts = self.has_adjoint and not self.has_jumps
         self.failures: Counter[int] = Counter()
 
     @property
@@ -91,6 +93,14 @@ class Density:
     def first_order(self) -> "Density":
         """The same priors and data, with every model linearised."""
         return replace(self, methods=[Method()] * len(self.methods), safeguard=None)
+
+    def within_regimes(self, point: Floats) -> "Density":
+        """With a gradient that keeps to the regimes of this point, and so has no jumps."""
+        if not (self.has_jumps and self.has_adjoint):
+            return self
+        parts = zip(self.likelihoods, self.methods, self.vectors(point), strict=True)
+        held = [one.regimes(x, m)[2] if m.is_constrained else None for one, m, x in parts]
+        return replace(self, held=held)
 
     def guided(self, particles: int | None = None) -> "Density":
         """The same density by our own guided filter, whichever the user chose."""
@@ -171,10 +181,12 @@ class Density:
             return self._with_differences(point)
         values = self.prior(point)
         total, weights = float(values[0]), np.ones(len(values))
-        for likelihood, place in zip(self.likelihoods, self.places, strict=True):
+        for likelihood, method, place, held in zip_longest(
+            self.likelihoods, self.methods, self.places, self.held
+        ):
             if not math.isfinite(total):
                 break
-            status, terms, weights[place] = likelihood.kalman_gradient(values[place])
+            status, terms, weights[place] = likelihood.gradient(values[place], method, held)
             if status != FINE:
                 self.failures[status] += 1
                 return -math.inf, np.zeros(len(point))

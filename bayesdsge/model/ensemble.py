@@ -54,7 +54,7 @@ class Ensemble:
         for series, row in enumerate(self.space.observed):
             for column in np.flatnonzero(rows == row):
                 if likelihood is not None and self.model.specification.options.prefilter:
-                    levels[:, :, column] = likelihood.sample.iloc[:, series].mean()
+                    levels[:, :, column] = likelihood.whole_sample.iloc[:, series].mean()
                 levels[:, :, column] += self.space.trends[:, series, None] * times
         return levels
 

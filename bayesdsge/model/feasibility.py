@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from bayesdsge.compiled.failures import explain
-from bayesdsge.errors import DataError, ModelError
+from bayesdsge.compiled.parameters import UNREMARKABLE
+from bayesdsge.errors import DataError, ModelError, SolutionError
 from bayesdsge.model.filtering.interface import Kind
+from bayesdsge.model.filtering.registry import CENSORED, INVERSION
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.status import SINGULAR_FORECAST
+from bayesdsge.numerics.status import ALWAYS_BINDING, SINGULAR_FORECAST
 
 
 def require_feasible(likelihood: Likelihood, parameters: Floats, method: Method) -> None:
@@ -22,14 +24,23 @@ def require_feasible(likelihood: Likelihood, parameters: Floats, method: Method)
         return parameters[likelihood.compiled.parameters.index(specification.implicit(name))]
 
     if algorithm.needs_stationary_start and specification.options.lik_init != 1:
+        which = "filters for constraints" if method.is_constrained else "second-order filters"
         raise ModelError(
-            "The second-order filters start from the stationary distribution. Remove "
+            f"The {which} start from the stationary distribution. Remove "
             "lik_init and diffuse_filter, and write the model in stationary variables."
         )
-    if algorithm.needs_stationary_start and specification.first_state:
+    if specification.first_state and not algorithm.takes_first_state:
         raise ModelError(
             "The second-order filters start from the stationary distribution. Remove "
             "filter_initial_state, or estimate at first order."
+        )
+    if method.is_constrained:
+        _require_slack_steady_state(likelihood, parameters, method)
+    constraints = likelihood.compiled.constraints
+    if algorithm is CENSORED and constraints and not constraints.is_linear:
+        raise ModelError(
+            "The censored filter needs conditions that are linear in the variables. Give each "
+            'nonlinear one a variable of its own, or use filter="piecewise".'
         )
     exact = np.array([value(f"me_{name}") == 0 for name in likelihood.observables])
     without = [name for name, flag in zip(likelihood.observables, exact, strict=True) if flag]
@@ -43,6 +54,12 @@ def require_feasible(likelihood: Likelihood, parameters: Floats, method: Method)
     if not likelihood.scales.constant:
         _require_feasible_scales(likelihood, parameters, method, np.r_[moving, ~exact])
     shocks = moving.sum()
+    if algorithm is INVERSION and not (exact.all() and shocks == len(exact)):
+        raise ModelError(
+            f"The inversion filter needs as many shocks as series, and no measurement errors. "
+            f"Here are {shocks} shocks, {len(exact)} series and {(~exact).sum()} measurement "
+            'errors. Use filter="piecewise", which takes any.'
+        )
     together = int((~np.isnan(likelihood.data[:, :-1]) & exact).sum(axis=1).max())
     if together > shocks:
         raise DataError(
@@ -53,6 +70,15 @@ def require_feasible(likelihood: Likelihood, parameters: Floats, method: Method)
         )
     if without and _always_singular(likelihood, parameters, method.kind, without):
         raise DataError(explain(SINGULAR_FORECAST, likelihood.compiled, parameters))
+
+
+def _require_slack_steady_state(likelihood: Likelihood, parameters: Floats, method: Method) -> None:
+    """If a constraint binds there at the calibration too, the slip is in the text."""
+    compiled, typical = likelihood.compiled, likelihood.compiled.parameters.typical
+    given = np.where(np.isnan(parameters[: len(typical)]), typical, parameters[: len(typical)])
+    points = given, compiled.parameters.calibration
+    if all(method.kind.solve(compiled, point)[0] == ALWAYS_BINDING for point in points):
+        raise SolutionError(explain(ALWAYS_BINDING, compiled, given))
 
 
 def _require_feasible_scales(
@@ -86,8 +112,8 @@ def _require_feasible_scales(
 
 def _singular_near(likelihood: Likelihood, parameters: Floats) -> Floats | None:
     """An unremarkable point near this one, if the forecasts are singular at several."""
-    calibration = likelihood.compiled.parameters.calibration
-    typical = np.where(np.nan_to_num(calibration) == 0, 0.37, calibration)
+    typical = likelihood.compiled.parameters.typical
+    typical = np.where(typical == 0, UNREMARKABLE, typical)
     parameters, ones = parameters[: len(typical)], np.ones(likelihood.scales.size)
     centre = np.where(np.isnan(parameters), typical, parameters)
     # Downwards, so that a unit root stays admissible. Zeros and perfect correlations stay.

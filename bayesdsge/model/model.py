@@ -22,16 +22,18 @@ from bayesdsge.errors import ModelError, ReliabilityWarning, SolutionError
 from bayesdsge.language import Specification, at_estimation, parse
 from bayesdsge.language.aggregates import aggregate_directives
 from bayesdsge.language.directives import target_directives
+from bayesdsge.language.kinks import EVERY_KINK, IGNORED, constraints_directive
 from bayesdsge.model.definition import ModelDefinition
 from bayesdsge.model.feasibility import require_feasible
-from bayesdsge.model.filtering.registry import filter_names
+from bayesdsge.model.filtering.registry import PARTICLES, filter_names
 from bayesdsge.model.likelihood import Likelihood, doubt_about_roots
 from bayesdsge.model.method import Method, require_choice
 from bayesdsge.model.observations import Snapshot
+from bayesdsge.model.regimes import explain_regimes
 from bayesdsge.model.scale_arguments import ScalePaths, with_numbers
 from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
-from bayesdsge.numerics.status import FILTER_LOST, FINE, UNIT_ROOT
+from bayesdsge.numerics.status import FILTER_LOST, FINE, NO_REGIMES, UNIT_ROOT
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 from bayesdsge.statespace.quadratic import Quadratic
 
@@ -65,6 +67,8 @@ class Model(ModelDefinition):
     Attributes
     ----------
     variables, shocks, states, observables : tuple of str
+    constraints : tuple of str
+        The names of those that bind occasionally.
     parameters : tuple of str
         The declared ones, then sd_<shock>, corr_<shock>_<shock> and me_<variable>.
 
@@ -89,6 +93,7 @@ class Model(ModelDefinition):
         if self.specification.linear and self._checks_linearity:
             require_linear(self._derivatives)
         self._latest: tuple[Snapshot, Likelihood] | None = None
+        self._feasible: tuple[Likelihood, Method, bytes] | None = None
 
     @cached_property
     def at_estimation(self) -> Model:
@@ -113,6 +118,7 @@ class Model(ModelDefinition):
                 "fixed_covariances",
                 "initial_values",
                 "equations",
+                "alternatives",
                 "dated_deviations",
                 "steady_state_model",
                 "obstacles",
@@ -192,6 +198,100 @@ class Model(ModelDefinition):
         names = [observables] if isinstance(observables, str) else list(observables)
         return self._with_text(aggregate_directives(aggregates, names))
 
+    def with_constraints(self) -> Model:
+        """The model with each `max` and `min` as a constraint that binds occasionally.
+
+        Otherwise only the branch of the steady state counts. To pick among several, tag their
+        equations in the text instead, as in `[constraint='zlb'] r = max(0, rn);`.
+
+        Returns
+        -------
+        Model
+            A new one. An argument that is not a plain variable gets one, SHADOW_<constraint>.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var r rn; varexo e; model; rn = 1 + e; r = max(0, rn); end;")
+        >>> path = bd.simulate(model.with_constraints().solve(), innovations={"e": [-3, 1]})
+        >>> path.value.sel(variable="r").values.tolist()
+        [0.0, 2.0]
+        """
+        model = self._with_text(constraints_directive(EVERY_KINK))
+        if not model.constraints:
+            raise ModelError(
+                "The model has no max or min of its variables, and so nothing to constrain. Write "
+                "the bound as in r = max(0, rn);"
+            )
+        return model
+
+    def without_constraints(self) -> Model:
+        """The model as if its occasionally binding constraints never bound.
+
+        Returns
+        -------
+        Model
+            A new one, with "_unconstrained" added to its name, or this one if it has none.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var r; varexo e; model; [constraint='zlb'] r = max(0, 1 + e); end;")
+        >>> model.constraints, model.without_constraints().constraints
+        (('zlb',), ())
+        """
+        if not self.constraints:
+            return self
+        model = self._with_text(constraints_directive(IGNORED))
+        model.name = f"{self.name}_unconstrained"
+        return model
+
+    def off_bound(self, data: Any, params: Params = None) -> pd.DataFrame:
+        """The data as this model's likelihood counts them: empty where they are at a bound.
+
+        Fit a model without the constraints to these, and `compare` takes it beside this one.
+
+        Parameters
+        ----------
+        data, params
+            As for `log_likelihood`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The observables.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> import pandas as pd
+        >>> model = bd.Model("var r; varexo e; varobs r;"
+        ...     "model; [constraint='zlb'] r = max(0, 1 + e); end;")
+        >>> model.off_bound(pd.DataFrame({"r": [0.5, 0.0, -0.1]}))["r"].tolist()
+        [0.5, nan, nan]
+        """
+        likelihood = Likelihood(self.at_estimation, data)
+        return likelihood.with_bounds_at(likelihood.compiled.parameters.vector(params)).off_bound()
+
+    @property
+    def surprise_shocks(self) -> pd.DataFrame:
+        """The text's `shocks(surprise)` at its first `occbin_solver`, for `simulate`.
+
+        Examples
+        --------
+        >>> import bayesdsge as bd
+        >>> model = bd.Model("var y; varexo e; model; y = e; end; shocks(surprise);"
+        ...     "var e; periods 2; values -1; end; occbin_solver(simul_periods=3);")
+        >>> model.surprise_shocks["e"].to_dict()
+        {1: 0.0, 2: -1.0, 3: 0.0}
+        """
+        own = self.specification
+        if own.surprise_error or not own.surprises:
+            raise ModelError(own.surprise_error or "The model has no shocks(surprise) block.")
+        last = max(own.options.simulation_periods, *(period for _, period in own.surprises))
+        table = pd.Series(own.surprises).unstack(0)
+        return table.reindex(pd.RangeIndex(1, last + 1), columns=list(self.shocks)).fillna(0.0)
+
     def _with_text(self, text: str) -> Model:
         own = self.specification
         # The text has lost its folder, and with it the data file's place.
@@ -258,7 +358,9 @@ class Model(ModelDefinition):
         order
             1 for the Kalman filter. The remaining arguments apply at 2.
         filter
-            The "guided" or the "bootstrap" particle filter, or the Gaussian "surrogate".
+            The "guided" or the "bootstrap" particle filter, or the Gaussian "surrogate". With
+            occasionally binding constraints, at order 1: the "piecewise" Kalman filter, which is
+            then the default, its "censored" form, the "inversion" filter, or a "particle" filter.
         particles
             By default 2,000 for the guided filter and 20,000 for the bootstrap filter.
         seed, random_seed
@@ -292,13 +394,15 @@ class Model(ModelDefinition):
             return self._run_filter(data, params, scales, method, seed).log_likelihood
         likelihood, vector = self._prepare(data, params, scales)
         if method.algorithm.needs_stationary_start or scales is not None:
-            require_feasible(likelihood, vector, method)
+            self._require_feasible(likelihood, vector, method)
         status, terms = likelihood.terms(vector, method)
         if status == FINE:
             return float(terms.dot(likelihood.weights))
         require_feasible(likelihood, vector, method)
         if status == UNIT_ROOT:
             warnings.warn(explain(status, likelihood.compiled, vector), ReliabilityWarning, 2)
+        if status == NO_REGIMES:
+            warnings.warn(explain_regimes(likelihood, vector, method), ReliabilityWarning, 2)
         return -math.inf
 
     def particle_filter(
@@ -319,7 +423,8 @@ class Model(ModelDefinition):
         Parameters
         ----------
         data, params, filter, particles, seed, random_seed, engine, pruning, scales
-            As for `log_likelihood`, but the filter is "guided" or "bootstrap".
+            As for `log_likelihood`, but the filter is "guided" or "bootstrap". A model with
+            occasionally binding constraints has one filter, at first order.
 
         Returns
         -------
@@ -338,9 +443,14 @@ class Model(ModelDefinition):
         (-4.8, ['log_likelihood', 'neff', 'effective_particles'])
         """
         seed = either_seed(seed, random_seed)
-        require_choice("filter", filter, filter_names(noisy_only=True))
+        if self.constraints:
+            require_choice("With constraints, filter", filter, (Method.filter, PARTICLES.name))
+            order, filter = 1, PARTICLES.name
+        else:
+            require_choice("filter", filter, filter_names(noisy_only=True))
+            order = 2
         return self._run_filter(
-            data, params, scales, Method.of(self, 2, filter, particles, engine, pruning), seed
+            data, params, scales, Method.of(self, order, filter, particles, engine, pruning), seed
         )
 
     def feynman_kac(
@@ -402,10 +512,20 @@ class Model(ModelDefinition):
             latest = self._latest = Snapshot(data), likelihood
         likelihood = latest[1]
         compiled = likelihood.compiled
+        vector = compiled.require_values(compiled.parameters.vector(params))
+        if self.constraints and params is not None:
+            likelihood = likelihood.with_bounds_at(vector)
         if scales is not None:
             dates = likelihood.sample.index
             likelihood = likelihood.with_scales(with_numbers(likelihood.scales, scales, dates))
-        return likelihood, compiled.require_values(compiled.parameters.vector(params))
+        return likelihood, vector
+
+    def _require_feasible(self, likelihood: Likelihood, vector: Floats, method: Method) -> None:
+        """Unless it has passed with the same zeros, as the check takes several likelihoods."""
+        case = likelihood, method, (vector == 0).tobytes()
+        if case != self._feasible:
+            require_feasible(likelihood, vector, method)
+            self._feasible = case
 
     @staticmethod
     def _check_steady_state(likelihood: Likelihood, params: Params) -> None:
@@ -437,7 +557,7 @@ class Model(ModelDefinition):
                 ReliabilityWarning,
                 stacklevel=3,
             )
-        if doubt := doubt_about_roots(run.unresolved.sum()):
+        if doubt := doubt_about_roots(run.unresolved.sum(), method.is_constrained):
             warnings.warn(doubt, ReliabilityWarning, stacklevel=3)
         return FilterResult(float(run.terms.sum()), periods)
 

@@ -19,7 +19,8 @@ def find_rules(
     model: ModelDefinition, parameters: Floats, order: int, pruning: bool = False
 ) -> tuple[int, StateSpace | None]:
     """The status, and a single solution if that is FINE."""
-    return solution_kind(order, pruning).solve(model.compiled(), parameters)
+    kind = solution_kind(order, pruning, bool(model.specification.constraints))
+    return kind.solve(model.compiled(), parameters)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -131,4 +132,6 @@ class Solution(Generic[AnyModel]):
         text = (table.round(6) + 0.0).to_string()
         if rest := [name for name in names if name not in ("ghx", "ghu", "ghs2")]:
             text += f"\nThe nonlinear terms are {', '.join(rest)}."
+        if bounds := self.model.constraints:
+            text += f"\nThese rules hold unless {' or '.join(bounds)} binds, or is expected to."
         return f"Solution of {self.model.name} at order {self.order}\n{text}"

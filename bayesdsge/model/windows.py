@@ -38,5 +38,6 @@ def with_data_of(likelihood: Likelihood, earlier: Likelihood) -> Likelihood:
     other.data = np.full(likelihood.data.shape, np.nan)
     other.data[: len(earlier.data)] = earlier.data[:, columns]
     other.data[:, -1] = earlier.data[0, -1] + np.arange(len(other.data))
+    other.take_bounds_of(earlier)
     other.presample, other.weights = earlier.presample, np.pad(earlier.weights, (0, spare))
     return other

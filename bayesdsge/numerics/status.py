@@ -10,6 +10,8 @@ SINGULAR_MODEL = 6
 UNIT_ROOT = 7
 SINGULAR_FORECAST = 8
 FILTER_LOST = 9
+ALWAYS_BINDING = 10
+NO_REGIMES = 11
 
 CAUSES = {
     NO_STEADY_STATE: "no steady state",
@@ -21,4 +23,6 @@ CAUSES = {
     UNIT_ROOT: "no stationary distribution",
     SINGULAR_FORECAST: "singular forecast covariance",
     FILTER_LOST: "the filter lost the data",
+    ALWAYS_BINDING: "a constraint binds in the steady state",
+    NO_REGIMES: "no consistent sequence of regimes",
 }

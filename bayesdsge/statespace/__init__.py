@@ -1,4 +1,4 @@
 """Solutions as state-space models: the one interface between the solvers and all that follows.
 
-`interface` defines it, `linear` and `quadratic` provide it, and `kinds` lists them.
+`interface` defines it, `linear`, `quadratic` and `piecewise` provide it, and `kinds` lists them.
 """

@@ -11,7 +11,7 @@ Lyapunov equation V = T V T' + R Q R', for the shocks' covariance Q.
 from collections.abc import Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import linalg
@@ -22,7 +22,6 @@ from bayesdsge.numerics.stacks import block_diagonal, cholesky, standard_deviati
 from bayesdsge.solvers.stein import accumulated_covariance
 
 BATCH_FLOATS = 2_000_000
-_SHARED = ("states", "observed")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +31,9 @@ class FirstOrderPart:
     All but the fields needs a stack. Index one for fewer draws, or a single solution with None
     for a stack of one. Auxiliary variables have their rows after the declared ones.
     """
+
+    #: The fields that are the same in every draw.
+    shared: ClassVar[tuple[str, ...]] = ("states", "observed")
 
     states: Ints  # the rows that are states, in every draw
     observed: Ints  # likewise
@@ -46,7 +48,7 @@ class FirstOrderPart:
 
     def arrays(self) -> dict[str, Floats]:
         """The fields that differ from draw to draw."""
-        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _SHARED}
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in self.shared}
 
     def __len__(self) -> int:
         return len(self.linear)

@@ -52,7 +52,7 @@ class StateSpace(FirstOrderPart, ABC):
     @abstractmethod
     def further_arrays(
         cls, compiled: CompiledModel, first: FirstOrder
-    ) -> tuple[int, tuple[Floats, ...]]:
+    ) -> tuple[int, tuple[Any, ...]]:
         """A status and, if that is FINE, the kind's own fields, given the first-order solution."""
 
     @classmethod

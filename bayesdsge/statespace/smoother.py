@@ -52,7 +52,7 @@ class _Start(NamedTuple):
     diffuse: Floats  # columns along which z is wholly unknown; `covariance` spans them too
 
 
-class _Period(NamedTuple):
+class Period(NamedTuple):
     mean: Floats
     covariance: Floats
     design: Floats  # standardised, like the next two
@@ -85,17 +85,17 @@ def estimate_inputs(
     )
 
     filtered = _filter(space, start, samples, ~np.isnan(sample[0]))
-    moments = _smooth(filtered) if smooth else [(one.mean, one.covariance) for one in filtered]
+    moments = smooth_back(filtered) if smooth else [(one.mean, one.covariance) for one in filtered]
     means = np.stack([mean[:, :nz] for mean, _ in moments], axis=1)
     covariances = np.stack([covariance[:, :nz, :nz] for _, covariance in moments], axis=1)
     if footprints.size:
         innovations = np.stack([one.innovations for one in filtered], axis=1)
         means, covariances = _with_diffuse(means, covariances, footprints, innovations, smooth)
-    inputs = _estimates(means, covariances, prior, truths)
+    inputs = estimates_of(means, covariances, prior, truths)
     if start.rule.shape[2] == nz:
         return inputs, None
     mean, covariance = moments[0]
-    return inputs, _estimates(
+    return inputs, estimates_of(
         mean[:, nz:], covariance[:, nz:, nz:], space.linear @ prior[:, 0], first_truth[:, nz:]
     )
 
@@ -181,7 +181,7 @@ def _covariances(space: FirstOrderPart, start: _Start, seen: Any) -> tuple[Float
     return np.stack(covariances), np.linalg.inv(np.where(both, factors, np.eye(p))).mT * both
 
 
-def _filter(space: FirstOrderPart, start: _Start, samples: Floats, seen: Any) -> list[_Period]:
+def _filter(space: FirstOrderPart, start: _Start, samples: Floats, seen: Any) -> list[Period]:
     of_states, scalings = _covariances(space, start, seen)
     design, transition = start.rule[:, space.observed], _onward(space, start.rule)
     covariance, periods = start.covariance, []
@@ -191,15 +191,28 @@ def _filter(space: FirstOrderPart, start: _Start, samples: Floats, seen: Any) ->
             mean = transition @ mean
             design, transition = space.linear[:, space.observed], space.input_transition
             covariance = block_diagonal(of_states[:, t], _shocks_in(space, t))
-        innovations = scaling @ (np.where(seen[t, :, None], samples[:, t], 0.0) - design @ mean)
-        standardised = scaling @ design
-        gain = covariance @ standardised.mT
-        mean, covariance = mean + gain @ innovations, covariance - gain @ gain.mT
-        periods.append(_Period(mean, covariance, standardised, gain, innovations, transition))
+        data = np.where(seen[t, :, None], samples[:, t], 0.0)
+        periods.append(updated(mean, covariance, design, scaling, data, transition))
+        mean = periods[-1].mean
     return periods
 
 
-def _smooth(periods: list[_Period]) -> list[tuple[Floats, Floats]]:
+def updated(
+    mean: Floats,
+    covariance: Floats,
+    design: Floats,
+    scaling: Floats,
+    data: Floats,
+    transition: Floats,
+) -> Period:
+    """From a period's forecast to its filtered moments. `scaling` standardises the innovations."""
+    innovations, standardised = scaling @ (data - design @ mean), scaling @ design
+    gain = covariance @ standardised.mT
+    mean, covariance = mean + gain @ innovations, covariance - gain @ gain.mT
+    return Period(mean, covariance, standardised, gain, innovations, transition)
+
+
+def smooth_back(periods: list[Period]) -> list[tuple[Floats, Floats]]:
     last, moments = periods[-1], []
     draws, nz = last.transition.shape[:2]
     score, information = np.zeros((draws, nz, last.mean.shape[-1])), np.zeros((draws, nz, nz))
@@ -225,7 +238,7 @@ def _with_diffuse(
     return means[..., :count] + spread @ products[..., :count], covariances + spread @ residual.mT
 
 
-def _estimates(means: Floats, covariances: Floats, prior: Floats, truths: Floats) -> Estimates:
+def estimates_of(means: Floats, covariances: Floats, prior: Floats, truths: Floats) -> Estimates:
     """The first column of `means` is the data's, and the others are those of the `truths`."""
     mean = means[..., :1] + prior
     return Estimates(mean[..., 0], covariances, np.moveaxis(mean + truths - means[..., 1:], -1, 1))

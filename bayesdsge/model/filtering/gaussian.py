@@ -17,6 +17,7 @@ class Kalman(DeterministicFilter):
     name = "kalman"
     kinds = (Linear,)
     needs_stationary_start = False
+    takes_first_state = True
     has_gradient = True
 
     def terms(

@@ -29,10 +29,13 @@ class Filter(ABC):
     #: Whether its likelihood is an unbiased estimate, and so differs from run to run.
     noisy: ClassVar[bool] = False
     needs_measurement_errors: ClassVar[bool] = False
-    #: Whether it ignores lik_init and filter_initial_state, which are then refused.
+    #: Whether it ignores lik_init, and whether it heeds filter_initial_state. What it ignores is
+    #: refused.
     needs_stationary_start: ClassVar[bool] = True
-    #: Whether `Likelihood.kalman_gradient` is the exact gradient of its likelihood.
+    takes_first_state: ClassVar[bool] = False
+    #: Whether `Likelihood.gradient` is the gradient of its likelihood, between any jumps.
     has_gradient: ClassVar[bool] = False
+    has_jumps: ClassVar[bool] = False
 
     def serves(self, kind: Kind) -> bool:
         return self.kinds is None or kind in self.kinds

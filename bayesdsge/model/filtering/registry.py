@@ -8,6 +8,12 @@ from bayesdsge.model.filtering.particle import (
     Guided,
     GuidedByLibrary,
 )
+from bayesdsge.model.filtering.piecewise import (
+    Censored,
+    Inversion,
+    PiecewiseKalman,
+    PiecewiseParticles,
+)
 
 #: Every linear solution's, so nobody asks for it by name.
 KALMAN = Kalman()
@@ -19,6 +25,12 @@ FILTERS: list[Filter] = [
     GuidedByLibrary(),
     BootstrapByLibrary(),
 ]
+# Those for occasionally binding constraints. Their names stand for that kind of solution too.
+PIECEWISE, CENSORED = PiecewiseKalman(), Censored()
+INVERSION, PARTICLES = Inversion(), PiecewiseParticles()
+CONSTRAINED_FILTERS: dict[str, Filter] = {
+    one.name: one for one in (PIECEWISE, CENSORED, INVERSION, PARTICLES)
+}
 
 
 def filter_names(noisy_only: bool = False) -> tuple[str, ...]:
