@@ -91,7 +91,7 @@ def _findings(model: Model, data: Any, graph: Any) -> Iterator[Finding]:
     fixed[[compiled.parameters.index(name) for name in estimated]] = np.nan
     if likelihood:
         try:
-            require_feasible(likelihood, fixed, Method())
+            require_feasible(likelihood, fixed, Method.of(model, 1))
         except BayesDSGEError as error:
             yield Finding("error", str(error))
             likelihood = None

@@ -40,6 +40,11 @@ class Space:
     def of(cls, model: Model, estimate: Free, params: Values = None, extra: Values = None) -> Space:
         """The space within a model's parameter vector, after which come the `extra` parameters
         that only the estimator knows. Standard deviations and correlations bound themselves."""
+        if model.constraints:
+            raise ModelError(
+                "The classical estimators would ignore the constraints that bind occasionally. Use "
+                "bayesdsge.sample, or pass model.without_constraints()."
+            )
         values = dict(zip(model.parameters, model.calibration.to_numpy(), strict=True))
         declared = model.specification.parameters
         natural: dict[str, Bounds] = {

@@ -20,7 +20,11 @@ from scipy import special
 
 from bayesdsge.errors import ReliabilityWarning, SamplingError
 from bayesdsge.evidence.marginal import MarginalLikelihood, estimate_evidence
-from bayesdsge.evidence.same_data import require_same_data, require_same_further_data
+from bayesdsge.evidence.same_data import (
+    require_same_censoring,
+    require_same_data,
+    require_same_further_data,
+)
 from bayesdsge.graph.compat import Fit, groups_of
 from bayesdsge.graph.records import Estimation, estimations_of, record_of
 
@@ -68,6 +72,9 @@ def compare(
         raise SamplingError('compare takes two or more fits by name: {"m1": fit1, "m2": fit2}.')
     estimations = {name: estimations_of(fit) for name, fit in fits.items()}
     require_same_data({name: [e.likelihood for e in found] for name, found in estimations.items()})
+    require_same_censoring(
+        {name: [(e.likelihood, e.method) for e in found] for name, found in estimations.items()}
+    )
     further = {name: _further_data(fit, estimations[name]) for name, fit in fits.items()}
     known = {name: data for name, data in further.items() if data is not None}
     require_same_further_data(known)

@@ -16,7 +16,9 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.errors import DataError
+from bayesdsge.model.filtering.registry import CENSORED
 from bayesdsge.model.likelihood import Likelihood
+from bayesdsge.model.method import Method
 from bayesdsge.symbolic.derivatives import gradient
 from bayesdsge.symbolic.expression import OPERATIONS, Expr, leaves, symbol, walk
 
@@ -38,6 +40,20 @@ def require_same_data(likelihoods: Mapping[str, Sequence[Likelihood]]) -> None:
         for name, other in named.items():
             if difference := _difference(named[base], other):
                 raise DataError(f"'{base}' and '{name}' cannot be compared: {difference}")
+
+
+def require_same_censoring(fits: Mapping[str, Sequence[tuple[Likelihood, Method]]]) -> None:
+    """That a bound was reached is an observation too, which only the censored filter counts."""
+    counted = {
+        name: [method.algorithm is CENSORED and one.at_bound.any() for one, method in parts]
+        for name, parts in fits.items()
+    }
+    for one, other in combinations(counted, 2):
+        if counted[one] != counted[other]:
+            raise DataError(
+                f"'{one}' and '{other}' cannot be compared: one counts it as data that a bound was "
+                'reached, and the other does not. Give both filter="censored", or neither.'
+            )
 
 
 def require_same_further_data(further: Mapping[str, Mapping[str, np.ndarray]]) -> None:
@@ -94,6 +110,12 @@ def _difference(base: Likelihood, other: Likelihood) -> str:
         agrees[: max(0, lags - base.presample)] = True
         if not agrees.all():
             row = int(np.argmin(agrees))
+            if any(one.at_bound[one.presample + row].any() for one in (base, other)):
+                return (
+                    f"one leaves '{name}' out where it is at its bound, as in "
+                    f"{tables[1].index[row]}, and the other counts it. Fit both to "
+                    "model.off_bound(data), or in the terminal add --off-bound."
+                )
             return (
                 f"their data differ: '{name}' at {tables[1].index[row]} is {actual[row]:.6g} in "
                 f"one, and {expected[row]:.6g} by the other. Fit both to the same data."

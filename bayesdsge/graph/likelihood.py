@@ -12,7 +12,9 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
+from bayesdsge.compiled.bounds import find_bounds
 from bayesdsge.compiled.failures import doubt_about_steady_state, require_determined_targets
+from bayesdsge.compiled.parameters import UNREMARKABLE
 from bayesdsge.errors import PriorError, ReliabilityWarning
 from bayesdsge.graph.observations import RECENT_GRAPHS, ObservationsRV
 from bayesdsge.graph.reach import refuse_slips
@@ -22,6 +24,7 @@ from bayesdsge.model.feasibility import require_feasible
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model
+from bayesdsge.numerics.dense import Floats
 
 
 def likelihood(
@@ -52,7 +55,7 @@ def likelihood(
         A DataFrame or a data file. NaN marks a missing value.
     order
         1 for the Kalman filter, which any of PyMC's samplers can take; 2 for a particle filter,
-        which needs `bayesdsge.sample`.
+        which needs `bayesdsge.sample`, as do occasionally binding constraints.
     params
         Numbers or pytensor expressions for parameters that have no variable of their name.
     filter, engine, pruning
@@ -114,7 +117,6 @@ def likelihood(
     fixed[list(symbolic)] = 1.0
     bound.compiled.require_values(fixed)
     fixed[list(symbolic)] = math.nan
-    require_feasible(bound, fixed, method)
 
     free = set(graph.root.free_RVs)
     varying = tuple(
@@ -122,6 +124,9 @@ def likelihood(
         for i, entry in symbolic.items()
         if not free.isdisjoint(ancestors([entry]))
     )
+    if model.constraints:
+        bound = _with_fixed_bounds(bound, fixed, symbolic, varying)
+    require_feasible(bound, fixed, method)
     _check_influence(bound, varying, method)
     source = str(getattr(data, "attrs", {}).get("source", ""))
     op = ObservationsRV(bound, method, varying, source)
@@ -168,6 +173,33 @@ def _meet(
             variable.reshape(()).astype("float64") if variable.ndim else variable.astype("float64")
         )
     return dict(sorted(met.items()))
+
+
+def _with_fixed_bounds(
+    bound: Likelihood, fixed: Floats, symbolic: dict[int, Any], varying: tuple[str, ...]
+) -> Likelihood:
+    """Which values are at a bound, and so left out, must not depend on what is estimated."""
+    names, point = bound.model.parameters, fixed.copy()
+    for i, entry in symbolic.items():
+        if names[i] not in varying:
+            point[i] = entry.eval(mode="FAST_COMPILE")
+        elif names[i].startswith("me_"):
+            point[i] = UNREMARKABLE
+    bound = bound.with_bounds_at(point)
+    if find_bounds(bound.compiled, bound.bound_point, bound.whole_data) is None:
+        raise PriorError(
+            "Which data are at a bound is judged at the calibration, where the model has no "
+            "steady state. Give the estimated parameters values in its text at which it has one."
+        )
+    moving = [names[i] for i in bound.moving_bounds if names[i] in varying]
+    if (moving := [name for name in moving if not name.startswith("me_")]) and bound.at_bound.any():
+        series = ", ".join(bound.sample.columns[bound.at_bound.any(axis=0)])
+        raise PriorError(
+            f"The bound on {series} moves with {', '.join(moving)}, so the data do not say when it "
+            "is reached. Write the bound in the units of the data, or leave the series empty "
+            "where it is at the bound."
+        )
+    return bound
 
 
 def _check_influence(bound: Likelihood, varying: tuple[str, ...], method: Method) -> None:

@@ -91,6 +91,12 @@ class ObservationsRV(RandomVariable):
 def _each_period(
     op: ObservationsRV, values: Any, rng: Any, size: Any, parameters: Any, **_: Any
 ) -> Any:
+    if op.method.is_constrained:
+        raise SamplingError(
+            "PyMC's own samplers and optimisers cannot take a model with occasionally binding "
+            "constraints, whose likelihood jumps. Call bayesdsge.sample(), or use "
+            "model.without_constraints()."
+        )
     if op.method.algorithm is not KALMAN:
         raise SamplingError(
             "PyMC's own samplers and optimisers cannot take a second-order likelihood: a particle "

@@ -78,6 +78,8 @@ def describe(target: Target, points: Floats) -> tuple[list[Any], xr.Dataset]:
                 },
             }
         )
+        if model.constraints:
+            entries[-1]["at_bound"] = np.flatnonzero(op.likelihood.at_bound).tolist()
         positions = [model.parameters.index(name) for name in varying]
         dim = f"{rv.name}_parameter"
         draws[f"{dim}s"] = xr.DataArray(
@@ -194,6 +196,10 @@ def _estimation(entry: dict[str, Any], draws: xr.Dataset, warnings: list[str]) -
     varying, parameters = tuple(stored[dim].values.tolist()), likelihood.compiled.parameters
     vectors = np.tile(parameters.vector(entry["fixed"]), (*stored.shape[:2], 1))
     vectors[:, :, [parameters.index(name) for name in varying]] = stored.values
+    if "at_bound" in entry:
+        places = np.arange(likelihood.sample.size).reshape(likelihood.sample.shape)
+        likelihood = likelihood.with_bounds_at(vectors[0, 0])
+        likelihood = likelihood.without(np.isin(places, entry["at_bound"]))
     if entry.get("scales"):
         likelihood = likelihood.with_scales(likelihood.scales.with_record(entry["scales"]))
     if likelihood.scales.size:

@@ -69,7 +69,7 @@ class WarmUp:
 
     def __init__(self, run: Run, density: Density, search: Search, tune: int | None) -> None:
         self.run, self.density, self.search, self.tune = run, density, search, tune
-        self.sampler = SAMPLERS["nuts" if density.has_adjoint else "accelerated"]
+        self.sampler = SAMPLERS["nuts" if density.suits_nuts else "accelerated"]
         self.rounds, self.drawn = 0, 0
         self.residual_searches = MOST_RESIDUAL_SEARCHES  # that are left
         self.residual_maxima: list[Floats] = []

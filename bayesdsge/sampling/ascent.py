@@ -37,7 +37,7 @@ RETREATS = (0.003, 0.02, 0.1)
 
 
 class LogDensity(Protocol):
-    """It is minus infinity beyond a wall."""
+    """It is minus infinity beyond a wall. If it `has_jumps`, walls are left to `stencil`."""
 
     def smooth(self, point: Floats) -> float: ...
 
@@ -63,7 +63,7 @@ def maximise(
     objective = _Negated(density, scales)
     search = _WallSearch(objective, start / scales, lambda x, value: until(x * scales, -value))
     outside = search.run(None) if search.value < math.inf else None
-    for _ in range(MOST_NORMALS):
+    for _ in range(0 if getattr(density, "has_jumps", False) else MOST_NORMALS):
         if outside is None:
             break
         before = search.value

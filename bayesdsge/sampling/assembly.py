@@ -16,6 +16,7 @@ from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
 from bayesdsge.model.likelihood import Likelihood, doubt_about_roots
 from bayesdsge.model.method import Method
+from bayesdsge.model.regimes import doubt_about_bounds
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import CAUSES
 from bayesdsge.sampling.approximation import to_follow
@@ -27,6 +28,8 @@ from bayesdsge.sampling.latent import LatentWarmUp
 from bayesdsge.sampling.reference import FEWEST_DRAWS, reference_draws
 from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.saved_run import versions
+
+BOUND_DRAWS = 100  # at which to judge what is lost with the values at a bound
 
 
 def assemble(
@@ -169,7 +172,7 @@ def _shortfall(run: Run, density: Density, points: Floats) -> float:
     for i, (likelihood, method) in enumerate(
         zip(density.likelihoods, density.methods, strict=True)
     ):
-        for point in chosen if method.noisy and method.filter == "guided" else ():
+        for point in chosen if method.noisy and method.filter in ("guided", "particle") else ():
             _, found = likelihood.particle_run(density.vectors(point)[i], method, rng)
             total += found.unresolved.sum() / len(chosen)
     return total
@@ -177,8 +180,15 @@ def _shortfall(run: Run, density: Density, points: Floats) -> float:
 
 def doubts_about(run: Run, outcome: Outcome, explored: Exploration | LatentWarmUp) -> list[str]:
     points, news = outcome.draws["point"], []
-    if doubt := doubt_about_roots(_shortfall(run, outcome.density, points)):
+    constrained = any(method.is_constrained for method in outcome.density.methods)
+    if doubt := doubt_about_roots(_shortfall(run, outcome.density, points), constrained):
         news.append(doubt)
+    density, flat = outcome.density, points.reshape(-1, points.shape[2])
+    chosen = flat[:: max(1, len(flat) // BOUND_DRAWS)]
+    for i, method in enumerate(density.methods if constrained else ()):
+        vectors = np.array([density.vectors(point)[i] for point in chosen])
+        if doubt := doubt_about_bounds(density.likelihoods[i], vectors, method):
+            news.append(doubt)
     if outcome.stopped:
         cause = "was interrupted" if outcome.stopped == "interrupt" else "ran out of time"
         news.append(

@@ -20,7 +20,7 @@ from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.goal import Goal
 from bayesdsge.sampling.mcmc import MOST_RETURNS, PER_CHAIN
 from bayesdsge.sampling.noise import chosen_filter
-from bayesdsge.sampling.run import Noise, Outcome, Run
+from bayesdsge.sampling.run import Noise, Outcome, Run, every_cause
 from bayesdsge.sampling.saved_run import FIT, FORMAT, load_fit
 
 PREFIX = f"format{FORMAT}-"
@@ -79,7 +79,8 @@ def _chains(checkpoints: Checkpoints, density: Density, goal: Goal) -> Outcome |
     keys = [key for key in blocks[0] if key in blocks[-1] and key not in dropped]
     wanted = slice(None if goal.open_ended else goal.draws)
     draws = {key: np.concatenate([b[key] for b in blocks], axis=1)[:, wanted] for key in keys}
-    failures, noise = sum(block["failures"].sum(axis=0) for block in blocks), Noise()
+    failures = every_cause(sum(block["failures"].sum(axis=0) for block in blocks))
+    noise = Noise()
     if (chosen := checkpoints.read(f"{prefix}particles")) is not None:
         density, noise = chosen_filter(density, chosen)
     return Outcome(density, draws, failures, noise)

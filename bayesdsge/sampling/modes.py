@@ -30,7 +30,7 @@ class Mode(NamedTuple):
     point: Floats  # the maximum, or a little inside the wall on which that lies
     log_density: float
     covariance: Floats
-    regular: bool  # False on a wall, or if the Hessian had to be mended
+    regular: bool  # False on a wall, among jumps, or if the Hessian had to be mended
     starts: int = 0  # of the search, that ended here
 
     @property
@@ -45,7 +45,7 @@ def describe_mode(density: Density, end: Ascent, scales: Floats) -> Mode:
     if slope.any():
         point = _step_inside(density, end, slope / (slope @ slope) * scales)
     if density.has_adjoint:
-        changes = _gradient_changes(density, point, np.diag(steps)) * steps
+        changes = _gradient_changes(density.within_regimes(point), point, np.diag(steps)) * steps
     else:
         changes = second_differences(density.smooth, point, np.diag(steps))
     complete = bool(np.isfinite(changes).all())
@@ -55,7 +55,7 @@ def describe_mode(density: Density, end: Ascent, scales: Floats) -> Mode:
     values, vectors = np.linalg.eigh(precision)
     vectors = vectors * scales[:, None]
     covariance = vectors / np.clip(np.abs(values), LEAST_PRECISION, 1e12) @ vectors.T
-    regular = complete and values[0] > 0 and not end.at_wall
+    regular = complete and values[0] > 0 and not (end.at_wall or density.has_jumps)
     return Mode(point, end.log_density, covariance, bool(regular))
 
 

@@ -30,6 +30,7 @@ from bayesdsge.sampling.mixture_fit import Sample
 from bayesdsge.sampling.moves import STICKY
 from bayesdsge.sampling.run import Run, stacked
 from bayesdsge.sampling.search import Search
+from bayesdsge.sampling.stencil import cross_jumps
 
 # Log points from q at a typical draw down to c: the least and the most. An ascent must be past the
 # saddle point when q runs out, and no one depth suits them all.
@@ -44,6 +45,10 @@ class Residual(NamedTuple):
     mixture: Mixture
     log_floor: float  # log c
     scales: Floats
+
+    @property
+    def has_jumps(self) -> bool:
+        return self.density.has_jumps
 
     def _explained(self, points: Floats) -> Floats:
         terms = self.mixture.log_terms(points)
@@ -83,6 +88,8 @@ class Explained(NamedTuple):
 def _ascend(residual: Residual, explained: Explained, start: Floats) -> Arrays:
     peak = maximise(residual, start, residual.scales).point
     end = maximise(residual.density, peak, residual.scales, explained.includes)
+    if residual.has_jumps and end.log_density > -math.inf:
+        end = cross_jumps(residual.density, end, residual.scales, explained.includes)
     return {"peak": peak, "end": end.point, "back": explained.includes(end.point, end.log_density)}
 
 

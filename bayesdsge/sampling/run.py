@@ -15,6 +15,7 @@ import numpy as np
 
 from bayesdsge.errors import ReliabilityWarning
 from bayesdsge.model.density import Density
+from bayesdsge.numerics.status import CAUSES
 from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.checkpoints import Checkpoints
@@ -75,7 +76,10 @@ class Run:
         return result
 
     def saved(self, name: str) -> Arrays | None:
-        return None if self.checkpoints is None else self.checkpoints.read(self.prefix + name)
+        found = None if self.checkpoints is None else self.checkpoints.read(self.prefix + name)
+        if found is not None and "failures" in found:
+            found["failures"] = every_cause(found["failures"])
+        return found
 
     def map(self, label: str, function: Callable[..., Result], jobs: Sequence[Any]) -> list[Result]:
         results: list[Result] = []
@@ -88,6 +92,11 @@ class Run:
     def out_of_time(self, next_step: str) -> bool:
         """Whether the budget is spent. A saved step costs nothing, and is never left behind."""
         return time.monotonic() > self.deadline and self.saved(next_step) is None
+
+
+def every_cause(counts: Any) -> Any:
+    """Saved counts of failures, with zeros for the causes that their release did not know."""
+    return np.pad(counts, [(0, 0)] * (counts.ndim - 1) + [(0, len(CAUSES) - counts.shape[-1])])
 
 
 def stacked(results: Sequence[Arrays]) -> Arrays:

@@ -219,21 +219,22 @@ def require_counts(**counts: int | None) -> None:
 
 def choose_sampler(name: str | None, target: Target, chains: int) -> str:
     known, density = (*SAMPLERS, "smc"), target.density
-    if target.latent and not (name in (None, "nuts") and density.has_adjoint):
+    if target.latent and not (name in (None, "nuts") and density.suits_nuts):
         raise SamplingError(
             f"The scales have {target.is_latent.sum()} latent variables ({target.latent[0]}), "
-            'which only NUTS can sample, at first order. Use order=1 and sampler="nuts", or scales '
+            "which only NUTS can sample, with the Kalman filter. Use order=1, no constraints and "
+            'sampler="nuts", or scales '
             "with few parameters, such as pandemic() and variance_break()."
         )
     if name is None:
-        return "nuts" if density.has_adjoint else "accelerated"
+        return "nuts" if density.suits_nuts else "accelerated"
     if name not in known:
         raise SamplingError(
             f"sampler must be one of {known}, not {name!r}.{suggestion(str(name), known)}"
         )
-    if name == "nuts" and not density.has_adjoint:
+    if name == "nuts" and not density.suits_nuts:
         raise SamplingError(
-            "NUTS needs an exact gradient, which the second-order filters lack. "
+            "NUTS needs an exact gradient, which only the Kalman filter has. "
             'Use sampler="accelerated".'
         )
     if name == "smc" and chains < 2:

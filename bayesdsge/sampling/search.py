@@ -36,6 +36,7 @@ from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.modes import Mode, describe_mode
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.safeguard import verified_log_posterior
+from bayesdsge.sampling.stencil import cross_jumps
 
 STARTS_A_MODE = 32  # which leaves a thousandth of the starts to modes not yet found
 # For so many modes the search grows: the most for a small model, and the fewest for a large one.
@@ -155,9 +156,9 @@ class Search:
         """Start from each of the guesses, and then from the box until the rule is met."""
         density, tally, size = self.density, self.tally, guesses.shape[1]
         # A gradient by differences costs as many values as there are parameters, and an adjoint 3.
-        each = (
-            STARTS_A_MODE if density.has_adjoint else max(4, STARTS_A_MODE * 3 // max(3, size + 1))
-        )
+        # Jumps call for differences too.
+        is_cheap = density.has_adjoint and not density.has_jumps
+        each = STARTS_A_MODE if is_cheap else max(4, STARTS_A_MODE * 3 // max(3, size + 1))
         kept, fewest = 1, 3 * each
         if _is_nonlinear(density):  # the first order's wide search has gone before
             each, kept, fewest = each // 2, SURROGATE_CANDIDATES, max(24, 3 * each // 2)
@@ -235,7 +236,8 @@ class Search:
             self.density.fresh().with_gradient(groups[0][0])  # compile here, and not in each worker
             share, scales = math.ceil(len(groups) / JOBS), self.tally.scales
             batches = [groups[i : i + share] for i in range(0, len(groups), share)]
-            parts = self.run.map(label, _ascend, [(self.density, x, kept, scales) for x in batches])
+            common = kept, scales, self.tally.best - 2 * DEPTH
+            parts = self.run.map(label, _ascend, [(self.density, x, *common) for x in batches])
             return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
         found, counts = self.run.step(name, compute), counts or [1] * len(groups)
@@ -297,8 +299,11 @@ def find_modes(
     return search
 
 
-def _ascend(density: Density, groups: list[Floats], kept: int, scales: Floats) -> Arrays:
-    """From the best of the first `kept` points of each group that have a density."""
+def _ascend(
+    density: Density, groups: list[Floats], kept: int, scales: Floats, floor: float
+) -> Arrays:
+    """From the best of the first `kept` points of each group that have a density. An ascent that
+    jumps have stopped goes on, unless it is below the `floor`."""
     density, ends = density.fresh(), []
     for group in groups:
         values = []
@@ -306,7 +311,9 @@ def _ascend(density: Density, groups: list[Floats], kept: int, scales: Floats) -
             values.append(density.smooth(point))
             if np.isfinite(values).sum() == kept:
                 break
-        ends.append(maximise(density, group[np.argmax(values)], scales))
+        end = maximise(density, group[np.argmax(values)], scales)
+        is_stalled = density.has_jumps and end.log_density > floor
+        ends.append(cross_jumps(density, end, scales) if is_stalled else end)
     failures = np.array([[density.failures[status] for status in CAUSES]])
     return _columns(ends, Ascent._fields) | {"failures": failures}
 

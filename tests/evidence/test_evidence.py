@@ -106,6 +106,7 @@ def test_bayes_factors_across_a_declared_transformation(levels):
         ),
     ],
 )
+@pytest.mark.slow
 def test_fits_on_other_data_are_refused(levels, change, text, words):
     other = fit_variance(change(ar1_data(41)), text)
     with pytest.raises(bd.DataError, match=words):

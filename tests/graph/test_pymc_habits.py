@@ -282,6 +282,7 @@ def test_a_parameter_that_acts_only_at_second_order():
             bd.likelihood("linear", bd.Model(text), DATA, 1)
 
 
+@pytest.mark.slow
 def test_a_graph_that_pytensor_compiled_in_one_process_runs_in_the_next(tmp_path):
     script = """
 import sys, numpy as np, pymc as pm, bayesdsge as bd

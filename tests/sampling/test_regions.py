@@ -86,6 +86,7 @@ def assert_evidence(fit, expected):
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS)
+@pytest.mark.slow
 def test_a_moving_averages_two_roots(two_roots, sampler):
     graph, evidence, share = two_roots
     fit = bd.sample(sampler=sampler, graph=graph, **QUIET)
@@ -200,6 +201,7 @@ def test_a_region_that_only_a_kept_chain_finds_is_taken_in(monkeypatch, tmp_path
     assert longer.posterior["theta0"][:, :count].equals(fit.posterior["theta0"])
 
 
+@pytest.mark.slow
 def test_chains_that_agree_but_miss_a_region_are_drawn_again(monkeypatch, two_roots):
     (graph, _, share), begin = two_roots, WarmUp.begin
 
@@ -221,6 +223,7 @@ def test_chains_that_agree_but_miss_a_region_are_drawn_again(monkeypatch, two_ro
     assert float((fit.posterior["theta0"] > 1).mean()) == pytest.approx(share, abs=0.05)
 
 
+@pytest.mark.slow
 def test_chains_that_diverge_are_drawn_again(monkeypatch):
     begin, resume, usual = WarmUp.begin, WarmUp.resume, nuts.DIVERGENT_ENERGY
 
@@ -322,6 +325,7 @@ def test_a_peak_whose_chains_come_back_leaves_the_mixture_as_it_was(monkeypatch)
     assert bd.sample(graph=ar1_graph(), **QUIET).posterior["rho"].equals(plain.posterior["rho"])
 
 
+@pytest.mark.slow
 def test_hops_reach_higher_peaks_than_as_many_wide_starts(monkeypatch):
     """Thousands of wells lie in one bowl, whose lowest is at 3 in every coordinate."""
     monkeypatch.setattr(search, "MOST_MODES", 3)

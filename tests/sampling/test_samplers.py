@@ -60,6 +60,7 @@ def test_posterior_and_evidence_against_quadrature(exact, sampler, options):
 
 
 @pytest.mark.parametrize("sampler", ["nuts", "metropolis", "smc"])
+@pytest.mark.slow
 def test_a_posterior_against_the_edge_of_determinacy(sampler):
     data = ar1_data(40) * 2.2
     with pm.Model():

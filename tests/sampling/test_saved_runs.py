@@ -114,6 +114,7 @@ def test_a_finished_run_extends(tmp_path, order):
 @pytest.mark.parametrize(
     "damage", [lambda x: x[: len(x) // 2], lambda x: b"", lambda x: x[:300] + bytes(8) + x[308:]]
 )
+@pytest.mark.slow
 def test_a_damaged_checkpoint_is_redone_from_the_one_before(tmp_path, damage):
     whole = bd.sample(500, graph=ar1_graph(), out=tmp_path, **QUIET)
     before, last = (tmp_path / "steps" / f"draws-{i}-250.npz" for i in range(2))
@@ -159,6 +160,7 @@ def contents(folder):
         ({"text": AR1.replace("+ e", "+ 2*e")}, {}, "another model"),
     ],
 )
+@pytest.mark.slow
 def test_another_run_is_refused(tmp_path, graph, options, words):
     bd.sample(10, graph=ar1_graph(), out=tmp_path, **QUIET)
     before = contents(tmp_path)
@@ -227,6 +229,7 @@ def renamed_chains(folder, prefix):
 
 
 @pytest.mark.parametrize("prefix", ["return-2-", "continued-", "continued-return-1-"])
+@pytest.mark.slow
 def test_an_earlier_format_keeps_its_last_chains(tmp_path, prefix):
     """They are under another name after a return to the warm-up, or after a run of format 1."""
     stored = bd.load_fit(folder := shutil.copytree(RUNS / "run4-arviz0", tmp_path / "run"))
