@@ -2,8 +2,8 @@
 
 A linear solution's future is its mean plus E c, for independent standard normal causes c: the last
 state's errors and the coming shocks. Conditions R c = r leave c normal, with mean R⁺ r and
-covariance I - R⁺ R (Waggoner and Zha, 1999). Any other solution is simulated from the filtered
-particles.
+covariance I - R⁺ R (Waggoner and Zha, 1999). Any other solution is simulated from draws of the
+filtered state.
 """
 
 from collections.abc import Mapping
@@ -69,9 +69,9 @@ def forecast(
     horizon
         The number of periods.
     conditions
-        At first order, values that variables are to take. For each variable give a list, which
-        starts at the first forecast period and in which NaN leaves a period free, or values by
-        date. The posterior of the parameters is not updated.
+        For a linear solution, values that variables are to take. For each variable give a list,
+        which starts at the first forecast period and in which NaN leaves a period free, or values
+        by date. The posterior of the parameters is not updated.
     shocks
         Those that bring the conditions about, while the others keep their usual distribution. By
         default all do, as is likeliest. Each shock comes as a surprise.
@@ -136,7 +136,7 @@ def forecast(
         rng = subject.rng("forecast errors")
         paths[..., observed] += ensemble.space.draw_errors(subject.paths, steps, rng)
         paths = pooled(paths + levels[:, None])
-        paths = paths[survivors(paths, "the forecast")]
+        paths = paths[survivors(subject, paths, "the forecast")]
         parts = {name: paths[..., at] for name, at in places.items()}
     labels = {"variable": names, "observable": list(sample.columns), "shock": list(model.shocks)}
     quantities: dict[str, Quantity] = {
@@ -144,7 +144,7 @@ def forecast(
         for (name, part), label in zip(parts.items(), labels, strict=True)
     }
     result = labelled(subject, quantities, {"date": dates, **labels}, uncertain=True)
-    result["data"] = ("past", "observable"), sample.to_numpy(copy=True)
+    result["data"] = ("past", "observable"), history.whole_sample.to_numpy(copy=True)
     return result.assign_coords(past=sample.index.rename("past"))
 
 
@@ -176,7 +176,7 @@ def linear_forecast(
     follow the mean and, for each of those independent causes, the effect of one standard deviation.
     """
     rng, first, variances, distances = subject.rng("forecast"), [], [], []
-    for batch, (means, covariances, _), opening in normal_inputs(subject, smooth=False):
+    for batch, (means, covariances, _), opening, _ in normal_inputs(subject, smooth=False):
         states, mean, covariance = batch.space.states, means[:, -1], covariances[:, -1]
         rule = batch.space.linear[:, states]
         if opening is not None and steps[0] == 1:
@@ -264,6 +264,12 @@ def _conditions(
                 "shocks says which shocks meet the conditions. Pass conditions too."
             )
         return None
+    if model.specification.constraints:
+        raise BayesDSGEError(
+            "Conditional forecasts need a linear solution, and with constraints the shocks that "
+            "meet the conditions would change the regimes. Feed chosen shocks to simulate, with "
+            "the last date as its start, or use model.without_constraints()."
+        )
     if not ensemble.space.is_linear:
         raise BayesDSGEError(
             "Conditional forecasts need a first-order solution or fit. Use order=1."

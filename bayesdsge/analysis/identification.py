@@ -51,6 +51,8 @@ class Identification:
         share of its effect on the moments that the others cannot imitate, from 0 to 1.
     untested : tuple of str
         Parameters on the edge of what can be solved, such as a standard deviation of zero.
+    constraints : tuple of str
+        Any occasionally binding ones, which the test ignores.
     """
 
     order: int
@@ -60,6 +62,7 @@ class Identification:
     directions: pd.DataFrame
     table: pd.DataFrame
     untested: tuple[str, ...]
+    constraints: tuple[str, ...] = ()
 
     @property
     def identified(self) -> bool:
@@ -74,7 +77,7 @@ class Identification:
         for group in self.groups:
             spare = int(self.directions[list(group)].any(axis=1).sum())
             lines.append(
-                f"{group[0]} has no effect on them: fix it."
+                f"{group[0]} has no effect on them{'' if self.constraints else ': fix it'}."
                 if len(group) == 1
                 else f"{', '.join(group[:-1])} and {group[-1]} offset each other: fix {spare} of "
                 "them, or leave it to the priors to tell them apart."
@@ -82,6 +85,11 @@ class Identification:
         if self.untested:
             lines.append(
                 f"Not tested, being on the edge of their range: {', '.join(self.untested)}."
+            )
+        if self.constraints:
+            lines.append(
+                f"The test ignores {' and '.join(self.constraints)}. Periods at a bound may tell "
+                "apart what these moments do not, such as the bound itself."
             )
         return "\n".join(lines)
 
@@ -119,7 +127,8 @@ def identification(
     -----
     At second order the moments are the pruned solution's. The likelihood also draws on higher
     moments, so it may tell apart what these do not. With a unit root the test is on the
-    observables' first differences, at first order.
+    observables' first differences, at first order. With constraints it is on the rule that holds
+    away from the bounds, and the verdict says so.
 
     Examples
     --------
@@ -165,7 +174,8 @@ def identification(
     table.attrs = solution.model.specification.labels.attributes()
     untested = tuple(name for name in names if name not in tested)
     rank, changes = len(index) - len(directions), pd.DataFrame(directions, columns=index)
-    return Identification(solution.order, series, rank, groups, changes, table, untested)
+    ignored = tuple(one.name for one in model.specification.constraints)
+    return Identification(solution.order, series, rank, groups, changes, table, untested, ignored)
 
 
 def central_solution(estimation: Any) -> Solution:

@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen, whole_number
+from bayesdsge.analysis.constraints import constraint_names, doubt_moments, has_moments
 from bayesdsge.analysis.results import Quantity, labelled
-from bayesdsge.analysis.subject import require_stationary, subject_of
+from bayesdsge.analysis.subject import caution, require_stationary, subject_of
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.numerics.stacks import diagonal, ratio, standard_deviations
 from bayesdsge.solvers.stein import accumulated_covariance
@@ -28,6 +29,7 @@ def moments(
     """Moments of the variables' stationary distribution, without measurement errors.
 
     At second order they are those of the pruned solution, since the unpruned one can explode.
+    With constraints they are simulated, always with the same random numbers.
 
     Parameters
     ----------
@@ -61,6 +63,9 @@ def moments(
     names = chosen("variable", variables, ensemble.model.variables)
     require_stationary(ensemble, "stationary moments")
     rows = ensemble.rows(names)
+    doubt_moments(subject)
+    if subject.method.is_constrained:
+        ensemble = ensemble if (kept := has_moments(ensemble)).all() else ensemble[kept]
     lagged = ensemble.space.autocovariances(rows, lags)
     covariance, sd = lagged[:, 0], standard_deviations(lagged[:, 0])
     quantities: dict[str, Quantity] = {
@@ -88,7 +93,8 @@ def variance_decomposition(
     """Each shock's share in the variance of the forecast error, by horizon.
 
     The shares come from the solution's first-order part, in which alone they add up. Correlated
-    shocks are made orthogonal in their declared order.
+    shocks are made orthogonal in their declared order. With constraints that part is the rule
+    away from the bounds, and a warning says so.
 
     Parameters
     ----------
@@ -126,6 +132,11 @@ def variance_decomposition(
     if not wanted:
         raise BayesDSGEError("Name at least one horizon, or pass None for the usual ones.")
 
+    if subject.method.is_constrained:
+        caution(
+            f"These shares ignore {' and '.join(constraint_names(subject))}: they are those of the "
+            "rule that holds while nothing binds, in which alone they add up."
+        )
     rows = ensemble.rows(names)
     effects, loading = (
         ensemble.space.impact @ ensemble.space.shock_factor,

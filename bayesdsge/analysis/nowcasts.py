@@ -85,7 +85,7 @@ def nowcast(
         source, data, draws=draws, bands=bands, particles=particles, seed=seed, name=likelihood
     )
     names, unit = _aggregates(subject, variables)
-    sample = subject.require_data().sample
+    sample = subject.require_data().whole_sample
     calendar = sample.index
     published = sample.reindex(columns=names).groupby(calendar.asfreq(unit)).last()
     dates = _open_periods(published, whole_number("horizon", horizon, least=0))
@@ -110,7 +110,7 @@ def nowcast(
     else:
         paths = pooled(_sampled_path(subject, rows, steps)[:, :, places] + levels[:, None])
         errors = ensemble.space.draw_errors(subject.paths, places, subject.rng("nowcast errors"))
-        alive = survivors(paths, "the nowcast")
+        alive = survivors(subject, paths, "the nowcast")
         value = paths[alive]
         observed = np.where(np.isnan(known), value + pooled(errors @ picks)[alive], known)
     quantities: dict[str, Quantity] = {

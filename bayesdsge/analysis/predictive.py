@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, probabilities, whole_number
+from bayesdsge.analysis.constraints import doubt_moments, has_moments
 from bayesdsge.analysis.results import labelled, survivors
 from bayesdsge.analysis.subject import Subject, estimation_behind, evenly, subject_of
 from bayesdsge.data import read_data, select_observables
@@ -65,6 +66,7 @@ def prior_predictive(
         (moment), the share of draws above the data; and `share` (outcome), of the draws that are
         "determinate" and that fail in each way. At second order, `explosive` is the share of the
         determinate draws whose unpruned simulation explodes within the likelihood's sample length.
+        With constraints, `unsolved` is the share in which no sequence of regimes is consistent.
 
     Examples
     --------
@@ -112,12 +114,15 @@ def check_prior(
     levels = ensemble.baseline(likelihood, rows, range(len(likelihood.sample))).mean(axis=1)
     covariance = lagged[:, 0] + ensemble.space.error_covariance
     predicted = _features(levels + ensemble.space.mean()[:, rows], covariance, with_last)
-    sample = likelihood.sample if data is None else _other_sample(likelihood, data)
+    if method.is_constrained:
+        doubt_moments(subject)
+        predicted = predicted[has_moments(ensemble)]
+    sample = likelihood.whole_sample if data is None else _other_sample(likelihood, data)
     result = _compared(subject, predicted, sample)
     result["share"] = "outcome", outcomes.to_numpy(copy=True)
     if not ensemble.space.is_linear:
         histories = ensemble.replicate(likelihood, subject.rng("explosions"))
-        result["explosive"] = np.isnan(histories).any(axis=(1, 2)).mean()
+        result[_failure(subject)] = np.isnan(histories).any(axis=(1, 2)).mean()
     return result.assign_coords(outcome=list(outcomes.index))
 
 
@@ -149,7 +154,8 @@ def posterior_predictive(
     xarray.Dataset
         `predicted` (statistic, moment); `data` (moment); and `share_above` (moment), the
         predictive p-value, which is near 0 or 1 for a moment that the model misses. At second
-        order, `explosive` is the share of samples that exploded and are left out.
+        order, `explosive` is the share of samples that exploded and are left out. With constraints,
+        `unsolved` is the share left out for want of a consistent sequence of regimes.
 
     Examples
     --------
@@ -170,12 +176,17 @@ def posterior_predictive(
             "growth rates, and write the model in stationary variables."
         )
     histories = ensemble.replicate(observed, subject.rng("replicas"), subject.paths)
-    alive = survivors(histories, "the simulated samples")
-    histories = np.where(observed.sample.isna().to_numpy(), np.nan, histories[alive])
-    result = _compared(subject, _sample_features(histories, _own_periods(subject)), observed.sample)
+    alive = survivors(subject, histories, "the simulated samples")
+    sample = observed.whole_sample
+    histories = np.where(sample.isna().to_numpy(), np.nan, histories[alive])
+    result = _compared(subject, _sample_features(histories, _own_periods(subject)), sample)
     if not ensemble.space.is_linear:
-        result["explosive"] = 1 - alive.mean()
+        result[_failure(subject)] = 1 - alive.mean()
     return result
+
+
+def _failure(subject: Subject) -> str:
+    return "unsolved" if subject.method.is_constrained else "explosive"
 
 
 def _compared(subject: Subject, predicted: Floats, sample: pd.DataFrame) -> xr.Dataset:

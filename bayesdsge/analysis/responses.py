@@ -1,4 +1,4 @@
-"""Impulse responses, which at second order depend on where the economy starts."""
+"""Impulse responses, which in a nonlinear solution depend on where the economy starts."""
 
 from collections.abc import Mapping
 from numbers import Real
@@ -9,11 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen, whole_number
+from bayesdsge.analysis.constraints import examine_paths
 from bayesdsge.analysis.results import Quantity, labelled, survivors
 from bayesdsge.analysis.starts import STEADY_STATE, starting_state
 from bayesdsge.analysis.subject import Subject, subject_of
 from bayesdsge.errors import BayesDSGEError
-from bayesdsge.numerics.dense import Floats
+from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.stacks import ratio
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
@@ -50,7 +51,8 @@ def impulse_responses(
         Those to report; all by default. Correlated shocks are made orthogonal in their declared
         order, by Cholesky's method.
     size
-        In standard deviations. At second order, responses are not proportional to it.
+        In standard deviations. At second order, or with constraints, responses are not
+        proportional to it.
     start
         The state in the period before the shock: "steady state", "mean", a mapping from states to
         their levels, or a date of the sample, for the filtered state then.
@@ -66,7 +68,7 @@ def impulse_responses(
     bands
         The probabilities of a fit's credible bands, or None for the draws themselves.
     particles
-        For filtering at second order.
+        For a particle filter.
     seed, random_seed
         Makes the result repeatable.
     likelihood
@@ -85,7 +87,8 @@ def impulse_responses(
     -----
     No other shock hits either path. Under pruning that equals the expectation over future shocks,
     and without it differs only at third order. At a date, a Solution starts from the filtered
-    mean, while a fit's bands also cover the uncertainty about the state.
+    mean, while a fit's bands also cover the uncertainty about the state. With constraints it
+    is not that expectation, since later shocks would move the economy to or from the bound.
 
     Examples
     --------
@@ -107,10 +110,14 @@ def impulse_responses(
     names = chosen("variable", variables, model.variables)
     summed = [] if cumulate is None else chosen("variable", cumulate, names)
     starts = [start] if versus is None else [start, versus]
-    paths = np.stack(
-        [_responses(subject, one, impulses, names, size, horizon) for one in starts], 1
-    )
-    paths = paths[survivors(paths, "the impulse responses")]
+    rows = subject.ensemble.rows(names)
+    causes = [_causes(subject, one, impulses, size, horizon) for one in starts]
+    paths = np.stack([_responses(subject, *one, rows) for one in causes], 1)
+    when = ""
+    if subject.method.is_constrained and not subject.is_fit:
+        state, innovations = (np.concatenate(part, axis=1) for part in zip(*causes, strict=True))
+        when = examine_paths(subject, state, innovations, [f"period {t}" for t in range(horizon)])
+    paths = paths[survivors(subject, paths, "the impulse responses", when)]
     for name in summed:
         paths[..., names.index(name), :] = paths[..., names.index(name), :].cumsum(axis=-1)
 
@@ -139,22 +146,25 @@ def impulse_responses(
     return result
 
 
-def _responses(
-    subject: Subject, start: Any, impulses: list[str], names: list[str], size: float, horizon: int
-) -> Floats:
-    """(draw, shock, variable, horizon)."""
+def _causes(
+    subject: Subject, start: Any, impulses: list[str], size: float, horizon: int
+) -> tuple[Floats, Floats]:
+    """The states and the shocks of a path for each impulse, and of one without."""
     ensemble, shocks = subject.ensemble, subject.ensemble.model.shocks
     if ensemble.space.is_linear and start is not STEADY_STATE:
         starting_state(subject, start, 1)  # it makes no difference, but a wrong one is an error
         start = STEADY_STATE
     state = starting_state(subject, start, 1 if subject.is_fit else None)
-    # The last path is the one without a shock.
     innovations = np.zeros((len(ensemble), len(impulses) + 1, horizon, len(shocks)))
     innovations[:, :-1, 0] = (
         size * ensemble.space.shock_factor.mT[:, [*map(shocks.index, impulses)]]
     )
-    state = np.repeat(state, len(impulses) + 1, axis=1)
-    paths = ensemble.space.propagate(state, innovations, ensemble.rows(names))
+    return np.repeat(state, len(impulses) + 1, axis=1), innovations
+
+
+def _responses(subject: Subject, state: Floats, innovations: Floats, rows: Ints) -> Floats:
+    """(draw, shock, variable, horizon)."""
+    paths = subject.ensemble.space.propagate(state, innovations, rows)
     responses = (paths[:, :-1] - paths[:, -1:]).mT
     # What rounding leaves of a zero would otherwise get a half-life.
     largest = np.abs(responses).max(axis=-1, keepdims=True)

@@ -16,6 +16,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from bayesdsge.analysis.constraints import NO_SEQUENCE, WHY_NO_SEQUENCE
 from bayesdsge.analysis.subject import PATHS, Subject, caution
 from bayesdsge.errors import SolutionError
 from bayesdsge.numerics.dense import Floats
@@ -97,15 +98,19 @@ def pooled(values: Floats) -> Floats:
     return values.reshape(values.shape[0] * values.shape[1], *values.shape[2:])
 
 
-def survivors(paths: Floats, what: str) -> Any:
-    """Which of the paths along the first axis did not explode. Says so if any did."""
+def survivors(subject: Subject, paths: Floats, what: str, when: str = "") -> Any:
+    """Which of the paths along the first axis are whole. Says so if any exploded, or came to a
+    period without a consistent sequence of regimes, and then `when` the first did."""
     alive: Any = np.isfinite(paths).all(axis=tuple(range(1, paths.ndim)))
+    problem = "The second-order solution explodes"
     remedy = "Solve or estimate with pruning=True, which cannot explode."
+    if subject.method.is_constrained:
+        problem, remedy = NO_SEQUENCE, WHY_NO_SEQUENCE
     if not alive.any():
-        raise SolutionError(f"The second-order solution explodes in {what}. {remedy}")
+        raise SolutionError(f"{problem} in {what}{when}. {remedy}")
     if not alive.all():
         caution(
-            f"The second-order solution explodes in {(~alive).sum()} of {len(alive)} draws of "
-            f"{what}. They are left out, so the result describes only the others. {remedy}"
+            f"{problem} in {(~alive).sum()} of {len(alive)} draws of {what}{when}. They are left "
+            f"out, so the result describes only the others. {remedy}"
         )
     return alive

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesdsge.analysis.arguments import Bands, Names, chosen, whole_number
+from bayesdsge.analysis.constraints import binds, constraint_names, examine_paths, piecewise
 from bayesdsge.analysis.results import Quantity, labelled, pooled, survivors
 from bayesdsge.analysis.starts import STEADY_STATE, is_date, starting_state
 from bayesdsge.analysis.subject import subject_of
@@ -69,7 +70,8 @@ def simulate(
     -------
     xarray.Dataset
         `value` (date, variable), `innovation` (date, shock), and `observed` (date, observable),
-        which includes measurement errors. Several paths lie along `draw`.
+        which includes measurement errors. Several paths lie along `draw`. With constraints, also
+        `binding` (date, constraint), whose mean over paths is a probability.
 
     Examples
     --------
@@ -113,11 +115,20 @@ def simulate(
     if given is not None:
         shocks[:, :, burn_in:] = given.to_numpy()
     rows = ensemble.rows([*names, *ensemble.observables])
-    paths = ensemble.space.propagate(state, shocks, rows)[:, :, burn_in:]
+    binding, when = None, ""
+    if subject.method.is_constrained:
+        paths, regimes = piecewise(ensemble).follow(state, shocks, rows)
+        binding = pooled(binds(subject, regimes[:, :, burn_in:, 0]))
+        if len(binding) == 1:
+            labels = ["the burn-in"] * burn_in + [f"period {date}" for date in dates]
+            when = examine_paths(subject, state, shocks, labels)
+    else:
+        paths = ensemble.space.propagate(state, shocks, rows)
+    paths = paths[:, :, burn_in:]
     paths += ensemble.baseline(observed, rows, steps)[:, None]
     paths[..., len(names) :] += ensemble.space.draw_errors(subject.paths, steps, rng)
 
-    alive = survivors(pooled(paths), "the simulation")
+    alive = survivors(subject, pooled(paths), "the simulation", when)
     paths = pooled(paths)[alive]
     quantities: dict[str, Quantity] = {
         "value": (("date", "variable"), paths[..., : len(names)]),
@@ -127,6 +138,13 @@ def simulate(
     if ensemble.observables:
         quantities["observed"] = ("date", "observable"), paths[..., len(names) :]
         coordinates["observable"] = list(ensemble.observables)
+    if binding is not None:
+        summed = subject.quantiles is not None
+        quantities["binding"] = (
+            ("date", "constraint"),
+            binding[alive].astype(float if summed else bool),
+        )
+        coordinates["constraint"] = constraint_names(subject)
     return labelled(subject, quantities, coordinates, uncertain=several)
 
 

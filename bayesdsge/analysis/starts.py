@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesdsge.analysis.arguments import chosen
+from bayesdsge.analysis.constraints import doubt_moments
 from bayesdsge.analysis.inference import sampled_paths
 from bayesdsge.analysis.subject import Subject, require_stationary
 from bayesdsge.errors import DataError, ModelError
@@ -39,6 +40,7 @@ def starting_state(subject: Subject, start: Any, paths: int | None) -> Floats:
         state = ensemble.space.state_at(state)
         if start == MEAN:
             require_stationary(ensemble, "mean to start from")
+            doubt_moments(subject)
             state[..., : len(ensemble.space.states)] = ensemble.space.mean()[
                 :, None, ensemble.space.states
             ]

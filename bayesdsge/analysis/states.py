@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from bayesdsge.analysis.arguments import BANDS, Bands, Names, chosen
-from bayesdsge.analysis.inference import Paths, normal_inputs, sampled_paths
+from bayesdsge.analysis.inference import Paths, is_normal, normal_inputs, sampled_paths
 from bayesdsge.analysis.results import Normals, Quantity, labelled, pooled
 from bayesdsge.analysis.subject import Subject, subject_of
+from bayesdsge.model.definition import ModelDefinition
 from bayesdsge.model.scale_arguments import ScalePaths
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.stacks import diagonal, standard_deviations
@@ -84,7 +85,9 @@ def smoothed_states(
 ) -> xr.Dataset:
     """Each period's variables and shocks, given all the data.
 
-    First order uses the Kalman smoother, and second order the guided particle filter.
+    First order uses the Kalman smoother, and second order the guided particle filter. With
+    constraints, the Kalman smoother runs under the rules of each period's regimes, which it takes
+    as known; a fit made with the particle filter uses that filter.
 
     Parameters
     ----------
@@ -100,7 +103,7 @@ def smoothed_states(
         The probabilities of the bands. None gives whole paths drawn from the smoothing
         distribution, which is the simulation smoother.
     particles
-        At second order, the number in each run of the filter.
+        The number in each run of a particle filter.
     seed, random_seed
         Makes the result repeatable.
     likelihood
@@ -147,7 +150,7 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
     levels = ensemble.baseline(likelihood, rows, range(len(sample)))
     values: Floats | Normals
     innovations: Floats | Normals
-    if ensemble.space.is_linear and subject.quantiles is not None:
+    if is_normal(subject.method) and subject.quantiles is not None:
         values, innovations = normal_states(subject, rows, smooth)
         values = values._replace(mean=values.mean + levels)
     else:
@@ -164,15 +167,19 @@ def _states(subject: Subject, variables: Names, smooth: bool) -> xr.Dataset:
         quantities["shock_sd"] = ("date", "shock"), pooled(np.repeat(sds, each, axis=1))
     coordinates = {"date": sample.index.rename("date"), "variable": names, "shock": list(shocks)}
     result = labelled(subject, quantities, coordinates, uncertain=True)
-    result["data"] = ("date", "observable"), sample.to_numpy(copy=True)
+    result["data"] = ("date", "observable"), likelihood.whole_sample.to_numpy(copy=True)
     return result.assign_coords(observable=list(sample.columns))
 
 
 def normal_states(subject: Subject, rows: Ints, smooth: bool) -> tuple[Normals, Normals]:
     parts, shocks = [], slice(len(subject.ensemble.space.states), None)
-    for batch, (means, covariances, _), opening in normal_inputs(subject, smooth):
-        rule = batch.space.linear[:, rows]
-        values, variances = means @ rule.mT, ((rule[:, None] @ covariances) * rule[:, None]).sum(-1)
+    for batch, (means, covariances, _), opening, rules in normal_inputs(subject, smooth):
+        if rules is None:
+            rule = batch.space.linear[:, None, rows]
+            values = means @ rule[:, 0].mT
+        else:
+            rule, values = rules.slopes[:, :, rows], rules.at(means[:, None])[:, 0][..., rows]
+        variances = ((rule @ covariances) * rule).sum(-1)
         if opening is not None:
             values[:, 0] = opening.means[:, rows]
             variances[:, 0] = diagonal(opening.covariances)[:, rows]
@@ -211,7 +218,9 @@ def historical_decomposition(
         variable). That is the data where there are any, and the smoothed value elsewhere.
         The causes are the shocks, "initial state", "measurement error" and "steady state", with
         any trend. At second order the shocks' contributions are their first-order effects, and
-        "second order" is the rest: curvature, interactions and risk.
+        "second order" is the rest: curvature, interactions and risk. With constraints they are the
+        effects under the unconstrained rule, and the rest is named after the constraints. Where
+        the data are at a bound, `total` is the smoothed value.
 
         A Solution gives the expected contributions. A fit adds bands, which cover the uncertainty
         about parameters and shocks; the statistic "mean" is the one that adds up.
@@ -250,7 +259,7 @@ def historical_decomposition(
 
     parts = _first_order_effects(subject, paths, rows)
     if not ensemble.space.is_linear:
-        parts[SECOND_ORDER] = values - sum(parts.values())
+        parts[nonlinear_cause(model)] = values - sum(parts.values())
     levels = ensemble.baseline(history, rows, range(len(sample)))[:, None]
     observed = sample.reindex(columns=names).to_numpy()
     total = np.where(np.isnan(observed), values + levels, observed)
@@ -264,10 +273,16 @@ def historical_decomposition(
     return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
 
 
+def nonlinear_cause(model: ModelDefinition) -> str:
+    """The name of all that the shocks' first-order effects leave."""
+    name = " and ".join(one.name for one in model.specification.constraints) or SECOND_ORDER
+    return f"{name} (constraint)" if name in model.shocks else name
+
+
 def _smoothed_paths(subject: Subject) -> Paths:
-    """One path for each posterior draw is enough for bands. For a linear solution an antithetic
+    """One path for each posterior draw is enough for bands. If they are normal an antithetic
     one joins it, so that their mean is exact."""
-    if not subject.ensemble.space.is_linear or (subject.is_fit and subject.quantiles is None):
+    if not is_normal(subject.method) or (subject.is_fit and subject.quantiles is None):
         count = 2 if subject.is_fit else None
         return sampled_paths(subject, smooth=True).map(lambda part: part[:, :count])
 
@@ -275,12 +290,7 @@ def _smoothed_paths(subject: Subject) -> Paths:
         return np.concatenate([one.draws, 2 * one.means[:, None] - one.draws], axis=1)
 
     batches = normal_inputs(subject, smooth=True, paths=1)
-    return Paths.joined(
-        [
-            Paths(pair(inputs), None if opening is None else pair(opening))
-            for _, inputs, opening in batches
-        ]
-    )
+    return Paths.joined([one.paths(pair) for one in batches])
 
 
 def _first_order_effects(subject: Subject, paths: Paths, rows: Ints) -> dict[str, Floats]:

@@ -105,7 +105,7 @@ def subject_of(
     if isinstance(source, Solution):
         require_unnamed(name)
         model, vectors, paths = source.model, source.vector[None], draws or PATHS
-        used = Method(source.order, pruning=source.pruning)
+        used = Method.of(model, source.order, pruning=source.pruning)
     else:
         estimation = estimation_behind(source, name)
         model, likelihood, used = estimation.model, estimation.likelihood, estimation.method
@@ -115,6 +115,7 @@ def subject_of(
     method = used.with_best_filter(particles)
     if data is not None:
         likelihood = _on_other_data(likelihood, Likelihood(model, data))
+        likelihood = likelihood.with_bounds_at(vectors[0])
     observables = model.observables if likelihood is None else likelihood.observables
     _, ensemble = solve_all(model, observables, vectors, method)
     if ensemble is None:

@@ -25,9 +25,9 @@ def ORDERS() -> tuple[int, ...]:
 
 @_Choices
 def FILTERS() -> tuple[str, ...]:
-    from bayesdsge.model.filtering.registry import filter_names
+    from bayesdsge.model.filtering.registry import CONSTRAINED_FILTERS, filter_names
 
-    return filter_names()
+    return (*filter_names(), *CONSTRAINED_FILTERS)
 
 
 def checked_order(order: int) -> int:

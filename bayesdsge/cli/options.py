@@ -38,7 +38,7 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
 
     add = parser.add_argument_group("sampling").add_argument
     add("--sampler", choices=("nuts", "accelerated", "metropolis", "smc"),
-        help="by default nuts, or at order 2 accelerated")  # fmt: skip
+        help="by default nuts, or without a gradient accelerated")  # fmt: skip
     add("--draws", type=int, metavar="N", help="in each chain; by default until converged")
     add("--tune", type=int, metavar="N", help="warm-up draws; by default until chains mix")
     add("--starts", type=int, metavar="N", help="of the search; by default it grows as needed")
@@ -47,7 +47,9 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
     add("--ess", type=float, metavar="N", help="sample until the bulk ESS is at least this")
     add("--max-minutes", type=float, metavar="X", help="a time budget for each fit")
 
-    add = parser.add_argument_group("second order").add_argument
+    add = parser.add_argument_group(
+        "second order, and occasionally binding constraints"
+    ).add_argument
     add("--filter", choices=FILTERS, default="guided", metavar="NAME", help="one of %(choices)s")
     add("--particles", type=int, metavar="N", help="by default chosen from the measured noise")
     add("--pruning", action="store_true", default=None, help="prune the second-order solution")

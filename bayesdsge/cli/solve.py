@@ -35,5 +35,7 @@ def run(arguments: argparse.Namespace) -> int:
     result = {"variables": variables, "shocks": list(model.shocks), "states": list(model.states)}
     for key in ("steady_state", *solution.rules.coefficient_names):
         result[key] = getattr(solution, key).loc[variables].to_numpy().tolist()
+    if model.constraints:  # the coefficients hold while none binds, or is expected to
+        result["constraints"] = list(model.constraints)
     print(json.dumps(result))
     return 0

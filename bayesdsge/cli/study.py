@@ -1,10 +1,11 @@
 """What `compare` and `estimate` do: check everything, fit each model at each order, and report."""
 
 import argparse
+import math
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -65,6 +66,27 @@ def load_case(source: str, priors: str | None, arguments: argparse.Namespace) ->
     return Case(model, data, declare, priors is None and bundled is None, fixed, scales)
 
 
+def off_bound(cases: Sequence[Case]) -> list[Case]:
+    """All without the values that are at the bound of any."""
+    tables = [case.data.copy() for case in cases]
+    for case in cases:
+        likelihood = _likelihood_of(case)
+        at_bound = likelihood.off_bound().isna() & likelihood.source.notna()
+        for table in tables:
+            table[at_bound.reindex_like(table).eq(True)] = math.nan
+    return [replace(case, data=table) for case, table in zip(cases, tables, strict=True)]
+
+
+def _likelihood_of(case: Case) -> Likelihood:
+    whole = Likelihood(case.model.at_estimation, case.data)
+    if not case.model.constraints:
+        return whole
+    # A series whose measurement error is estimated keeps its values at the bound.
+    errors = {name: 1.0 for name in _priors(case).named_vars if name.startswith("me_")}
+    given = {k: value for k, value in (errors | case.fixed).items() if k in case.model.parameters}
+    return whole.with_bounds_at(whole.compiled.parameters.vector(given))
+
+
 def say(text: str) -> None:
     print(text, file=sys.stderr)
 
@@ -90,8 +112,12 @@ def _priors(case: Case) -> Any:
     return graph
 
 
+def _is_linear(case: Case, order: int) -> bool:
+    return solution_kind(order, constrained=bool(case.model.constraints)).is_linear
+
+
 def graph_of(case: Case, order: int, arguments: argparse.Namespace) -> Any:
-    keys = () if solution_kind(order).is_linear else ("filter", "particles", "pruning")
+    keys = () if _is_linear(case, order) else ("filter", "particles", "pruning")
     options = {key: getattr(arguments, key) for key in keys}
     with _priors(case) as graph, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # `check` has said the same
@@ -108,15 +134,17 @@ def check_cases(cases: Sequence[Case], orders: list[int], arguments: argparse.Na
     for name, _ in arguments.fix:
         if not any(name in case.fixed for case in cases):
             cases[0].model.compiled().parameters.index(name)
-    linear = [solution_kind(order).is_linear for order in orders]
+    linear = [_is_linear(case, order) for order in orders for case in cases]
     if all(linear) and (arguments.filter != "guided" or arguments.particles or arguments.pruning):
         raise ModelError(
             "--filter, --particles and --pruning apply at second order: add --order 2."
         )
+    constrained = any(case.model.constraints for case in cases)
+    remedy = "it does not go with constraints" if constrained else "add --order 1"
     if not all(linear) and arguments.sampler == "nuts":
-        raise ModelError("NUTS needs the first order's exact gradient: add --order 1.")
+        raise ModelError(f"NUTS needs the Kalman filter's exact gradient: {remedy}.")
     if not all(linear) and has_latent_scales(arguments):
-        raise ModelError("--student-t and --stochastic-volatility need NUTS: add --order 1.")
+        raise ModelError(f"--student-t and --stochastic-volatility need NUTS: {remedy}.")
     for case in cases:
         say(f"{case.model.name}: {case.data.attrs.get('source', '')}")
         graph = graph_of(case, 1, arguments) if case.scales else _priors(case)
@@ -126,7 +154,7 @@ def check_cases(cases: Sequence[Case], orders: list[int], arguments: argparse.Na
                 say(f"WARNING: {case.model.name}: {finding.text}")
         if errors := [finding.text for finding in findings if finding.severity == "error"]:
             raise ModelError("\n".join(f"{case.model.name}: {text}" for text in errors))
-    require_same_data({case.model.name: [Likelihood(case.model, case.data)] for case in cases})
+    require_same_data({case.model.name: [_likelihood_of(case)] for case in cases})
 
 
 def run_study(cases: Sequence[Case], orders: list[int], arguments: argparse.Namespace) -> int:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from bayesdsge.analysis.forecast_errors import forecast_errors
 from bayesdsge.analysis.forecasts import forecast
 from bayesdsge.analysis.identification import identification
+from bayesdsge.analysis.inference import is_normal
 from bayesdsge.analysis.moments import moments, variance_decomposition
 from bayesdsge.analysis.nowcasts import nowcast
 from bayesdsge.analysis.outliers import irregularities
@@ -157,7 +158,7 @@ def responses(case: Case) -> list[Any]:
 
 
 def state_dependence(case: Case) -> list[Any]:
-    if not case.subject.ensemble.space.has_nonlinear_terms:
+    if case.method.is_constrained or not case.subject.ensemble.space.has_nonlinear_terms:
         return []
     dates, name = case.subject.require_data().sample.index, case.observables[0]
     # An observable declared as the change in a series is summed back into that series.
@@ -225,12 +226,12 @@ def history(case: Case) -> list[Any]:
 
 
 def variances(case: Case) -> list[Any]:
-    result = variance_decomposition(case.subject, variables=case.observables)
-    items: list[Any] = [
-        picture_of(
-            result, "Shares of the forecast error's variance (first-order, posterior means)."
-        )
-    ]
+    with warnings.catch_warnings():  # the caption says it
+        warnings.filterwarnings("ignore", "These shares ignore", ReliabilityWarning)
+        result = variance_decomposition(case.subject, variables=case.observables)
+    basis = "without the constraints" if case.method.is_constrained else "first-order"
+    caption = f"Shares of the forecast error's variance ({basis}, posterior means)."
+    items: list[Any] = [picture_of(result, caption)]
     if case.subject.ensemble.space.stationary.all():
         found = moments(case.subject, 1, variables=case.observables).sel(statistic="50%", lag=1)
         names = ["steady_state", "mean", "sd", "autocorrelation"]
@@ -240,7 +241,8 @@ def variances(case: Case) -> list[Any]:
             for x in (shown.result, found)
         )
         pruned = "" if case.method.kind.is_linear else ", of the pruned solution"
-        caption = f"Stationary moments{pruned} (posterior medians)."
+        which = ", simulated with the constraints" if case.method.is_constrained else pruned
+        caption = f"Stationary moments{which} (posterior medians)."
         items.append(table(frame, caption, 3, Naming(shown.labels, shown.along), own_units))
     return items
 
@@ -268,6 +270,11 @@ def prior_check(case: Case) -> list[Any]:
         text += (
             f" Unpruned, {float(result['explosive']):.1%} of the determinate draws explode within "
             "the length of the sample."
+        )
+    if "unsolved" in result:
+        text += (
+            f" In {float(result['unsolved']):.1%} of the determinate draws, a sample as long "
+            "comes to a period in which no sequence of regimes is consistent."
         )
     against = "the estimation sample" if case.presample is None else "the pre-sample"
     return [text, *_check(result, f"Stationary moments under the prior, against {against}.")]
@@ -306,10 +313,15 @@ def outlying_periods(case: Case) -> list[Any]:
         return ["Not available. The sample is too short to tell."]
     dated = "" if scales.constant else ", standardised by the fit's dated variances,"
     basis = f"Each series' one-step forecast errors{dated} are set against their own robust spread."
-    if not case.method.kind.is_linear:
+    if case.method.is_constrained:
+        basis += (
+            " They are those of the model without its constraints, and leave out the values at a "
+            "bound, so a spell may explain some."
+        )
+    elif not case.method.kind.is_linear:
         basis += " They are the linearised model's, so the nonlinear terms may explain some."
     outliers, changes = on_outliers(found, errors.index, scales), on_changes(found.changes, scales)
-    if found.dominated and case.method.kind.is_linear:
+    if found.dominated and is_normal(case.method):
         warnings.warn(outliers, ReliabilityWarning, stacklevel=1)
         outliers = ""
     items: list[Any] = [basis, *filter(None, [outliers, changes])]
@@ -329,5 +341,7 @@ def identified(case: Case) -> list[Any]:
         message = (
             f"The data's moments do not pin down {groups}. Those estimates lean on the priors."
         )
+        if result.constraints:
+            message = f"Away from the bounds, the data's moments do not pin down {groups}."
         warnings.warn(message, ReliabilityWarning, stacklevel=1)
     return [*str(result).splitlines(), picture_of(result, "At the posterior mean.")]

@@ -27,18 +27,22 @@ def data_parts(entries: Sequence[Entry]) -> dict[str, Part]:
     users: list[list[tuple[Entry, Estimation]]] = []
     for entry in entries:
         for estimation in entry.estimations:
-            sample = estimation.likelihood.sample
-            if same := [group for group in users if group[0][1].likelihood.sample.equals(sample)]:
+            sample = estimation.likelihood.whole_sample
+            if same := [
+                group for group in users if group[0][1].likelihood.whole_sample.equals(sample)
+            ]:
                 same[0].append((entry, estimation))
             else:
                 users.append([(entry, estimation)])
     parts = {}
     for group in users:
         first, estimation = group[0]
-        sample = estimation.likelihood.sample
+        sample = estimation.likelihood.whole_sample
         gaps = int(sample.isna().sum().sum())
         caption = f"{len(sample)} periods, {sample.index[0]} to {sample.index[-1]}"
         caption += f", with {gaps} values missing." if gaps else "."
+        if bounded := max(one.likelihood.at_bound.sum() for _, one in group):
+            caption += f" {bounded} values are at a bound."
         labels = estimation.model.specification.labels
         figure = picture(series(Figure(), sample.iloc[:, :MOST_PANELS], labels), caption)
         title = ", ".join(dict.fromkeys(entry.qualified(entry.name, one) for entry, one in group))

@@ -30,6 +30,8 @@ _FIGURES: tuple[tuple[Drawing, set[str], tuple[str, ...]], ...] = (
     (path_figures.states, {"innovation", "date"}, ("shock",)),
     (path_figures.shock_sizes, {"shock_sd", "date"}, ("shock",)),
     (path_figures.history, {"contribution", "date"}, ("variable", "cause")),
+    (path_figures.spells, {"probability", "date"}, ("constraint",)),
+    (path_figures.spells, {"length", "date"}, ("constraint",)),
     (moment_figures.predictive_check, {"predicted", "data"}, ("moment",)),
     (moment_figures.variance_shares, {"share"}, ("variable", "shock", "horizon")),
     (moment_figures.autocorrelations, {"autocorrelation", "lag"}, ("variable",)),

@@ -11,6 +11,7 @@ import jinja2
 from bayesdsge import __version__
 from bayesdsge.analysis.arguments import whole_number
 from bayesdsge.analysis.identification import central_solution
+from bayesdsge.analysis.inference import is_normal
 from bayesdsge.analysis.predictive import prior_of
 from bayesdsge.analysis.regions import regions
 from bayesdsge.analysis.subject import subject_of
@@ -20,6 +21,7 @@ from bayesdsge.evidence.sensitivity import sensitivity_table
 from bayesdsge.graph.compat import Fit, groups_of, is_fit
 from bayesdsge.graph.records import Estimation, estimations_of
 from bayesdsge.report import chapters
+from bayesdsge.report.constraint_chapter import constraints
 from bayesdsge.report.estimates import chains_of, data_parts, evidence_parts
 from bayesdsge.report.exhibits import Part, Picture, Table
 from bayesdsge.report.files import without_folders, writing
@@ -35,6 +37,7 @@ _CHAPTERS = {
     "Filter efficiency": chapters.efficiency,
     "Impulse responses": chapters.responses,
     "State dependence": chapters.state_dependence,
+    "Constraints": constraints,
     "Smoothed states": chapters.states,
     "Changing variances": chapters.shock_sizes,
     "History": chapters.history,
@@ -47,7 +50,7 @@ _CHAPTERS = {
     "Identification": chapters.identified,
 }
 _OF_WHOLE_FIT = ("Estimates", "Sampling")  # the rest are of each DSGE likelihood
-# Each draw costs a run of the particle filter at second order.
+# Each draw costs a run of the particle filter, unless the states are normal.
 _DRAWS, _DRAWS_WITH_PARTICLES = 200, 100
 _PARTICLES = 1000
 _PRIOR_DRAWS = 1000
@@ -81,7 +84,7 @@ def write_report(
     presamples : mapping of str to DataFrame, optional
         By a fit's or a model's name, data for its prior check in place of the estimation sample.
     draws : int, optional
-        Posterior draws behind the bands; by default 200 at first order and 100 at second.
+        Posterior draws behind the bands; by default 200, or 100 if they need a particle filter.
     seed, random_seed : int or numpy.random.Generator, optional
         The same fits and seed give the same file.
     cores, client : optional
@@ -184,9 +187,9 @@ def _case(
     presamples: Mapping[str, Any],
     root: int,
 ) -> chapters.Case:
-    linear, name = estimation.method.kind.is_linear, estimation.name
+    normal, name = is_normal(estimation.method), estimation.name
     rng = stream(root, "report", entry.qualified(entry.key, estimation))
-    usual, particles = (_DRAWS, None) if linear else (_DRAWS_WITH_PARTICLES, _PARTICLES)
+    usual, particles = (_DRAWS, None) if normal else (_DRAWS_WITH_PARTICLES, _PARTICLES)
     subject = subject_of(fit, draws=draws or usual, particles=particles, seed=rng, name=name)
     try:
         prior = prior_of(fit, _PRIOR_DRAWS, rng, name)

@@ -1,4 +1,4 @@
-"""Figures of paths over time: responses, states, simulations, forecasts and history."""
+"""Figures of paths over time: responses, states, simulations, forecasts, history and spells."""
 
 from typing import Any
 
@@ -15,6 +15,7 @@ from bayesdsge.language.labels import Labels
 from bayesdsge.report.canvas import (
     BLUE,
     GREEN,
+    GREY,
     INK,
     RED,
     Canvas,
@@ -183,6 +184,45 @@ def history(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
         canvas.line(panel, x, table.sum(axis=0), "total less steady state", INK, linewidth=1.1)
         date_axis(panel, dates)
     return canvas.finish()
+
+
+def own_part(figure: Figure, values: xr.DataArray, labels: Labels) -> Figure:
+    """One cause's contribution to each variable."""
+    words, dates = wordings(labels, names_along(values, "variable")), values.indexes["date"]
+    canvas = Canvas(figure, [*words.values()])
+    for panel, name in zip(canvas.panels, words, strict=True):
+        zero_line(panel)
+        canvas.curve(panel, positions(dates), values.sel(variable=name))
+        date_axis(panel, dates)
+    return canvas.finish()
+
+
+def spells(figure: Figure, result: xr.Dataset, labels: Labels) -> Figure:
+    """A column for each constraint: the probability that it binds, and the expected length."""
+    titles = {"probability": "probability that {} binds", "length": "expected periods of {}"}
+    names, dates = names_along(result, "constraint"), result.indexes["date"]
+    cells = [(quantity, name) for quantity in titles if quantity in result for name in names]
+    canvas = Canvas(figure, [titles[quantity].format(name) for quantity, name in cells], len(names))
+    x, known = positions(dates), int(result.get("in_sample", np.zeros(0)).sum())
+    for panel, (quantity, name) in zip(canvas.panels, cells, strict=True):
+        canvas.curve(
+            panel, x, result[quantity].sel(constraint=name), BLUE if quantity == "length" else INK
+        )
+        if quantity == "probability" and result[quantity].max() <= 1:
+            panel.set_ylim(-0.03, 1.03)
+        if 0 < known < len(x):
+            panel.axvline(x[known - 1] + 0.5, color=GREY, linewidth=0.9, linestyle=":")
+        date_axis(panel, dates)
+    return canvas.finish()
+
+
+def shade_spells(figure: Figure, probability: xr.DataArray) -> None:
+    """In every panel, the dates at which a constraint more likely binds than not."""
+    x, likely = positions(probability.indexes["date"]), probability.max("constraint").values > 0.5
+    for first, end in np.flatnonzero(np.diff(np.r_[0, likely, 0])).reshape(-1, 2):
+        for panel in figure.axes:
+            edges = x[first] - 0.5, x[end - 1] + 0.5
+            panel.axvspan(*edges, color=GREY, alpha=0.22, linewidth=0, zorder=0)
 
 
 def series(figure: Figure, table: pd.DataFrame, labels: Labels) -> Figure:

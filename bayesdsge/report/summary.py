@@ -96,6 +96,10 @@ def as_json(entries: Sequence[Entry], fits: Mapping[str, Fit], seed: int) -> dic
 
 def _fit(entry: Entry, fit: Fit) -> dict[str, Any]:
     record, evidence, method = record_of(fit) or {}, entry.evidence, entry.estimations[0].method
+    first, bounds = entry.estimations[0], {}
+    if method.is_constrained:
+        at_bound = int(first.likelihood.at_bound.sum())
+        bounds = {"constraints": list(first.model.constraints), "values_at_bound": at_bound}
     return {
         "model": entry.name,
         "order": entry.order,
@@ -111,6 +115,7 @@ def _fit(entry: Entry, fit: Fit) -> dict[str, Any]:
         "data": entry.estimations[0].source,
         "sampler": record.get("sampler"),
         "filter": method.algorithm.name,
+        **bounds,
         "particles": record.get("particles"),
         "filter_sd": record.get("filter_sd"),
         "rejected": record.get("rejected"),

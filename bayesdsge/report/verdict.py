@@ -12,6 +12,7 @@ from bayesdsge.evidence.marginal import MarginalLikelihood
 from bayesdsge.evidence.same_data import require_same_data
 from bayesdsge.graph.records import Estimation, labels_of
 from bayesdsge.language.labels import Labels
+from bayesdsge.model.filtering.registry import CENSORED
 from bayesdsge.sampling.goal import Convergence
 
 _ORDINALS = {1: "first order", 2: "second order", 3: "third order"}
@@ -96,6 +97,9 @@ def verdict(entries: Sequence[Entry]) -> list[str]:
             f"{evidence.value:.1f} ± {_error(evidence.error)}."
         )
     for entry in entries:
+        sentences += [
+            _on_constraints(entry, one) for one in entry.estimations if one.method.is_constrained
+        ]
         if entry.regions and (len(entry.regions.table) > 1 or entry.regions.far_tails):
             sentences.append(" ".join([f"{entry.title}:", *entry.regions.notes]))
     rhat = max(entry.convergence.max_rhat for entry in entries)
@@ -104,6 +108,16 @@ def verdict(entries: Sequence[Entry]) -> list[str]:
         f"The largest R-hat is {rhat:.3f} and the smallest effective sample size {ess:,.0f}."
     )
     return sentences
+
+
+def _on_constraints(entry: Entry, estimation: Estimation) -> str:
+    count = estimation.likelihood.at_bound.sum()
+    does = "censors" if estimation.method.algorithm is CENSORED else "leaves out"
+    return (
+        f"{entry.qualified(entry.name, estimation)} is piecewise linear, with "
+        f"{' and '.join(estimation.model.constraints)}, and its likelihood is the "
+        f"{estimation.method.algorithm.name} filter's."
+    ) + (f" It {does} the values at a bound, of which there are {count}." if count else "")
 
 
 def _contest(opening: str, rivals: Mapping[str, Entry]) -> str:

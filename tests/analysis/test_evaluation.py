@@ -140,7 +140,7 @@ def test_impossible_origins_are_named(arguments, complaint):
 
 
 def test_second_order_is_declined():
-    with pytest.raises(bd.ModelError, match="only a first-order solution"):
+    with pytest.raises(bd.ModelError, match="only a linear solution"):
         bd.evaluate_forecasts(3, graph=mean_graph(DATA, order=2))
 
 

@@ -155,3 +155,23 @@ def test_changing_variances_from_the_command_line(study, capsys):
     assert main([*command, "--variance-break", "1994Q1", *fixed, "--chains", "2"]) == 0
     (fit,) = summary(study / "out")["fits"]
     assert fit["log_marginal_likelihood"] == pytest.approx(ar1_posterior()[0], abs=0.15)
+
+
+@pytest.mark.slow
+def test_compare_puts_a_model_with_a_bound_on_the_same_observations(tmp_path, capsys):
+    text = """var r rn; varexo e; parameters c; c = 1; varobs r; shocks; var e; stderr 1; end;
+    model; rn = c + e; [constraint] r = max(0, rn); end;
+    estimated_params; c, normal_pdf, 1, 0.5; end;"""
+    (tmp_path / "bound.mod").write_text(text)
+    (tmp_path / "linear.mod").write_text(text.replace("[constraint]", ""))
+    (tmp_path / "r.csv").write_text("date,r\n2020Q1,1.2\n2020Q2,0\n2020Q3,0.4\n2020Q4,2\n")
+    models = [str(tmp_path / f"{name}.mod") for name in ("bound", "linear")]
+    command = ["compare", *models, "--data", str(tmp_path / "r.csv"), "--out", str(tmp_path / "o")]
+    command += ["--seed", "1", "--cores", "1", "--chains", "2", "--starts", "2", "--no-figures"]
+    assert main(command) == 1
+    assert "add --off-bound" in capsys.readouterr().err
+    assert main([*command, "--off-bound"]) == 0
+    bound, linear = json.loads((tmp_path / "o" / "summary.json").read_text())["fits"]
+    # Without states, the two then have the same likelihood.
+    gap = bound["log_marginal_likelihood"] - linear["log_marginal_likelihood"]
+    assert abs(gap) < 0.1

@@ -167,8 +167,8 @@ def _require_one_linear_likelihood(target: Target) -> None:
         )
     if not target.density.methods[0].kind.is_linear:
         raise ModelError(
-            "An evaluation needs the density of each forecast, which only a first-order solution "
-            "has in closed form. Use order=1."
+            "An evaluation needs the density of each forecast, which only a linear solution has in "
+            "closed form. Use order=1, and a model without occasionally binding constraints."
         )
 
 

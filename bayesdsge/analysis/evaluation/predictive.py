@@ -32,7 +32,7 @@ def model_forecast(
     subject = subject.scaled(None, max(len(window.sample), steps[-1] + 1))
     parts = [
         _ahead(batch, window, inputs.means[:, origin], inputs.covariances[:, origin], steps)
-        for batch, inputs, _ in normal_inputs(subject, smooth=False)
+        for batch, inputs, _, _ in normal_inputs(subject, smooth=False)
     ]
     return Predictive(*map(np.concatenate, zip(*parts, strict=True)))
 
