@@ -19,6 +19,8 @@ ROWS = {
     "ess": "races.effective_draws",
     "first-gradient": "races.first_gradient",
     "large": "races.large_solutions",
+    "small-bound": "bounds.small",
+    "sw-bound": "bounds.medium",
     "periods": "scaling.periods",
     "particles": "scaling.particles",
     "draws": "scaling.draws",

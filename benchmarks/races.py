@@ -29,7 +29,7 @@ def _relative_gap(ours: Any, theirs: Any) -> tuple[str, bool]:
     return f"{gap:.0e}", bool(gap <= _TOLERANCE)
 
 
-def _race(
+def race(
     session: Session,
     work: str,
     ours: dict[str, Any],
@@ -50,7 +50,7 @@ def _timed(call: Callable[[], Any], budget: float) -> dict[str, Any]:
     return {"value": call(), "seconds": best_time(call, budget)}
 
 
-def _kalman(session: Session, case: Case) -> dict[str, Any]:
+def timed_likelihood(session: Session, case: Case) -> dict[str, Any]:
     return _timed(partial(case.model.log_likelihood, case.data, case.point), session.budget)
 
 
@@ -70,7 +70,7 @@ def small_likelihood(session: Session) -> None:
         Dynare=_dynare_kalman(session, case),
     )
     work = "Log-likelihood, hybrid_nk, 78 quarters"
-    _race(session, work, _kalman(session, case), peers, {"gEconpy": 12})
+    race(session, work, timed_likelihood(session, case), peers, {"gEconpy": 12})
 
 
 def small_gradient(session: Session) -> None:
@@ -81,13 +81,19 @@ def small_gradient(session: Session) -> None:
     ours = {"value": np.hstack(function(point)), "seconds": seconds}
     peers = session.ask(gEconpy=_geconpy(session, "gradient", budget=session.budget))
     work = "Log posterior and gradient, hybrid_nk, through PyMC's compiled function"
-    _race(session, work, ours, peers, {"gEconpy": 10})
+    race(session, work, ours, peers, {"gEconpy": 10})
 
 
 def m2_likelihood(session: Session) -> None:
     case = session.case("m2")
     peers = session.ask(Dynare=_dynare_kalman(session, case))
-    _race(session, "Log-likelihood, M2, 99 quarters", _kalman(session, case), peers, {"Dynare": 50})
+    race(
+        session,
+        "Log-likelihood, M2, 99 quarters",
+        timed_likelihood(session, case),
+        peers,
+        {"Dynare": 50},
+    )
 
 
 def medium_likelihood(session: Session) -> None:
@@ -99,7 +105,7 @@ def medium_likelihood(session: Session) -> None:
         Dynare=_dynare_kalman(session, case),
     )
     work = "Log-likelihood, Smets-Wouters, 230 quarters"
-    _race(session, work, _kalman(session, case), peers, dict.fromkeys(peers, 20))
+    race(session, work, timed_likelihood(session, case), peers, dict.fromkeys(peers, 20))
 
 
 def medium_gradient(session: Session) -> None:
@@ -158,7 +164,7 @@ def bootstrap(session: Session) -> None:
         Dynare=partial(dynare.log_likelihood, case.text, case.data, point, 0, particles=count),
     )
     work = "Bootstrap filter, M2, 20,000 particles"
-    _race(session, work, ours, peers, {"particles": 6}, _within_noise)
+    race(session, work, ours, peers, {"particles": 6}, _within_noise)
 
 
 def guided(session: Session) -> None:
@@ -223,7 +229,7 @@ def first_gradient(session: Session) -> None:
         session.ask(gEconpy=_geconpy(session, "first_gradient", slope=1.0))
     peers = session.ask(gEconpy=_geconpy(session, "first_gradient", slope=slope))
     work = "From a new small model's text to its first gradient"
-    _race(session, work, ours, peers, {"gEconpy": 10})
+    race(session, work, ours, peers, {"gEconpy": 10})
 
 
 def large_solutions(session: Session) -> None:
@@ -241,4 +247,4 @@ def large_solutions(session: Session) -> None:
             result["value"] = result["rule"][:, columns]
         ours = {"value": (solution.ghx if order == 1 else solution.ghxx).to_numpy()}
         work = f"Solution at order {order}, {len(model.variables)} variables"
-        _race(session, work, ours | {"seconds": seconds}, peers, {"Dynare": 1})
+        race(session, work, ours | {"seconds": seconds}, peers, {"Dynare": 1})

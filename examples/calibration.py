@@ -1,8 +1,9 @@
 """Simulation-based calibration of a small growth model at each order, of a wrong likelihood, of a
-strongly curved model in which two shocks explain each observation, and of latent scales.
+strongly curved model in which two shocks explain each observation, of latent scales, and of a
+lower bound.
 
-The cases are first, second, wrong, curved, student and volatility. On one core they take 10, 25,
-10, 90, 15 and 15 minutes.
+The cases are first, second, wrong, curved, student, volatility, piecewise and censored. On one core
+they take 10, 25, 10, 90, 15, 15, 30 and 30 minutes.
 """
 
 import argparse
@@ -52,6 +53,17 @@ def parabola() -> pm.Model:
     return graph
 
 
+def lower_bound(filter: str) -> pm.Model:
+    """The rate is at its bound in about a quarter of the periods."""
+    with pm.Model() as graph:
+        pm.Beta("rho_d", mu=0.8, sigma=0.05)
+        pm.Gamma("phi_x", mu=0.5, sigma=0.15)
+        pm.Gamma("sd_e_d", mu=1.5, sigma=0.3)
+        data, low = pd.DataFrame(1.0, range(40), ["dy", "pie", "r"]), {"rr_bar": 0, "pi_bar": 1}
+        bd.likelihood("obs", bd.load_model("lower_bound"), data, params=low, filter=filter)
+    return graph
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("replications", nargs="?", type=int, default=500)
@@ -68,6 +80,8 @@ def main() -> None:
         "curved": (parabola(), None),
         "student": (growth(1, bd.student_t()), None),
         "volatility": (growth(1, bd.stochastic_volatility()), None),
+        "piecewise": (lower_bound("piecewise"), None),
+        "censored": (lower_bound("censored"), None),
     }
     if unknown := set(arguments.cases) - set(cases):
         parser.error(f"there is no case {min(unknown)!r}; choose from {', '.join(cases)}")

@@ -6,12 +6,19 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from bayesdsge import DataError
+from bayesdsge import DataError, Model, load_model
 from bayesdsge.data import read_data
 
 NAMES = ("dy", "dc", "dinve", "dw", "labobs", "pinfobs", "robs")
 _PUBLISHED_QUARTERS = pd.period_range("1947Q3", "2004Q4", freq="Q", name="date")
 _FRED_QD = "GDPC1 PCECC96 PCECTPI FPIx ULCNFB OPHNFB HOANBS GDPCTPI FEDFUNDS CE16OV UNRATE CIVPART"
+_LOWER_BOUND = {
+    "\nvarexo": "\nvar shadow $r^*$ (long_name='Shadow rate', display_unit='annualised %',"
+    " display_scale='4');\nvarexo",
+    "r = rho*r(-1) +": "shadow - steady_state(robs) = rho*(shadow(-1) - steady_state(robs)) +",
+    "\nrobs = r +": "\n[constraint='zlb']\nrobs = max(0.0625, shadow);\nrobs = r +",
+    "^sigma_c - 1);\nend;": "^sigma_c - 1);\nshadow = robs;\nend;",
+}
 
 
 def observables(source: str | Path | None = None) -> pd.DataFrame:
@@ -48,10 +55,7 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
             "usmodel_data.mat, from the article's replication files, or of a FRED-QD file, with "
             "--data or as `source`."
         )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of rows and series that are not needed
-        columns = set(read_data(source).columns)
-    if columns.isdisjoint(NAMES) and "GDPC1" in columns:
+    if _is_fred_qd(source, NAMES):
         return _from_fred_qd(source)
     frame = read_data(source, NAMES)
     # The authors' file has no dates.
@@ -64,6 +68,31 @@ def observables(source: str | Path | None = None) -> pd.DataFrame:
         span = f"{len(frame)} periods"
     frame.attrs["source"] = f"Smets and Wouters' seven series in {source}, {span}."
     return frame
+
+
+def with_lower_bound() -> Model:
+    """Return the model with a lower bound on the interest rate, of 0.25 percent a year.
+
+    The policy rule sets a shadow rate, and looks back to that rate.
+
+    Examples
+    --------
+    >>> from bayesdsge.models.smets_wouters import with_lower_bound
+    >>> with_lower_bound().constraints
+    ('zlb',)
+    """
+    text = load_model("smets_wouters").specification.text
+    for old, new in _LOWER_BOUND.items():
+        text = text.replace(old, new)
+    return Model(text, name="smets_wouters_lower_bound")
+
+
+def _is_fred_qd(source: str | Path, names: tuple[str, ...]) -> bool:
+    """Rather than a table of the series with these names."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of rows and series that are not needed
+        columns = set(read_data(source).columns)
+    return columns.isdisjoint(names) and "GDPC1" in columns
 
 
 def _from_fred_qd(source: str | Path) -> pd.DataFrame:

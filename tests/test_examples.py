@@ -120,7 +120,8 @@ def test_inflation_persistence(run, fits, tmp_path):
 def test_calibration(run):
     printed = run("calibration", *ONE_CORE)
     cases = {"first": "gamma", "second": "rho", "wrong": "sd_e", "curved": "c"}
-    for case, name in (cases | {"student": "nu_e", "volatility": "volatility_sd_e"}).items():
+    cases |= {"student": "nu_e", "volatility": "volatility_sd_e"}
+    for case, name in (cases | {"piecewise": "rho_d", "censored": "phi_x"}).items():
         part = printed.after(f"{case}:")
         assert part.row(f"{case}:") == [2, 0]  # replications, and failures
         assert 0 < part.row(name)[0] < 99  # the truth is among the draws
@@ -135,6 +136,15 @@ def test_pandemic(run, tmp_path):
     assert constant > 1.5 * spike
     low, _, high = printed.after("The scales' parameters").row("pandemic_2020Q2")
     assert low < 8 < high
+
+
+def test_lower_bound(run, tmp_path):
+    printed = run("lower_bound", *ONE_CORE, "--out", tmp_path)
+    assert drawn(tmp_path) == {"shadow-rate", "spells"}
+    shadow, length = printed.after("At the bound").row("2021Q2")
+    assert shadow < 0.25 and length > 1
+    chances = printed.after("The chance of a negative rate")
+    assert chances.row("bound:") == [0] and chances.row("ignored:")[0] > 0
 
 
 def test_castelnuovo_fanelli(run, tmp_path):

@@ -38,10 +38,6 @@ def log_likelihood(
 
     That is the faster of its two Kalman filters, or with `particles` its bootstrap filter.
     """
-    lines = "\n".join(
-        f"{name.replace('sd_', 'stderr ').replace('me_', 'stderr ')}, {value};"
-        for name, value in point.items()
-    )
     # Dynare evaluates once as it starts, which here warms the filter up with few particles.
     method = "order=2, number_of_particles=200, cova_compute=0" if particles else "order=1"
     function = "non_linear_dsge_likelihood" if particles else "dsge_likelihood"
@@ -65,7 +61,32 @@ def log_likelihood(
         seconds = fastest;
         save -v7 result.mat value seconds release
     """
-    return _run(f"{text}\nestimated_params;\n{lines}\nend;\n{commands}", script, data)
+    return _run(f"{text}\n{_estimated(point)}\n{commands}", script, data)
+
+
+def piecewise_likelihood(
+    text: str, data: pd.DataFrame, point: dict[str, float], budget: float
+) -> dict[str, Any]:
+    """Time the piecewise Kalman filter. Its `estimation` would go on to run the smoother."""
+    options = """
+        occbin_setup;
+        options_.datafile = 'observed.mat'; options_.order = 1; options_.mode_compute = 0;
+        options_.plot_priors = 0; options_.nograph = true; options_.lyapunov_db = true;
+    """
+    call = "value = -dsge_likelihood(x, data, about, options, M, estimated, prior, bounds, results)"
+    script = f"""
+        [data, about, x, ~, M, options, results, estimated, prior, bounds] = ...
+          dynare_estimation_init({{}}, M_.fname, [], M_, options_, oo_, estim_params_, bayestopt_);
+        {_TIMER.format(call=call, budget=budget)}
+        save -v7 result.mat value seconds release
+    """
+    return _run(f"{text}\n{_estimated(point)}\n{options}", script, data)
+
+
+def _estimated(point: dict[str, float]) -> str:
+    names = (name.replace("sd_", "stderr ").replace("me_", "stderr ") for name in point)
+    lines = (f"{name}, {value};" for name, value in zip(names, point.values(), strict=True))
+    return "\n".join(["estimated_params;", *lines, "end;"])
 
 
 def solve(text: str, order: int, budget: float) -> dict[str, Any]:
