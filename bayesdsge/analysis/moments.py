@@ -13,6 +13,7 @@ from bayesdsge.analysis.subject import caution, require_stationary, subject_of
 from bayesdsge.errors import BayesDSGEError
 from bayesdsge.numerics.stacks import diagonal, ratio, standard_deviations
 from bayesdsge.solvers.stein import accumulated_covariance
+from bayesdsge.statespace.resting import resting_point
 
 HORIZONS = (1, 4, 8, 16, 40)
 
@@ -28,7 +29,7 @@ def moments(
 ) -> xr.Dataset:
     """Moments of the variables' stationary distribution, without measurement errors.
 
-    At second order they are those of the pruned solution, since the unpruned one can explode.
+    Beyond first order they are those of the pruned solution, since the unpruned one can explode.
     With constraints they are simulated, always with the same random numbers.
 
     Parameters
@@ -45,9 +46,10 @@ def moments(
     Returns
     -------
     xarray.Dataset
-        `steady_state`, `mean` and `sd` (variable); `covariance` and `correlation` (variable,
-        other); `autocorrelation` (lag, variable); and `autocovariance` (lag, variable, other),
-        in which `other` is the lagged one. Write `result["mean"]`, as `result.mean` is xarray's.
+        `steady_state`, `stochastic_steady_state`, `mean` and `sd` (variable); `covariance` and
+        `correlation` (variable, other); `autocorrelation` (lag, variable); and `autocovariance`
+        (lag, variable, other), in which `other` is the lagged one. Write `result["mean"]`, as
+        `result.mean` is xarray's. An unpruned solution may have no stochastic steady state: NaN.
 
     Examples
     --------
@@ -68,8 +70,10 @@ def moments(
         ensemble = ensemble if (kept := has_moments(ensemble)).all() else ensemble[kept]
     lagged = ensemble.space.autocovariances(rows, lags)
     covariance, sd = lagged[:, 0], standard_deviations(lagged[:, 0])
+    resting = ensemble.space.steady_state + resting_point(ensemble.space)[0]
     quantities: dict[str, Quantity] = {
         "steady_state": (("variable",), ensemble.space.steady_state[:, rows]),
+        "stochastic_steady_state": (("variable",), resting[:, rows]),
         "mean": (("variable",), (ensemble.space.steady_state + ensemble.space.mean())[:, rows]),
         "sd": (("variable",), sd),
         "covariance": (("variable", "other"), covariance),

@@ -39,7 +39,7 @@ def impulse_responses(
     random_seed: RandomSeed = None,
     likelihood: str | None = None,
 ) -> xr.Dataset:
-    """The path after a shock, less the path from the same start without it.
+    """The expected path after a shock, less that from the same start without it.
 
     Parameters
     ----------
@@ -51,11 +51,12 @@ def impulse_responses(
         Those to report; all by default. Correlated shocks are made orthogonal in their declared
         order, by Cholesky's method.
     size
-        In standard deviations. At second order, or with constraints, responses are not
+        In standard deviations. Beyond first order, or with constraints, responses are not
         proportional to it.
     start
-        The state in the period before the shock: "steady state", "mean", a mapping from states to
-        their levels, or a date of the sample, for the filtered state then.
+        The state in the period before the shock: "steady state", "stochastic steady state",
+        "mean", a mapping from states to their levels, or a date of the sample, for the filtered
+        state then.
     versus
         A second start, to compare with the first.
     cumulate
@@ -85,10 +86,11 @@ def impulse_responses(
 
     Notes
     -----
-    No other shock hits either path. Under pruning that equals the expectation over future shocks,
-    and without it differs only at third order. At a date, a Solution starts from the filtered
-    mean, while a fit's bands also cover the uncertainty about the state. With constraints it
-    is not that expectation, since later shocks would move the economy to or from the bound.
+    These are generalised responses: no other shock hits on impact, and the expectation is over
+    those of later periods. It is exact under pruning, and without it to the solution's order. For
+    paths that no later shock hits, use `simulate` with `innovations`. At a date, a Solution starts
+    from the filtered mean, while a fit's bands also cover the uncertainty about the state. With
+    constraints there are no later shocks, which would move the economy to or from the bound.
 
     Examples
     --------
@@ -164,8 +166,10 @@ def _causes(
 
 def _responses(subject: Subject, state: Floats, innovations: Floats, rows: Ints) -> Floats:
     """(draw, shock, variable, horizon)."""
-    paths = subject.ensemble.space.propagate(state, innovations, rows)
-    responses = (paths[:, :-1] - paths[:, -1:]).mT
+    space = subject.ensemble.space
+    paths = space.propagate(state, innovations, rows)
+    later = space.effect_of_later_shocks(innovations[:, :-1, 0], paths.shape[2], rows)
+    responses = (paths[:, :-1] - paths[:, -1:] + later).mT
     # What rounding leaves of a zero would otherwise get a half-life.
     largest = np.abs(responses).max(axis=-1, keepdims=True)
     return np.where(largest < 1e-13 * largest.max(axis=2, keepdims=True), 0.0, responses)

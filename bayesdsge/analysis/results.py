@@ -102,7 +102,7 @@ def survivors(subject: Subject, paths: Floats, what: str, when: str = "") -> Any
     """Which of the paths along the first axis are whole. Says so if any exploded, or came to a
     period without a consistent sequence of regimes, and then `when` the first did."""
     alive: Any = np.isfinite(paths).all(axis=tuple(range(1, paths.ndim)))
-    problem = "The second-order solution explodes"
+    problem = "The unpruned solution explodes"
     remedy = "Solve or estimate with pruning=True, which cannot explode."
     if subject.method.is_constrained:
         problem, remedy = NO_SEQUENCE, WHY_NO_SEQUENCE

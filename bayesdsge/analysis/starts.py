@@ -11,15 +11,16 @@ from bayesdsge.analysis.arguments import chosen
 from bayesdsge.analysis.constraints import doubt_moments
 from bayesdsge.analysis.inference import sampled_paths
 from bayesdsge.analysis.subject import Subject, require_stationary
-from bayesdsge.errors import DataError, ModelError
+from bayesdsge.errors import DataError, ModelError, SolutionError
 from bayesdsge.model.periods import position_of
 from bayesdsge.numerics.dense import Floats
+from bayesdsge.statespace.resting import NO_RESTING_POINT, resting_point
 
-STEADY_STATE, MEAN = "steady state", "mean"
+STEADY_STATE, MEAN, RESTING = NAMED = "steady state", "mean", "stochastic steady state"
 
 
 def is_date(start: Any) -> bool:
-    named = isinstance(start, str) and start in (STEADY_STATE, MEAN)
+    named = isinstance(start, str) and start in NAMED
     return not (start is None or named or isinstance(start, Mapping | pd.Series))
 
 
@@ -36,19 +37,21 @@ def starting_state(subject: Subject, start: Any, paths: int | None) -> Floats:
                 level - ensemble.space.steady_state[:, None, ensemble.space.states[column]]
             )
         return ensemble.space.state_at(state)
-    if isinstance(start, str) and start in (STEADY_STATE, MEAN):
+    if isinstance(start, str) and start in NAMED:
         state = ensemble.space.state_at(state)
         if start == MEAN:
             require_stationary(ensemble, "mean to start from")
             doubt_moments(subject)
-            state[..., : len(ensemble.space.states)] = ensemble.space.mean()[
-                :, None, ensemble.space.states
-            ]
+            state[:] = ensemble.space.mean_state()[:, None]
+        elif start == RESTING:
+            state[:] = resting_point(ensemble.space)[1][:, None]
+            if np.isnan(state).any(axis=(1, 2)).all():
+                raise SolutionError(NO_RESTING_POINT)
         return state
     if subject.likelihood is None:
         raise DataError(
-            f"A start is {STEADY_STATE!r}, {MEAN!r}, a mapping from states to their levels, or a "
-            f"date. If {start!r} is a date, pass the sample as data=..."
+            f"A start is {', '.join(map(repr, NAMED))}, a mapping from states to their levels, or "
+            f"a date. If {start!r} is a date, pass the sample as data=..."
         )
     position = position_of(start, subject.likelihood.sample.index, "the sample")
     state = sampled_paths(subject, smooth=False).state_after(ensemble.space, position)

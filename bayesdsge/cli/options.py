@@ -48,11 +48,12 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
     add("--max-minutes", type=float, metavar="X", help="a time budget for each fit")
 
     add = parser.add_argument_group(
-        "second order, and occasionally binding constraints"
+        "second and third order, and occasionally binding constraints"
     ).add_argument
     add("--filter", choices=FILTERS, default="guided", metavar="NAME", help="one of %(choices)s")
     add("--particles", type=int, metavar="N", help="by default chosen from the measured noise")
-    add("--pruning", action="store_true", default=None, help="prune the second-order solution")
+    add("--pruning", action=argparse.BooleanOptionalAction,
+        help="prune the solution; by default at order 3 alone")  # fmt: skip
 
     add = parser.add_argument_group("resources").add_argument
     add("--cores", type=int, metavar="N", help="local processes; by default all")

@@ -137,7 +137,7 @@ def check_cases(cases: Sequence[Case], orders: list[int], arguments: argparse.Na
     linear = [_is_linear(case, order) for order in orders for case in cases]
     if all(linear) and (arguments.filter != "guided" or arguments.particles or arguments.pruning):
         raise ModelError(
-            "--filter, --particles and --pruning apply at second order: add --order 2."
+            "--filter, --particles and --pruning apply at second order and above: add --order 2."
         )
     constrained = any(case.model.constraints for case in cases)
     remedy = "it does not go with constraints" if constrained else "add --order 1"

@@ -14,9 +14,9 @@ from bayesdsge.numerics.dense import Floats, Ints
 
 # Sections of the main bytecode.
 SIZES, STATES, FORWARDS, OBSERVED, STARTS, STATIC, LINEARISE, ROOTS = range(8)
-# Sections of the bytecodes that only gradients, and only the second order, need.
+# Sections of the bytecode that only gradients need, and of those for higher derivatives.
 LINEARISE_ADJOINT, STATIC_ADJOINT, ROOTS_ADJOINT = range(3)
-HESSIAN_ENTRIES, HESSIAN = range(2)
+ENTRIES, DERIVATIVES = range(2)
 
 
 class Sizes(NamedTuple):

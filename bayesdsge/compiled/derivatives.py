@@ -4,8 +4,9 @@ Steady-state values without a closed form stay in them as unknowns, which are "s
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -153,15 +154,63 @@ class Derivatives:
         """The nonzero first derivatives by (equation, column)."""
         return dict(zip(self._slopes, self.at_steady_state([*self._slopes.values()]), strict=True))
 
+    def _further(self, lower: Mapping[Any, Expr]) -> dict[tuple[int, ...], Expr]:
+        """The next derivatives, each once: its columns never fall."""
+        return {
+            (*entry, column): slope
+            for entry, value in lower.items()
+            for column, slope in gradient(value, self.columns, first=entry[-1]).items()
+        }
+
     @cached_property
-    def hessian(self) -> dict[tuple[int, int, int], Expr]:
+    def _curvatures(self) -> dict[tuple[int, ...], Expr]:
+        return self._further(self._slopes)
+
+    def _each_column_first(self, distinct: dict[Any, Expr]) -> dict[tuple[int, ...], Expr]:
+        values = self.at_steady_state([*distinct.values()])
+        return {
+            (row, column, *columns[:i], *columns[i + 1 :]): value
+            for (row, *columns), value in zip(distinct, values, strict=True)
+            for i, column in enumerate(columns)
+        }
+
+    @cached_property
+    def hessian(self) -> dict[tuple[int, ...], Expr]:
         """The nonzero second derivatives by (equation, column, column)."""
-        entries = {}
-        for (row, first), slope in self._slopes.items():
-            for second, curvature in gradient(slope, self.columns).items():
-                if second >= first:
-                    entries[row, first, second] = entries[row, second, first] = curvature
-        return dict(zip(entries, self.at_steady_state([*entries.values()]), strict=True))
+        return self._each_column_first(self._curvatures)
+
+    @cached_property
+    def third(self) -> dict[tuple[int, ...], Expr]:
+        """The nonzero third derivatives, as `solvers.third_order.Sparse` has them."""
+        return self._each_column_first(self._further(self._curvatures))
+
+    @cached_property
+    def curved_states(self) -> list[int]:
+        """The states, by position, but for those that follow linear laws of their own, such as
+        autoregressive shocks, and so have no terms of higher order."""
+        dynamics, curved = self.dynamics, {entry[0] for entry in self._curvatures}
+        count, leads = len(dynamics.variables), len(dynamics.variables) + len(dynamics.forwards)
+        used: dict[int, list[int]] = {}
+        for row, column in self._slopes:
+            used.setdefault(row, []).append(column)
+        laws = [
+            columns
+            for row, columns in used.items()
+            if row not in curved and not any(count <= column < leads for column in columns)
+        ]
+        variable = dict(enumerate(range(count))) | dict(enumerate(dynamics.states, start=leads))
+        depends: dict[int, set[int]] = {}
+        # A law defines the one variable of this period that no earlier law has defined.
+        for _ in range(len(laws)):
+            known = len(depends)
+            for columns in laws:
+                if len(new := [i for i in columns if i < count and i not in depends]) == 1:
+                    depends[new[0]] = {variable[i] for i in columns if i in variable}
+            if len(depends) == known:
+                break
+        while lost := [i for i, others in depends.items() if not others <= depends.keys()]:
+            depends = {i: others for i, others in depends.items() if i not in lost}
+        return [place for place, state in enumerate(dynamics.states) if state not in depends]
 
 
 def _values(expressions: list[Expr], numbers: dict[Expr, float]) -> list[float]:

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdsge.compiled.bytecode import (
+    DERIVATIVES,
+    ENTRIES,
     FORWARDS,
-    HESSIAN,
-    HESSIAN_ENTRIES,
     LINEARISE,
     OBSERVED,
     STATES,
@@ -31,7 +31,7 @@ from bayesdsge.filters.dated import (
     usual_periods,
 )
 from bayesdsge.filters.first_state import WIDE_VARIANCE, remove_first_state
-from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.polynomial import PolynomialSystem, no_system
 from bayesdsge.filters.staged import Stages, staged_filter
 from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.numerics.compiler import kernel
@@ -196,18 +196,27 @@ def kalman_terms(
 
 
 @kernel
+def derivatives_at(bytecode: Ints, degree: int, solution: FirstOrder) -> tuple[bool, Ints, Floats]:
+    """Whether these higher derivatives are finite, their entries, and their values, scaled as the
+    Jacobian's rows are."""
+    entries = section(bytecode, ENTRIES)
+    entries = entries.reshape(len(entries) // (degree + 1), degree + 1)
+    values, finite = np.zeros(len(entries)), True
+    run_program(section(bytecode, DERIVATIVES), solution.point, values)
+    for k in range(len(values)):
+        values[k] *= solution.row_scales[entries[k, 0]]
+        finite &= math.isfinite(values[k])
+    return finite, entries, values
+
+
+@kernel
 def second_order(
     bytecode: Ints, hessian_bytecode: Ints, solution: FirstOrder
 ) -> tuple[int, Floats, Floats]:
     """The status, the curvature and the risk term, given a first-order solution."""
-    entries = section(hessian_bytecode, HESSIAN_ENTRIES)
-    entries = entries.reshape(len(entries) // 3, 3)
-    values = np.zeros(len(entries))
-    run_program(section(hessian_bytecode, HESSIAN), solution.point, values)
-    for k in range(len(values)):
-        values[k] *= solution.row_scales[entries[k, 0]]
-        if not math.isfinite(values[k]):
-            return NOT_DIFFERENTIABLE, solution.rule, solution.rule
+    finite, entries, values = derivatives_at(hessian_bytecode, 2, solution)
+    if not finite:
+        return NOT_DIFFERENTIABLE, solution.rule, solution.rule
     jacobian, covariance = solution.linearisation.jacobian, solution.linearisation.shock_covariance
     states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
     return solve_second_order(
@@ -218,19 +227,19 @@ def second_order(
 @kernel
 def quadratic_system(
     bytecode: Ints, hessian_bytecode: Ints, parameters: Floats, data: Floats, scales: Floats
-) -> tuple[int, QuadraticSystem, Floats]:
+) -> tuple[int, PolynomialSystem, Floats]:
     """The status, the second-order state-space model, and the data as deviations."""
     solution = first_order(bytecode, parameters)
-    status, none = solution.status, zeros(0, 0)
+    status = solution.status
     if status == FINE:
         system = kalman_system(bytecode, solution, scales, len(data))
         status, curvature, risk = second_order(bytecode, hessian_bytecode, solution)
         status = status if system.status == FINE else system.status
     if status != FINE:
-        return status, QuadraticSystem(none, none, none, none, none, none, none), none
+        return status, no_system(), zeros(0, 0)
     constant, linearisation = zeros(len(system.rows), 1), solution.linearisation
     add(0.5, take_rows(risk, system.rows), constant)
-    quadratic = QuadraticSystem(
+    quadratic = PolynomialSystem(
         constant,
         take_rows(solution.rule, system.rows),
         take_rows(curvature, system.rows),
@@ -238,6 +247,8 @@ def quadratic_system(
         linearisation.error_covariance,
         system.state_covariance,
         system.dated.sds,
+        zeros(len(system.rows), 0),
+        np.zeros(0, np.int64),
     )
     return FINE, quadratic, deviations(bytecode, linearisation, data)
 

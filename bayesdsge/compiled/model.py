@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bayesdsge.compiled import kernels, piecewise
+from bayesdsge.compiled import cubic, kernels, piecewise
 from bayesdsge.compiled.bytecode import Sizes, pack
 from bayesdsge.compiled.constraints import Constraints
 from bayesdsge.compiled.derivatives import Derivatives
@@ -19,11 +19,13 @@ from bayesdsge.compiled.piecewise_gradient import piecewise_gradient
 from bayesdsge.compiled.steady_state import find_steady_state
 from bayesdsge.errors import ModelError
 from bayesdsge.filters.piecewise_kalman import Regimes
-from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.polynomial import PolynomialSystem, floats_in_filters
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.memory import require_memory
 from bayesdsge.solvers.newton import table_outputs
 from bayesdsge.solvers.piecewise import Conditions
 from bayesdsge.solvers.root_finders import Root
+from bayesdsge.solvers.third_order import floats_needed
 from bayesdsge.symbolic.derivatives import pullback
 from bayesdsge.symbolic.expression import ONE, ZERO, Expr, apply, leaves, steady, symbol
 from bayesdsge.symbolic.program import compile_program, run_program
@@ -88,8 +90,11 @@ class CompiledModel:
 
     @cached_property
     def used_at_second_order(self) -> frozenset[str]:
-        curving = leaves(self.derivatives.hessian.values())
-        return self.used | {leaf.name for leaf in curving if leaf.op == "symbol"}
+        return self.used | _symbols(self.derivatives.hessian)
+
+    @cached_property
+    def used_at_third_order(self) -> frozenset[str]:
+        return self.used_at_second_order | _symbols(self.derivatives.third)
 
     def require_values(self, vector: Floats) -> Floats:
         """The vector, unless a parameter that the model needs has no value."""
@@ -107,6 +112,10 @@ class CompiledModel:
     def second_order(self, first: FirstOrder) -> tuple[int, Floats, Floats]:
         """The status, the curvature (variables by z ⊗ z) and the risk term (a column)."""
         return kernels.second_order(self.bytecode, self.hessian_bytecode, first)
+
+    def third_order(self, first: FirstOrder) -> tuple[int, Floats, Floats, Floats, Floats]:
+        """Those, the torsion (variables by packed z ⊗ z ⊗ z) and the risk slopes."""
+        return cubic.third_order(*self._third_order_bytecodes, first)
 
     @property
     def terms_kernel(self) -> Callable[..., int]:
@@ -135,9 +144,16 @@ class CompiledModel:
 
     def quadratic_system(
         self, parameters: Floats, data: Floats, scales: Floats
-    ) -> tuple[int, QuadraticSystem, Floats]:
+    ) -> tuple[int, PolynomialSystem, Floats]:
         return kernels.quadratic_system(
             self.bytecode, self.hessian_bytecode, parameters, data, scales
+        )
+
+    def cubic_system(
+        self, parameters: Floats, data: Floats, scales: Floats, pruning: bool
+    ) -> tuple[int, PolynomialSystem, Floats]:
+        return cubic.cubic_system(
+            self._third_order_bytecodes, parameters, data, scales, pruning, self.curved_states
         )
 
     def surrogate(
@@ -285,5 +301,28 @@ class CompiledModel:
 
     @cached_property
     def hessian_bytecode(self) -> Ints:
-        hessian = self.derivatives.hessian
-        return pack([[*hessian], compile_program(self.point, dict(enumerate(hessian.values())))])
+        return self._derivatives_bytecode(self.derivatives.hessian)
+
+    def _derivatives_bytecode(self, entries: Mapping[tuple[int, ...], Expr]) -> Ints:
+        return pack([[*entries], compile_program(self.point, dict(enumerate(entries.values())))])
+
+    @cached_property
+    def curved_states(self) -> Ints:
+        return np.array(self.derivatives.curved_states, np.int64)
+
+    def require_room_for_third_order(self, filtering: bool) -> None:
+        variables, shocks, states, forwards, observed = self.sizes[:5]
+        floats = floats_needed(variables, states, forwards, shocks)
+        floats += floats_in_filters(observed, states, shocks) if filtering else 0
+        work = f"A third-order {'filter' if filtering else 'solution'}"
+        remedy = "Use order 2, or a model with fewer states."
+        require_memory(floats, f"{work} with {states} states and {shocks} shocks", remedy)
+
+    @cached_property
+    def _third_order_bytecodes(self) -> tuple[Ints, Ints, Ints]:
+        third = self._derivatives_bytecode(self.derivatives.third)
+        return self.bytecode, self.hessian_bytecode, third
+
+
+def _symbols(entries: Mapping[tuple[int, ...], Expr]) -> set[str]:
+    return {leaf.name for leaf in leaves(entries.values()) if leaf.op == "symbol"}

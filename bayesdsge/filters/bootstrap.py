@@ -1,11 +1,11 @@
-"""The bootstrap particle filter: an unbiased estimate of the second-order model's likelihood.
+"""The bootstrap particle filter: an unbiased estimate of a higher order's likelihood.
 
-The model is a `QuadraticSystem`. With z(t) = (x(t-1), u(t)), shocks u ~ N(0, Σ) and measurement
+The model is a `PolynomialSystem`. With z(t) = (x(t-1), u(t)), shocks u ~ N(0, Σ) and measurement
 errors e ~ N(0, R),
 
     x(t) = f(z(t)),        y(t) = h(z(t)) + e(t),
 
-where f and h are quadratic. Its likelihood is an integral with no closed form. The filter
+where f and h are polynomials. Its likelihood is an integral with no closed form. The filter
 represents the distribution of x(t-1), given the data so far, by N particles, and in each period
 
 1. moves them by the model: u_n ~ N(0, Σ), z_n = (x_n, u_n) and x_n = f(z_n);
@@ -39,7 +39,7 @@ from bayesdsge.filters.particle_system import (
     reweight,
     scatter,
 )
-from bayesdsge.filters.quadratic import QuadraticSystem, errors_in, polynomial
+from bayesdsge.filters.polynomial import PolynomialSystem, errors_in, polynomial
 from bayesdsge.numerics.blocks import mix_rows, new_block
 from bayesdsge.numerics.compiler import kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, assign, zeros
@@ -77,7 +77,7 @@ def _move(
 
 @kernel
 def bootstrap_filter(
-    full: QuadraticSystem, observed: Floats, count: int, random: RandomState, keep: bool
+    full: PolynomialSystem, observed: Floats, count: int, random: RandomState, keep: bool
 ) -> FilterRun:
     system, shock_map = folded(full, not keep)
     (periods, p), (m, nz) = observed.shape, system.linear.shape

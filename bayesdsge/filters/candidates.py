@@ -105,9 +105,8 @@ def _weigh(
     mix_rows(counterpart.change, proposal.position, seen.position[1:], False)
     second = distance_of(other, seen) - 2.0 * other.constant
     set_equations(other, transition.pairs, parents, seen)
-    level, slope, work, _, _ = seen.equations
-    newton(other.hessian, level, slope, work, seen.root, 1)
-    other_volume = magnitude(get_row(seen.root, len(level)))
+    newton(other.highest, seen.equations, seen.root, 1)
+    other_volume = magnitude(get_row(seen.root, len(other.centre)))
     most = where_below(distance, second, second, distance)
     return most, volume * _relative_weight(most - distance) + other_volume * _relative_weight(
         most - second
@@ -165,7 +164,7 @@ def add_roots(
     place, tilt = proposal.equations.spare, splat(math.inf, BLOCK)
     for further in range(2 if chance > 0.0 else 1):
         if further:
-            another_root(guide.hessian, guide.centre, proposal.equations, root, random)
+            another_root(guide.highest, guide.centre, proposal.equations, root, random)
         for i in range(1, 1 + len(parents)):
             set_row(terms, i, get_row(proposal.terms, i))
         # A missing root has no weight, but its tilt is needed, and is taken at the guide's centre.

@@ -16,7 +16,7 @@ with the shortest step serves.
 
 import math
 
-from bayesdsge.filters.quadratic import QuadraticSystem, tangent
+from bayesdsge.filters.polynomial import PolynomialSystem, mixed_torsion, tangent
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import (
     Floats,
@@ -37,7 +37,8 @@ GAUSS_NEWTON_STEPS, NEWTON_STEPS = 8, 12
 
 @kernel
 def _newton_step(
-    system: QuadraticSystem,
+    system: PolynomialSystem,
+    z: Floats,
     to_z: Floats,
     series: Ints,
     jacobian: Floats,
@@ -48,6 +49,11 @@ def _newton_step(
     """The next w and multipliers, with the constraints' curvature in the Lagrangian's Hessian."""
     (nz, size), q = to_z.shape, len(series)
     hessian = product(multipliers.T, take_rows(system.curvature, series)).reshape(nz, nz)
+    cubed, torsion = system.cubed, mixed_torsion(system, copy(multipliers.T), series)
+    for a in range(len(cubed)):
+        for b in range(len(cubed)):
+            for c in range(len(cubed)):
+                hessian[cubed[a], cubed[b]] += torsion[a * len(cubed) + b, c] * z[0, cubed[c]]
     hessian = product(to_z.T, product(hessian, to_z))
     matrix, right = zeros(size + q, size + q), zeros(size + q, 1)
     for i in range(size):
@@ -63,7 +69,7 @@ def _newton_step(
 
 @kernel
 def conditional_mode(
-    system: QuadraticSystem, mean: Floats, to_z: Floats, to_y: Floats, series: Ints, data: Floats
+    system: PolynomialSystem, mean: Floats, to_z: Floats, to_y: Floats, series: Ints, data: Floats
 ) -> tuple[Floats, Floats, bool]:
     """The column w, the observation's Jacobian there, and whether Gauss-Newton steps sufficed.
     They do not near a fold, where only an error can take the data beyond the model's range."""
@@ -86,7 +92,7 @@ def conditional_mode(
             moved = product(jacobian.T, multipliers)
         else:
             moved, multipliers = _newton_step(
-                system, to_z, series, jacobian, target, w, multipliers
+                system, z, to_z, series, jacobian, target, w, multipliers
             )
         step = 0.0
         for i in range(size):

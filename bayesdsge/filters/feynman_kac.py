@@ -1,4 +1,4 @@
-"""The quadratic model as Feynman-Kac models of the `particles` library.
+"""A `PolynomialSystem` as Feynman-Kac models of the `particles` library.
 
 These are plain numpy and share no algorithm with the compiled filters, so each checks the other.
 A particle is a row: its states, and last its log weight for the period.
@@ -10,8 +10,9 @@ import numpy as np
 from scipy import linalg, stats
 
 from bayesdsge.filters.dated import covariance_in
-from bayesdsge.filters.quadratic import QuadraticSystem, errors_in
+from bayesdsge.filters.polynomial import PolynomialSystem, errors_in
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.symmetric import triple_count, unpacked
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # it reports on optional parts that we do not use
@@ -28,13 +29,18 @@ def _root(covariance: Floats) -> Floats:
     return sds[:, None] * vectors * np.sqrt(np.maximum(values, 0.0))
 
 
-class _QuadraticModel(particles.FeynmanKac):
-    def __init__(self, system: QuadraticSystem, observed: Floats, rng: np.random.Generator) -> None:
+class _PolynomialModel(particles.FeynmanKac):
+    def __init__(
+        self, system: PolynomialSystem, observed: Floats, rng: np.random.Generator
+    ) -> None:
         super().__init__(len(observed))
         self.system, self.observed, self.rng = system, observed, rng
         self.p, self.ns = observed.shape[1], len(system.initial_covariance)
         self.nz = system.linear.shape[1]
         self.hessians = system.curvature.reshape(-1, self.nz, self.nz)
+        self.cubed, places = system.cubed, np.arange(len(system.cubed))
+        packed = system.torsion.reshape(len(system.linear), triple_count(len(places)))
+        self.torsion = unpacked(packed, places, places, places)
 
     def M0(self, N: int) -> Floats:
         return self.M(0, np.zeros((N, self.ns + 1)))
@@ -55,10 +61,17 @@ class _QuadraticModel(particles.FeynmanKac):
     def _stack(self, z: Floats) -> Floats:
         squares = (z[:, :, None] * z[:, None, :]).reshape(len(z), -1)
         system = self.system
-        return system.constant.T + z @ system.linear.T + squares @ (0.5 * system.curvature.T)
+        values = system.constant.T + z @ system.linear.T + squares @ (0.5 * system.curvature.T)
+        cubes = np.einsum("nra,na->nr", self._cubic_slopes(z, slice(None)), z[:, self.cubed]) / 3
+        return values + cubes
+
+    def _cubic_slopes(self, z: Floats, rows: Ints | slice) -> Floats:
+        """(particle, row, cubed)."""
+        w = z[:, self.cubed]
+        return np.tensordot(w[:, :, None] * w[:, None], self.torsion[rows], ((1, 2), (2, 3))) / 2
 
 
-class BootstrapModel(_QuadraticModel):
+class BootstrapModel(_PolynomialModel):
     def M(self, t: int, xp: Floats) -> Floats:
         start, to_z = self._start(t, xp)
         stack = self._stack(start + self.rng.standard_normal((len(xp), to_z.shape[1])) @ to_z.T)
@@ -69,7 +82,7 @@ class BootstrapModel(_QuadraticModel):
         return np.column_stack([stack[:, self.p :], log_weights])
 
 
-class GuidedModel(_QuadraticModel):
+class GuidedModel(_PolynomialModel):
     """Each particle takes the root nearest the likeliest shocks, or one from a random start. The
     starts that it takes to reach that one again estimate the inverse of its chance."""
 
@@ -83,6 +96,7 @@ class GuidedModel(_QuadraticModel):
         def linearise(start: Floats, w: Floats) -> tuple[Floats, Floats]:
             z = start + w @ to_z.T
             slopes = self.system.linear[seen] + np.tensordot(z, self.hessians[seen], (1, 2))
+            slopes[:, :, self.cubed] += self._cubic_slopes(z, seen)
             residual = self._stack(z)[:, seen] + w @ to_y.T - self.observed[t, seen]
             return residual, slopes @ to_z + to_y
 
@@ -138,7 +152,7 @@ def _differ(one: Floats, other: Floats) -> np.ndarray:
 MODELS = {"bootstrap": BootstrapModel, "guided": GuidedModel}
 
 
-def run_library_filter(model: _QuadraticModel, count: int) -> tuple[Floats, Floats]:
+def run_library_filter(model: _PolynomialModel, count: int) -> tuple[Floats, Floats]:
     """Each period's log-likelihood and sum of squared weights, by `particles.SMC`."""
     terms, neff = np.full(model.T, -np.inf), np.ones(model.T)
     # The library resamples with numpy's global generator, which belongs to the user.

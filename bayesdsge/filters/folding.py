@@ -1,4 +1,4 @@
-"""Fewer dimensions for the quadratic terms, whose cost grows with the square or the cube.
+"""Fewer dimensions for the nonlinear terms, whose cost grows with the square or the cube.
 
 Both reductions are exact, up to rounding. A process a(t) = ρ a(t-1) + u(t) acts on the model only
 through that sum, so its shock acts on everything just as 1/ρ times its lag does. Folding each such
@@ -6,9 +6,9 @@ shock into its state leaves the same model in a shorter z:
 
     z = [x(t-1); 0] + shock map × u(t).
 
-The rows fold too. The matrix of their coefficients on the products z_i z_j has a low rank r, so
+The rows fold too. The matrix of their coefficients on the products of z has a low rank r, so
 
-    quadratic part of row i = m_i1 F_1(z) + ... + m_ir F_r(z),
+    nonlinear part of row i = m_i1 F_1(z) + ... + m_ir F_r(z),
 
 and only the r `distinct_forms` F are evaluated. They come from Gaussian elimination with complete
 pivoting (Golub and Van Loan, 2013, chapter 3).
@@ -17,7 +17,7 @@ pivoting (Golub and Van Loan, 2013, chapter 3).
 import numpy as np
 
 from bayesdsge.filters.dated import covariance_in
-from bayesdsge.filters.quadratic import QuadraticSystem, fill_products
+from bayesdsge.filters.polynomial import PolynomialSystem, fill_products
 from bayesdsge.numerics.blocks import mix_rows
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import (
@@ -30,15 +30,17 @@ from bayesdsge.numerics.dense import (
     zeros,
 )
 from bayesdsge.numerics.simd import get_row, set_row
+from bayesdsge.numerics.symmetric import triple_at, triple_count
 
 # Columns that are proportional in theory differ by rounding, far below this share of their size.
 PROPORTIONAL = 1e-10
-# Folding multiplies the state's curvature, and its rounding error, by the ratio's square.
-LARGEST_RATIO = 1e4
+# Folding multiplies the state's curvature, and its rounding error, by the ratio's square,
+# and its torsion by the cube.
+LARGEST_RATIO, LARGEST_CUBED_RATIO = 1e4, 400.0
 
 
 @nonallocating_kernel
-def _ratio(system: QuadraticSystem, column: int, other: int) -> float:
+def _ratio(system: PolynomialSystem, column: int, other: int) -> float:
     """The c for which a column of z acts as c times the other; zero if there is none."""
     linear, curvature, (m, nz) = system.linear, system.curvature, system.linear.shape
     top = 0
@@ -59,16 +61,52 @@ def _ratio(system: QuadraticSystem, column: int, other: int) -> float:
     return ratio if error <= PROPORTIONAL * size else 0.0
 
 
+@nonallocating_kernel
+def _folds_in_torsion(system: PolynomialSystem, one: int, other: int, ratio: float) -> bool:
+    """Whether that ratio holds for these two places among the cubed, where -1 is none."""
+    if one < 0 or other < 0 or not abs(ratio) < LARGEST_CUBED_RATIO:
+        return one < 0 and other < 0
+    size = error = 0.0
+    for b in range(len(system.cubed)):
+        for a in range(b + 1):
+            own, others = triple_at(a, b, one), triple_at(a, b, other)
+            for row in range(len(system.torsion)):
+                size = max(size, abs(system.torsion[row, own]))
+                gap = system.torsion[row, own] - ratio * system.torsion[row, others]
+                error = max(error, abs(gap))
+    return error <= PROPORTIONAL * size
+
+
 @kernel
-def folded(system: QuadraticSystem, fold: bool) -> tuple[QuadraticSystem, Floats]:
+def _kept_torsion(system: PolynomialSystem, kept: Ints, place: Ints) -> tuple[Floats, Ints]:
+    cubed, size = np.zeros(len(kept), np.int64), 0
+    for i in range(len(kept)):
+        cubed[size] = i
+        size += place[kept[i]] >= 0
+    torsion = zeros(len(system.linear), triple_count(size))
+    for c in range(size):
+        for b in range(c + 1):
+            for a in range(b + 1):
+                old = triple_at(place[kept[cubed[a]]], place[kept[cubed[b]]], place[kept[cubed[c]]])
+                for row in range(len(torsion)):
+                    torsion[row, triple_at(a, b, c)] = system.torsion[row, old]
+    return torsion, cubed[:size]
+
+
+@kernel
+def folded(system: PolynomialSystem, fold: bool) -> tuple[PolynomialSystem, Floats]:
     """The system on the shorter z, or on the same z unless `fold`, and the shock map."""
     (m, nz), ns = system.linear.shape, len(system.initial_covariance)
     shock_map, kept, k = zeros(nz, nz - ns), np.zeros(nz, np.int64), 0
+    place = np.zeros(nz, np.int64)
+    place.fill(-1)
+    for a in range(len(system.cubed)):
+        place[system.cubed[a]] = a
     for column in range(nz):
         home, ratio = k, 1.0
         for state in range(ns if fold and column >= ns else 0):
             candidate = _ratio(system, column, state)
-            if candidate != 0.0:
+            if candidate and _folds_in_torsion(system, place[column], place[state], candidate):
                 home, ratio = state, candidate
         if column >= ns:
             shock_map[home, column - ns] = ratio
@@ -80,18 +118,19 @@ def folded(system: QuadraticSystem, fold: bool) -> tuple[QuadraticSystem, Floats
             linear[row, i] = system.linear[row, kept[i]]
             for j in range(k):
                 curvature[row, i * k + j] = system.curvature[row, kept[i] * nz + kept[j]]
-    return QuadraticSystem(system.constant, linear, curvature, *system[3:]), shock_map[:k]
+    cubes = _kept_torsion(system, kept[:k], place)
+    return PolynomialSystem(system.constant, linear, curvature, *system[3:7], *cubes), shock_map[:k]
 
 
 @kernel
-def shock_loading(system: QuadraticSystem, shock_map: Floats, t: int) -> Floats:
+def shock_loading(system: PolynomialSystem, shock_map: Floats, t: int) -> Floats:
     """From standard normal draws to what period t's shocks add to z."""
     covariance = covariance_in(system.shock_covariance, system.sds, t, 0)
     return product(shock_map, covariance_factor(covariance)[1])
 
 
 @kernel
-def loading_in(system: QuadraticSystem, shock_map: Floats, t: int) -> Floats:
+def loading_in(system: PolynomialSystem, shock_map: Floats, t: int) -> Floats:
     """The same, but that in the first period the initial state is drawn with the shocks."""
     ns, of_shocks = len(system.initial_covariance), shock_loading(system, shock_map, t)
     if t > 0:
@@ -124,7 +163,7 @@ def _entry_sizes(matrix: Floats) -> Floats:
 @kernel
 def distinct_forms(coefficients: Floats, plain: int, leading: int) -> tuple[Floats, Floats]:
     """Most variables are linear in a few others, so all rows of a `polynomial` mix the same few
-    quadratic forms. Gaussian elimination gives those forms' coefficients on the products, and
+    nonlinear forms. Gaussian elimination gives those forms' coefficients on the products, and
     each row's on its first `plain` terms and on the forms. The first forms are all that the
     `leading` rows need."""
     m, count = len(coefficients), coefficients.shape[1] - plain

@@ -5,7 +5,7 @@ filter draws them with the observation in view, and corrects for that in the wei
 Godsill and Andrieu, 2000). This one makes every particle reproduce the observation exactly.
 
 Stack a period's standardised shocks and errors in w ~ N(0, I). Given the last state x, the q
-observed series are a quadratic function Y(x, w). Rotate w into q solved coordinates a and the free
+observed series are a polynomial Y(x, w). Rotate w into q solved coordinates a and the free
 rest b (see `guide`). A change of variables from a to y gives
 
     p(y | x) = E_b [ sum over the roots a of Y(x, a, b) = y of  φ(a) / |det ∂Y/∂a| ],
@@ -26,6 +26,7 @@ a small probability, and divides what it finds by that (Russian roulette), which
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ from bayesdsge.filters.candidates import (
 )
 from bayesdsge.filters.dated import changes_in
 from bayesdsge.filters.folding import distinct_forms, folded, loading_in
-from bayesdsge.filters.guide import Guide, plan_period
+from bayesdsge.filters.guide import Guide, plan_period, root_gap
 from bayesdsge.filters.particle_system import (
     FilterRun,
     Particles,
@@ -52,6 +53,7 @@ from bayesdsge.filters.particle_system import (
     reweight,
     scatter,
 )
+from bayesdsge.filters.polynomial import PolynomialSystem, errors_in, polynomial
 from bayesdsge.filters.proposal import (
     Proposal,
     Transition,
@@ -61,7 +63,6 @@ from bayesdsge.filters.proposal import (
     propose,
     tilt_of,
 )
-from bayesdsge.filters.quadratic import QuadraticSystem, errors_in, polynomial
 from bayesdsge.filters.roots import squared_length
 from bayesdsge.numerics.blocks import new_block
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
@@ -74,6 +75,7 @@ from bayesdsge.numerics.simd import (
     get_row,
     horizontal_sum,
     magnitude,
+    splat,
     square_root,
     store,
     where_below,
@@ -86,13 +88,30 @@ DEFENSIVE_SHARE = 0.25  # of particles with a root in reach, that calls for a de
 
 
 @inline
-def _in_reach(guide: Guide, root: Floats) -> float:
+def _own_gaps(guide: Guide, proposal: Proposal) -> Any:
+    """At third order the curvature differs between particles, and moves with the step."""
+    q, bend = len(guide.centre), proposal.equations.bend
+    total = step = splat(0.0, BLOCK)
+    for a in range(q):
+        step += get_row(proposal.root, a) * get_row(proposal.root, a)
+        for b in range(q):
+            for c in range(q):
+                entry = get_row(bend, (a * q + b) * q + c) + get_row(bend, (b * q + a) * q + c)
+                entry += get_row(bend, (c * q + a) * q + b)
+                total += entry * entry
+    size = square_root(total) / 3.0 + guide.torsion_size * square_root(step)
+    return root_gap(size, guide.torsion_size)
+
+
+@inline
+def _in_reach(guide: Guide, proposal: Proposal) -> float:
     """For how many particles another root may matter. It draws nearer as the determinant falls."""
+    root, gap = proposal.root, splat(guide.gap, BLOCK)
+    if len(guide.bend):
+        gap = _own_gaps(guide, proposal)
     length, size = squared_length(guide.centre, root), magnitude(get_row(root, len(guide.centre)))
     needed = square_root(length) + square_root(length + OUT_OF_REACH)
-    return horizontal_sum(
-        where_below(needed, guide.gap * where_below(size, 1.0, size, 1.0), 0.0, 1.0)
-    )
+    return horizontal_sum(where_below(needed, gap * where_below(size, 1.0, size, 1.0), 0.0, 1.0))
 
 
 @inline
@@ -130,14 +149,14 @@ def _move_blocks(
     for start in range(0, particles.states.shape[1], BLOCK):
         gather(particles, start, parents)
         propose(guide, transition.pairs, parents, own, random)
-        in_reach = _in_reach(guide, own.root)
+        in_reach = _in_reach(guide, own)
         chance, total = _search_chance(in_reach, random), total + in_reach
         if defended or chance > 0.0:
             begin(choice)
             for i in range(1 + defended):
                 if i:
                     propose(guides[i], transition.pairs, parents, proposals[i], random)
-                    chance = _search_chance(_in_reach(guides[i], proposals[i].root), random)
+                    chance = _search_chance(_in_reach(guides[i], proposals[i]), random)
                 common = transition, parents, ahead, chance, choice, random
                 add_roots(guides[i], proposals[i], counterparts[i], *common)
             z, distance = choice.z, get_row(choice.weight, 0) + 2.0 * guide.constant
@@ -183,7 +202,7 @@ def _average(particles: Particles, mean: Floats) -> None:
 
 @kernel
 def guided_filter(
-    full: QuadraticSystem,
+    full: PolynomialSystem,
     observed: Floats,
     count: int,
     random: RandomState,

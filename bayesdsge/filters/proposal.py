@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from bayesdsge.filters.folding import evaluate_forms
 from bayesdsge.filters.guide import Guide
 from bayesdsge.filters.particle_system import ones_block
-from bayesdsge.filters.quadratic import fill_products
+from bayesdsge.filters.polynomial import fill_products
 from bayesdsge.filters.roots import Equations, first_root, new_equations, squared_length
 from bayesdsge.numerics.blocks import mix_rows
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
@@ -50,7 +50,7 @@ def new_proposal(guide: Guide, pairs: Ints) -> Proposal:
     (nz, q), free = guide.from_step.shape, len(guide.free_mean)
     position = ones_block(1 + free + q + 1)
     terms, half = ones_block(1 + nz + len(pairs)), zeros(free, BLOCK // 2)
-    return Proposal(position, position[1 + free :], terms, half, new_equations(q))
+    return Proposal(position, position[1 + free :], terms, half, new_equations(q, len(guide.bend)))
 
 
 @nonallocating_kernel
@@ -64,6 +64,7 @@ def set_equations(guide: Guide, pairs: Ints, parents: Floats, proposal: Proposal
     mix_rows(guide.level, terms, equations.level, False)
     mix_rows(guide.from_free[nz:], proposal.position, equations.level, True)
     mix_rows(guide.slope, terms, equations.slope, False)
+    mix_rows(guide.bend, terms, equations.bend, False)
 
 
 @inline
@@ -79,7 +80,7 @@ def propose(
         store(draws + i * BLOCK * FLOAT, strip)
         store(draws + (i * BLOCK + 8) * FLOAT, 0.0 - strip)
     set_equations(guide, pairs, parents, proposal)
-    first_root(guide.hessian, proposal.equations, proposal.root)
+    first_root(guide.highest, proposal.equations, proposal.root)
 
 
 @nonallocating_kernel

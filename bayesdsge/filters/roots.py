@@ -15,6 +15,8 @@ is an unbiased estimate of the sum (Zeltner, Georgiev and Jakob, 2020). `another
 its multiple. A root far out in the prior is counted only with a small probability, by which its
 multiple is divided. K is cut off at `MOST_STARTS`, and the weight that this affects is reported.
 
+Cubic equations have a further term D (s ⊗ s ⊗ s)/6 and up to 3^q roots, and are treated alike.
+
 A root is a block of q + 1 rows: s, which is NaN where there is none, and the determinant of J.
 """
 
@@ -52,95 +54,149 @@ class Equations(NamedTuple):
 
     level: Floats  # c
     slope: Floats  # B, row by row
+    bend: Floats  # C, if there is a D. Else it is empty, and C is the `highest` coefficient
     work: Floats  # the Jacobian row by row, the residual, and the last squared step
     spare: Floats  # a root
     multiplicity: Floats  # of `another_root`: its multiple, and one where it reached MOST_STARTS
 
 
 @kernel
-def new_equations(q: int) -> Equations:
-    return Equations(
-        new_block(q), new_block(q * q), new_block(q * q + q + 1), new_block(q + 1), new_block(2)
-    )
+def new_equations(q: int, bends: int) -> Equations:
+    own = new_block(q), new_block(q * q), new_block(bends)
+    return Equations(*own, new_block(q * q + q + 1), new_block(q + 1), new_block(2))
 
 
 @inline
-def _steps(
+def _linearise_quadratic(
+    q: int, hessian: Floats, level: Floats, slope: Floats, work: Floats, root: Floats
+) -> None:
+    for a in range(q):
+        total = get_row(level, a)
+        for b in range(q):
+            start = get_row(slope, a * q + b)
+            entry = start
+            for c in range(q):
+                entry += hessian[a * q + b, c] * get_row(root, c)
+            set_row(work, a * q + b, entry)
+            total += 0.5 * (start + entry) * get_row(root, b)
+        set_row(work, q * q + a, total)
+
+
+@inline
+def _linearise_cubic(q: int, torsion: Floats, equations: Equations, root: Floats) -> None:
+    for a in range(q):
+        total = get_row(equations.level, a)
+        for b in range(q):
+            second = third = splat(0.0, BLOCK)
+            for c in range(q):
+                row, change = (a * q + b) * q + c, splat(0.0, BLOCK)
+                for d in range(c):
+                    change += torsion[row, d] * get_row(root, d)
+                third += (change + 0.5 * torsion[row, c] * get_row(root, c)) * get_row(root, c)
+                second += get_row(equations.bend, row) * get_row(root, c)
+            start = get_row(equations.slope, a * q + b)
+            set_row(equations.work, a * q + b, start + second + third)
+            total += (start + 0.5 * second + (1.0 / 3.0) * third) * get_row(root, b)
+        set_row(equations.work, q * q + a, total)
+
+
+@inline
+def _step(q: int, work: Floats, root: Floats) -> bool:
+    """Whether any particle needs another. The Jacobians are mostly close to the identity, so the
+    elimination does not pivot."""
+    residual, determinant = q * q, splat(1.0, BLOCK)
+    for a in range(q):
+        determinant *= get_row(work, a * q + a)
+        inverse = 1.0 / get_row(work, a * q + a)
+        set_row(work, a * q + a, inverse)
+        for b in range(a + 1, q):
+            ratio = get_row(work, b * q + a) * inverse
+            for c in range(a + 1, q):
+                set_row(
+                    work, b * q + c, get_row(work, b * q + c) - ratio * get_row(work, a * q + c)
+                )
+            rest = get_row(work, residual + b) - ratio * get_row(work, residual + a)
+            set_row(work, residual + b, rest)
+    length = splat(0.0, BLOCK)
+    for a in range(q - 1, -1, -1):
+        step = get_row(work, residual + a)
+        for b in range(a + 1, q):
+            step -= get_row(work, a * q + b) * get_row(work, residual + b)
+        step *= get_row(work, a * q + a)
+        set_row(work, residual + a, step)
+        set_row(root, a, get_row(root, a) - step)
+        length += step * step
+    set_row(work, residual + q, length)
+    set_row(root, q, determinant)
+    return any_above(length, NEWTON_TOLERANCE)
+
+
+@inline
+def _quadratic_steps(
     q: int, hessian: Floats, level: Floats, slope: Floats, work: Floats, root: Floats, most: int
 ) -> None:
-    """The Jacobians are mostly close to the identity, so the elimination does not pivot."""
-    residual = q * q
     for _ in range(most):
-        for a in range(q):
-            total = get_row(level, a)
-            for b in range(q):
-                start = get_row(slope, a * q + b)
-                entry = start
-                for c in range(q):
-                    entry += hessian[a * q + b, c] * get_row(root, c)
-                set_row(work, a * q + b, entry)
-                total += 0.5 * (start + entry) * get_row(root, b)
-            set_row(work, residual + a, total)
-        determinant = splat(1.0, BLOCK)
-        for a in range(q):
-            determinant *= get_row(work, a * q + a)
-            inverse = 1.0 / get_row(work, a * q + a)
-            set_row(work, a * q + a, inverse)
-            for b in range(a + 1, q):
-                ratio = get_row(work, b * q + a) * inverse
-                for c in range(a + 1, q):
-                    set_row(
-                        work, b * q + c, get_row(work, b * q + c) - ratio * get_row(work, a * q + c)
-                    )
-                set_row(
-                    work,
-                    residual + b,
-                    get_row(work, residual + b) - ratio * get_row(work, residual + a),
-                )
-        length = splat(0.0, BLOCK)
-        for a in range(q - 1, -1, -1):
-            step = get_row(work, residual + a)
-            for b in range(a + 1, q):
-                step -= get_row(work, a * q + b) * get_row(work, residual + b)
-            step *= get_row(work, a * q + a)
-            set_row(work, residual + a, step)
-            set_row(root, a, get_row(root, a) - step)
-            length += step * step
-        set_row(work, residual + q, length)
-        set_row(root, q, determinant)
-        if not any_above(length, NEWTON_TOLERANCE):
+        _linearise_quadratic(q, hessian, level, slope, work, root)
+        if not _step(q, work, root):
             break
 
 
-@nonallocating_kernel
-def newton(
-    hessian: Floats, level: Floats, slope: Floats, work: Floats, root: Floats, most: int
-) -> None:
-    """At most so many steps from `root`. The determinant is that before the last one."""
-    q = len(level)
-    # With the commonest size spelled out, LLVM unrolls the loops.
-    if q == 3:
-        _steps(3, hessian, level, slope, work, root, most)
-    else:
-        _steps(q, hessian, level, slope, work, root, most)
+@inline
+def _drop_unconverged(q: int, work: Floats, root: Floats) -> None:
     length = get_row(work, q * q + q)
     for a in range(q):
         set_row(root, a, where_below(length, NEWTON_TOLERANCE, get_row(root, a), math.nan))
 
 
+@nonallocating_kernel
+def _quadratic_newton(
+    hessian: Floats, level: Floats, slope: Floats, work: Floats, root: Floats, most: int
+) -> None:
+    q = len(level)
+    # With the commonest size spelled out, LLVM unrolls the loops.
+    if q == 3:
+        _quadratic_steps(3, hessian, level, slope, work, root, most)
+    else:
+        _quadratic_steps(q, hessian, level, slope, work, root, most)
+    _drop_unconverged(q, work, root)
+
+
+@nonallocating_kernel
+def _cubic_newton(torsion: Floats, equations: Equations, root: Floats, most: int) -> None:
+    q = len(equations.level)
+    for _ in range(most):
+        _linearise_cubic(q, torsion, equations, root)
+        if not _step(q, equations.work, root):
+            break
+    _drop_unconverged(q, equations.work, root)
+
+
 @inline
-def first_root(hessian: Floats, equations: Equations, root: Floats) -> None:
+def newton(highest: Floats, equations: Equations, root: Floats, most: int) -> None:
+    """At most so many steps from `root`. The determinant is that before the last one."""
+    if len(equations.bend):
+        _cubic_newton(highest, equations, root, most)
+    else:
+        _quadratic_newton(highest, equations.level, equations.slope, equations.work, root, most)
+
+
+@inline
+def _has_closed_form(equations: Equations) -> bool:
+    return len(equations.level) == 1 and not len(equations.bend)
+
+
+@inline
+def first_root(highest: Floats, equations: Equations, root: Floats) -> None:
     """The root to which Newton's method leads from zero."""
-    level, slope, work, _, _ = equations
-    if len(level) == 1:
-        c, b = get_row(level, 0), get_row(slope, 0)
-        size = square_root(b * b - 2.0 * hessian[0, 0] * c)
+    if _has_closed_form(equations):
+        c, b = get_row(equations.level, 0), get_row(equations.slope, 0)
+        size = square_root(b * b - 2.0 * highest[0, 0] * c)
         set_row(root, 0, -2.0 * c / where_below(b, 0.0, b - size, b + size))
         set_row(root, 1, size)
     else:
-        for a in range(len(level)):
+        for a in range(len(equations.level)):
             set_row(root, a, splat(0.0, BLOCK))
-        newton(hessian, level, slope, work, root, MAX_NEWTON_STEPS)
+        newton(highest, equations, root, MAX_NEWTON_STEPS)
 
 
 @inline
@@ -164,37 +220,36 @@ def _differ(one: Floats, other: Floats) -> Any:
 
 @inline
 def _random_root(
-    hessian: Floats,
+    highest: Floats,
     centre: Floats,
     equations: Equations,
     root: Floats,
     wanted: Any,
     rng: RandomState,
 ) -> None:
-    level, slope, work, _, _ = equations
     fill_normal(rng, root[: len(centre)])
     for a in range(len(centre)):
         start = START_SD * get_row(root, a) - centre[a, 0]
         set_row(root, a, where_below(wanted, 0.5, math.nan, start))
-    newton(hessian, level, slope, work, root, MAX_NEWTON_STEPS)
+    newton(highest, equations, root, MAX_NEWTON_STEPS)
 
 
 @nonallocating_kernel
 def another_root(
-    hessian: Floats, centre: Floats, equations: Equations, root: Floats, rng: RandomState
+    highest: Floats, centre: Floats, equations: Equations, root: Floats, rng: RandomState
 ) -> None:
     """Replace the first root by another one, or by none. The prior of s has its mean at
     -`centre`."""
     q, spare, multiplicity = len(centre), equations.spare, equations.multiplicity
-    if q == 1:
-        set_row(root, 0, (-2.0 / hessian[0, 0]) * get_row(equations.slope, 0) - get_row(root, 0))
+    if _has_closed_form(equations):
+        set_row(root, 0, (-2.0 / highest[0, 0]) * get_row(equations.slope, 0) - get_row(root, 0))
         set_row(multiplicity, 0, splat(1.0, BLOCK))
         return
     limit = FAR
     for a in range(q):
         set_row(spare, a, get_row(root, a))
         limit += centre[a, 0] * centre[a, 0]
-    _random_root(hessian, centre, equations, root, splat(1.0, BLOCK), rng)
+    _random_root(highest, centre, equations, root, splat(1.0, BLOCK), rng)
     length = squared_length(centre, root)
     excess = where_below(length, limit, 0.0, length - limit)
     chance = where_below(excess, -2.0 * math.log(LEAST_CHANCE), exp(-0.5 * excess), LEAST_CHANCE)
@@ -204,7 +259,7 @@ def another_root(
     for _ in range(MOST_STARTS):
         if not any_above(pending, 0.5):
             break
-        _random_root(hessian, centre, equations, spare, pending, rng)
+        _random_root(highest, centre, equations, spare, pending, rng)
         starts, pending = starts + pending, pending * _differ(root, spare)
     set_row(root, 0, where_below(starts, 0.5, math.nan, get_row(root, 0)))
     set_row(multiplicity, 0, starts / chance)

@@ -1,6 +1,6 @@
-"""The Gaussian surrogate: a smooth, cheap approximation to the second-order model's likelihood.
+"""The Gaussian surrogate: a smooth, cheap approximation to a higher order's likelihood.
 
-It is a Kalman filter on a statistical linearisation of the `QuadraticSystem`. For z ~ N(m, P), the
+It is a Kalman filter on a statistical linearisation of the `PolynomialSystem`. For z ~ N(m, P), the
 best linear fit to quadratic rows r_i(z), with Jacobian J and Hessians H_i, is known exactly:
 
     r_i(z) = r_i(m) + tr(H_i P)/2 + J_i(m) (z - m) + remainder_i,
@@ -36,16 +36,17 @@ log-likelihood is higher by g'P g/2. That shift cuts the error about threefold w
 A `guiding` filter, whose error a particle filter will undo, makes that shift, with both parts
 divided by 1 + g'P g. It also saves time: the remainders depend on the covariance of z alone, which
 moves slowly, so it seldom refits them. All rows mix the same few quadratic forms (see `folding`),
-and only those are fitted.
+and only those are fitted. For cubic terms, see `cubic_forms`.
 """
 
 import math
 from typing import NamedTuple
 
+from bayesdsge.filters.cubic_forms import CubicForms, correct_fit, cubic_forms, fit_tilts, localise
 from bayesdsge.filters.dated import changes_in
 from bayesdsge.filters.folding import distinct_forms, folded, shock_loading
 from bayesdsge.filters.kalman import LOG_TWO_PI, SINGULAR
-from bayesdsge.filters.quadratic import QuadraticSystem, errors_in, polynomial
+from bayesdsge.filters.polynomial import PolynomialSystem, errors_in, polynomial
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, add, assign, copy, mirror_lower, product, zeros
 from bayesdsge.numerics.padded import (
@@ -120,13 +121,13 @@ class History(NamedTuple):
 
 
 @kernel
-def _noise_in(system: QuadraticSystem, shock_map: Floats, t: int) -> Floats:
+def _noise_in(system: PolynomialSystem, shock_map: Floats, t: int) -> Floats:
     loading = shock_loading(system, shock_map, t)
     return product(loading, copy(loading.T))
 
 
 @kernel
-def _padded(full: QuadraticSystem) -> _System:
+def _padded(full: PolynomialSystem) -> tuple[_System, CubicForms]:
     system, shock_map = folded(full, True)
     (m, nz), ns = system.linear.shape, len(system.initial_covariance)
     (coefficients, pairs), p = polynomial(system), m - ns
@@ -150,15 +151,16 @@ def _padded(full: QuadraticSystem) -> _System:
             assign(errors_in(system, t), by_period[t * (nz + p) + nz :])
     for k in range(rank):
         for n in range(len(pairs)):
-            down[k * nz + pairs[n, 0], pairs[n, 1]] += forms[k, n]
-            down[k * nz + pairs[n, 1], pairs[n, 0]] += forms[k, n]
+            if pairs[n, 0] < nz:
+                down[k * nz + pairs[n, 0], pairs[n, 1]] += forms[k, n]
+                down[k * nz + pairs[n, 1], pairs[n, 0]] += forms[k, n]
         assign(down[k * nz : (k + 1) * nz], across[:, k * width :])
         for i in range(p):
             observed_forms = k + 1 if mixed[i, 1 + nz + k] != 0.0 else observed_forms
     on_z, on_forms = rows[1 : 1 + nz], rows[1 + nz :]
     return _System(
         observed_forms, ns, on_z, on_forms, fixed, noise, down, across, system.sds, by_period
-    )
+    ), cubic_forms(system.cubed, forms, pairs, down, nz)
 
 
 @kernel
@@ -378,6 +380,7 @@ def _keep(work: _Work, history: History, t: int) -> None:
 @nonallocating_kernel
 def _filter(
     system: _System,
+    cubic: CubicForms,
     remainders: _Remainders,
     work: _Work,
     observed: Floats,
@@ -390,7 +393,7 @@ def _filter(
     first_state = padded_width(observed.shape[1])
     gain, states = stack[1:, :width], stack[:, width + first_state :]
     state_slopes, next_prior = work.slopes[:, first_state:], prior[:, : padded_width(ns)]
-    total_nonlinearity, total_residual = 0.0, 0.0
+    total_nonlinearity, total_residual, is_cubic = 0.0, 0.0, len(cubic.cubed) > 0
     for t in range(len(observed)):
         always = not guiding or t == 0 or changes_in(system.sds, t) or changes_in(system.sds, t - 1)
         due = always or _remainders_are_due(observed, t)
@@ -403,11 +406,18 @@ def _filter(
             if attempt:
                 combine_rows(share, stack, -share, posterior, work.last_move)
                 combine_rows(1.0, posterior, 1.0, work.last_move, posterior)
+            if is_cubic:
+                localise(cubic, posterior, system.down, rank, nz)
             if (always and not whole) or (due and attempt == RELINEARISATIONS):
                 if attempt:
                     fused_product(prior[1:], -1.0, gain[:, :nz].T, gain, posterior[1:])
-                _fit_remainders(system, remainders, posterior[1:] if attempt else prior[1:])
+                covariance = posterior[1:] if attempt else prior[1:]
+                if is_cubic:
+                    fit_tilts(cubic, posterior, covariance, system.down, system.across)
+                _fit_remainders(system, remainders, covariance)
             _fit_slopes(system, work, posterior, rank)
+            if is_cubic:
+                correct_fit(cubic, posterior, work.form_slopes, work.form_values, rank, nz)
             _forecast(system, remainders.fixed, work, rank, columns)
             if not _update(stack[:, : width + columns], width, observed, innovations, t):
                 return math.nan, math.nan
@@ -441,15 +451,17 @@ def _filter(
 
 @kernel
 def surrogate_filter(
-    full: QuadraticSystem, observed: Floats, terms: Floats, guiding: bool, keep: bool
+    full: PolynomialSystem, observed: Floats, terms: Floats, guiding: bool, keep: bool
 ) -> tuple[float, float, History]:
     """Fill `terms` with each period's approximate log-likelihood. Returns the nonlinearity and
     the residual, which are NaN if the filter fails. The history is complete only with `keep`.
     """
-    system, (periods, p), m = _padded(full), observed.shape, len(full.linear)
+    (system, cubic), (periods, p), m = _padded(full), observed.shape, len(full.linear)
     (remainders, work), nz, kept = _workspace(system), len(system.noise), periods if keep else 0
     assign(system.noise, work.prior[1:])
     add(1.0, full.initial_covariance, work.prior[1:])
     history = History(zeros(kept * m, nz), zeros(kept * p, m), zeros(periods, p))
-    nonlinearity, residual = _filter(system, remainders, work, observed, terms, guiding, history)
+    nonlinearity, residual = _filter(
+        system, cubic, remainders, work, observed, terms, guiding, history
+    )
     return nonlinearity, residual, history

@@ -23,14 +23,14 @@ call all this `lookahead`.
 import numpy as np
 
 from bayesdsge.filters.kalman_adjoint import invert_step
-from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.polynomial import PolynomialSystem
 from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats, assign, multiply, zeros
 
 
 @kernel
-def twisting_coefficients(system: QuadraticSystem, observed: Floats) -> Floats:
+def twisting_coefficients(system: PolynomialSystem, observed: Floats) -> Floats:
     """The gradient of the surrogate's log-likelihood in the mean of each period's errors and of
     its folded z, with the linearisations held fixed. A last row of zeros ends the tilting."""
     (periods, p), m = observed.shape, len(system.linear)

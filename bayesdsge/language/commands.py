@@ -19,6 +19,7 @@ from bayesdsge.language.specification import Date
 from bayesdsge.language.syntax import split_options
 from bayesdsge.language.values import required_value, right_side
 
+HIGHEST_ORDER = 3
 _SWITCHES = ("prefilter", "loglinear", "logdata", "pruning")
 _LEAST = {"first_obs": 1, "nobs": 1, "presample": 0, "lik_init": 1, "order": 1}
 _TEXTS = ("datafile", "xls_sheet", "xls_range")
@@ -35,11 +36,11 @@ _DATA_SUFFIXES = (".m", ".mat", ".csv", ".xlsx", ".xls")
 def read_stoch_simul(draft: Draft, statement: Statement) -> None:
     changes = _read_options(draft, statement)
     order = changes.get("order")
-    if order is not None and order > 2:
+    if order is not None and order > HIGHEST_ORDER:
         draft.notice(
             statement,
             f"stoch_simul asks for order={order}, which is not supported: the model can be solved "
-            "and estimated at order 1 or 2 only.",
+            "and estimated up to order 3 only.",
         )
     draft.options = replace(draft.options, **changes, simulation_order=order)
 
@@ -49,8 +50,8 @@ def read_estimation(draft: Draft, statement: Statement) -> None:
     draft.matlab_options.pop("order", None)
     inherited = None if draft.options.order is None else 1
     changes = {"order": inherited, **_read_options(draft, statement)}
-    if (changes["order"] or 1) > 2:
-        text = f"estimation at order={changes['order']} is not supported. Use order=1 or order=2."
+    if (changes["order"] or 1) > HIGHEST_ORDER:
+        text = f"estimation at order={changes['order']} is not supported. Use order=1, 2 or 3."
         draft.refuse_estimation(statement.error(text))
         changes["order"] = None
     if draft.data_command:

@@ -23,15 +23,16 @@ def require_feasible(likelihood: Likelihood, parameters: Floats, method: Method)
     def value(name: str) -> float:
         return parameters[likelihood.compiled.parameters.index(specification.implicit(name))]
 
+    method.kind.require_room(likelihood.compiled, True)
     if algorithm.needs_stationary_start and specification.options.lik_init != 1:
-        which = "filters for constraints" if method.is_constrained else "second-order filters"
+        which = "filters for constraints" if method.is_constrained else "higher orders' filters"
         raise ModelError(
             f"The {which} start from the stationary distribution. Remove "
             "lik_init and diffuse_filter, and write the model in stationary variables."
         )
     if specification.first_state and not algorithm.takes_first_state:
         raise ModelError(
-            "The second-order filters start from the stationary distribution. Remove "
+            "The higher orders' filters start from the stationary distribution. Remove "
             "filter_initial_state, or estimate at first order."
         )
     if method.is_constrained:

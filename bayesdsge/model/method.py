@@ -23,7 +23,7 @@ from bayesdsge.model.filtering.registry import (
     engine_names,
     filter_names,
 )
-from bayesdsge.statespace.kinds import CONSTRAINED_KINDS, KINDS, orders
+from bayesdsge.statespace.kinds import CONSTRAINED_KINDS, KINDS, PRUNED_BY_DEFAULT, orders
 
 
 def require_choice(argument: str, value: Any, choices: tuple[Any, ...]) -> None:
@@ -66,8 +66,8 @@ class Method:
             raise ModelError(f"particles must be a whole number of at least 2, not {count!r}.")
         if by_kalman and (self.filter, count, self.engine) != ("guided", None, "native"):
             raise ModelError(
-                "filter, particles and engine apply at second order, where the Kalman filter "
-                "does not. Pass order=2, or leave them out."
+                "filter, particles and engine apply at second order and above, where the Kalman "
+                "filter does not. Pass order=2, or leave them out."
             )
         if self.is_constrained and count is not None and not self.noisy:
             raise ModelError(
@@ -85,10 +85,11 @@ class Method:
         engine: str = "native",
         pruning: bool | None = None,
     ) -> Method:
-        """The method, with pruning as in the model's text unless it is given. With constraints,
-        the default filter is as in the text too."""
+        """The method, pruned if the model's text or the order asks for it, unless `pruning` is
+        given. With constraints, the default filter is as in the text too."""
         options = model.specification.options
-        pruning = options.pruning if pruning is None else pruning
+        if pruning is None:
+            pruning = options.pruning or order in PRUNED_BY_DEFAULT
         if model.specification.constraints:
             if filter == Method.filter:
                 filter = (INVERSION if options.inversion_filter else PIECEWISE).name

@@ -35,6 +35,7 @@ from bayesdsge.model.solution import Solution
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FILTER_LOST, FINE, NO_REGIMES, UNIT_ROOT
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
+from bayesdsge.statespace.kinds import nonlinear_orders
 from bayesdsge.statespace.quadratic import Quadratic
 
 Params = Mapping[str, float] | None
@@ -310,9 +311,10 @@ class Model(ModelDefinition):
         params
             Values in place of the calibrated ones.
         order
-            Of the perturbation: 1 or 2.
+            Of the perturbation: 1, 2 or 3.
         pruning
-            For whatever is simulated from a second-order solution. By default as in the text.
+            For whatever is simulated from the solution. By default it is on at order 3, and at
+            order 2 as in the text.
 
         Returns
         -------
@@ -356,7 +358,7 @@ class Model(ModelDefinition):
         params
             Values in place of the calibrated ones.
         order
-            1 for the Kalman filter. The remaining arguments apply at 2.
+            1 for the Kalman filter. The remaining arguments apply at 2 and 3.
         filter
             The "guided" or the "bootstrap" particle filter, or the Gaussian "surrogate". With
             occasionally binding constraints, at order 1: the "piecewise" Kalman filter, which is
@@ -368,7 +370,7 @@ class Model(ModelDefinition):
         engine
             "particles" runs that library's filter in place of the compiled one.
         pruning
-            By default as in the model's text, and otherwise off.
+            By default on at order 3, and at order 2 as in the model's text.
         scales
             For any shock, or measurement error me_<observable>, what multiplies its standard
             deviation: a number for each period, or some by date, as in {"e": {"2020Q2": 10}}.
@@ -417,14 +419,17 @@ class Model(ModelDefinition):
         engine: str = "native",
         pruning: bool | None = None,
         scales: ScalePaths = None,
+        order: int | None = None,
     ) -> FilterResult:
-        """The second-order `log_likelihood`, with the filter's efficiency period by period.
+        """A particle filter's `log_likelihood`, with the filter's efficiency period by period.
 
         Parameters
         ----------
         data, params, filter, particles, seed, random_seed, engine, pruning, scales
             As for `log_likelihood`, but the filter is "guided" or "bootstrap". A model with
             occasionally binding constraints has one filter, at first order.
+        order
+            2, which is the default, or 3.
 
         Returns
         -------
@@ -445,13 +450,13 @@ class Model(ModelDefinition):
         seed = either_seed(seed, random_seed)
         if self.constraints:
             require_choice("With constraints, filter", filter, (Method.filter, PARTICLES.name))
-            order, filter = 1, PARTICLES.name
+            filter = PARTICLES.name
         else:
             require_choice("filter", filter, filter_names(noisy_only=True))
-            order = 2
-        return self._run_filter(
-            data, params, scales, Method.of(self, order, filter, particles, engine, pruning), seed
-        )
+            require_choice("order", order, (None, *nonlinear_orders()))
+        usual = 1 if self.constraints else 2
+        method = Method.of(self, order or usual, filter, particles, engine, pruning)
+        return self._run_filter(data, params, scales, method, seed)
 
     def feynman_kac(
         self,
@@ -463,15 +468,18 @@ class Model(ModelDefinition):
         random_seed: RandomSeed = None,
         pruning: bool | None = None,
         scales: ScalePaths = None,
+        order: int = 2,
     ) -> Any:
-        """The second-order model as a `particles.FeynmanKac`, for `particles.SMC(fk=...)`.
+        """The nonlinear model as a `particles.FeynmanKac`, for `particles.SMC(fk=...)`.
 
-        A particle is a row of `states`, less their steady state, and last its log weight.
+        A particle is a row of `states`, less their steady state, and last its log weight. Under
+        pruning it holds the states' parts of each order.
 
         Parameters
         ----------
-        data, params, filter, seed, random_seed, pruning, scales
-            As for `log_likelihood`, but the filter is "guided" or "bootstrap".
+        data, params, filter, seed, random_seed, pruning, scales, order
+            As for `log_likelihood`, but the filter is "guided" or "bootstrap", and the order is
+            2 or 3.
 
         Returns
         -------
@@ -492,7 +500,8 @@ class Model(ModelDefinition):
         from bayesdsge.filters.feynman_kac import MODELS
 
         require_choice("filter", filter, tuple(MODELS))
-        method = Method.of(self, 2, filter, pruning=pruning)
+        require_choice("order", order, nonlinear_orders())
+        method = Method.of(self, order, filter, pruning=pruning)
         likelihood, vector = self._prepare(data, params, scales)
         require_feasible(likelihood, vector, method)
         assert issubclass(method.kind, Quadratic)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Generic
 
+import numpy as np
 import pandas as pd
 
 from bayesdsge.compiled.failures import explain, require_determined_targets
@@ -13,6 +14,8 @@ from bayesdsge.model.definition import AnyModel, ModelDefinition
 from bayesdsge.model.method import solution_kind
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.statespace.interface import StateSpace
+from bayesdsge.statespace.kinds import KINDS
+from bayesdsge.statespace.resting import NO_RESTING_POINT, resting_point
 
 
 def find_rules(
@@ -29,6 +32,8 @@ class Solution(Generic[AnyModel]):
     and u the shocks in their own units:
 
         y = steady_state + ghs2/2 + ghx x + ghu u + ghxx (x ⊗ x)/2 + ghxu (x ⊗ u) + ghuu (u ⊗ u)/2
+            + ghxxx (x ⊗ x ⊗ x)/6 + ghxxu (x ⊗ x ⊗ u)/2 + ghxuu (x ⊗ u ⊗ u)/2 + ghuuu (u ⊗ u ⊗ u)/6
+            + ghxss x/2 + ghuss u/2
 
     A state named "y(-1)" is a variable that holds last period's y, so its column is for y(-2).
     `Model.solve` makes one, and every analysis takes it in place of a fit.
@@ -38,7 +43,7 @@ class Solution(Generic[AnyModel]):
     model : Model
     order : int
     pruning : bool
-        Whether simulations and filters prune a second-order solution.
+        Whether simulations and filters prune a solution of order 2 or 3.
 
     Examples
     --------
@@ -80,6 +85,14 @@ class Solution(Generic[AnyModel]):
         return self._column(self.rules.steady_state)
 
     @property
+    def stochastic_steady_state(self) -> pd.Series:
+        """Where each variable comes to rest if shocks are expected, and none arrives."""
+        (gaps,), _ = resting_point(self.rules[None])
+        if np.isnan(gaps).any():
+            raise SolutionError(NO_RESTING_POINT)
+        return self._column(self.rules.steady_state + gaps)
+
+    @property
     def ghx(self) -> pd.DataFrame:
         """The variables' slopes in the lagged states."""
         return self._coefficients("ghx")
@@ -109,13 +122,47 @@ class Solution(Generic[AnyModel]):
         """Twice the correction for risk."""
         return self._coefficients("ghs2")
 
+    @property
+    def ghxxx(self) -> pd.DataFrame:
+        """The third derivatives in three states."""
+        return self._coefficients("ghxxx")
+
+    @property
+    def ghxxu(self) -> pd.DataFrame:
+        """The third derivatives in two states and a shock."""
+        return self._coefficients("ghxxu")
+
+    @property
+    def ghxuu(self) -> pd.DataFrame:
+        """The third derivatives in a state and two shocks."""
+        return self._coefficients("ghxuu")
+
+    @property
+    def ghuuu(self) -> pd.DataFrame:
+        """The third derivatives in three shocks."""
+        return self._coefficients("ghuuu")
+
+    @property
+    def ghxss(self) -> pd.DataFrame:
+        """Twice what risk adds to the slopes in the states."""
+        return self._coefficients("ghxss")
+
+    @property
+    def ghuss(self) -> pd.DataFrame:
+        """Twice what risk adds to the slopes in the shocks."""
+        return self._coefficients("ghuss")
+
     def _column(self, values: Floats) -> pd.Series:
         return pd.Series(values[: len(self.model.variables)], index=list(self.model.variables))
 
     def _coefficients(self, name: str) -> pd.DataFrame | pd.Series:
         """The letters of Dynare's name say what the columns are."""
         if name not in self.rules.coefficient_names:
-            raise AttributeError("This is a first-order solution. Call solve(order=2).")
+            needed = min(key[0] for key, kind in KINDS.items() if name in kind.coefficient_names)
+            raise AttributeError(
+                f"This is a {'first' if self.rules.is_linear else 'lower'}-order solution. "
+                f"Call solve(order={needed})."
+            )
         values, variables = self.rules.coefficients(name), list(self.model.variables)
         kinds = {"x": list(self.model.states), "u": list(self.model.shocks)}
         factors = [kinds[letter] for letter in name if letter in kinds]

@@ -32,7 +32,7 @@ from bayesdsge.solvers.stein import MAX_DOUBLINGS, NEGLIGIBLE
 
 
 @kernel
-def _sandwich(matrices: Floats, side: Floats) -> Floats:
+def sandwich(matrices: Floats, side: Floats) -> Floats:
     """side' X side for each row of `matrices`, read as a square matrix X."""
     count, (old, new) = len(matrices), side.shape
     half = product(matrices.reshape(count * old, old), side)
@@ -47,7 +47,7 @@ def solve_kronecker_stein(a: Floats, c: Floats, b: Floats) -> tuple[bool, Floats
     """Like `solve_stein`, for X = C + A X (B ⊗ B)."""
     x = copy(c)
     for _ in range(MAX_DOUBLINGS):
-        add_product(1.0, a, _sandwich(x, b), x)
+        add_product(1.0, a, sandwich(x, b), x)
         a, b = product(a, a), product(b, b)
         reach = largest(b)
         if largest(a) * reach * reach < NEGLIGIBLE:
@@ -71,7 +71,7 @@ def _contract(entries: Ints, values: Floats, paths: Floats, equations: int) -> F
 
 
 @kernel
-def _block(matrices: Floats, size: int, start: int, stop: int) -> Floats:
+def diagonal_block(matrices: Floats, size: int, start: int, stop: int) -> Floats:
     """The diagonal block start:stop of each flattened square matrix."""
     width = stop - start
     result = zeros(len(matrices), width * width)
@@ -108,17 +108,20 @@ def solve_second_order(
 
     converged, core = solve_kronecker_stein(
         take_rows(feedback, forwards),
-        _block(take_rows(curvature, forwards), nz, 0, ns),
+        diagonal_block(take_rows(curvature, forwards), nz, 0, ns),
         copy(state_rule[:, :ns]),
     )
-    add_product(1.0, feedback, _sandwich(core, state_rule), curvature)
+    add_product(1.0, feedback, sandwich(core, state_rule), curvature)
 
     # Tomorrow's shocks enter through the equations' curvature and through the forwards' own.
     innovations = zeros(len(paths), ne)
     assign(forward_rule[:, ns:], innovations[n:])
     exposure = _contract(hessian_entries, hessian_values, innovations, n)
     add_product(
-        1.0, system[:, n : n + nf], _block(take_rows(curvature, forwards), nz, ns, nz), exposure
+        1.0,
+        system[:, n : n + nf],
+        diagonal_block(take_rows(curvature, forwards), nz, ns, nz),
+        exposure,
     )
     for i in range(n):
         for j in range(nf):

@@ -25,6 +25,7 @@ import numpy as np
 
 from bayesdsge.compiled.model import CompiledModel, FirstOrder
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.memory import require_memory
 from bayesdsge.numerics.stacks import cholesky, diagonal, normal_draws, square_root
 from bayesdsge.numerics.status import FINE
 from bayesdsge.solvers.stein import accumulated_covariance
@@ -77,8 +78,13 @@ class StateSpace(FirstOrderPart, ABC):
         """(draw, lag, i, j): the covariance of variable i now with variable j `lag` periods ago."""
 
     @classmethod
+    def require_room(cls, compiled: CompiledModel, filtering: bool) -> None:
+        """Refuse a model whose solution, or its filters, would not fit in memory."""
+
+    @classmethod
     def solve(cls, compiled: CompiledModel, parameters: Floats) -> tuple[int, Self | None]:
         """The status and, if that is FINE, a single solution."""
+        cls.require_room(compiled, False)
         first = compiled.first_order(parameters)
         if first.status != FINE:
             return first.status, None
@@ -109,6 +115,10 @@ class StateSpace(FirstOrderPart, ABC):
                 continue
             arrays = single.arrays()
             if stack is None:
+                floats = 3 * len(parameters) * sum(one.size for one in arrays.values())
+                require_memory(
+                    floats, f"Solving at {len(parameters):,} points", "Pass fewer draws."
+                )
                 room: dict[str, Any] = {
                     name: np.zeros((len(parameters), *one.shape)) for name, one in arrays.items()
                 }
@@ -133,6 +143,17 @@ class StateSpace(FirstOrderPart, ABC):
     def state_at(self, states: Floats) -> Floats:
         """The state from which a path starts, given the values of the model's states."""
         return states
+
+    def mean_state(self) -> Floats:
+        """(draw, state), in the stationary distribution."""
+        state = self.state_at(np.zeros((len(self), len(self.states))))
+        state[:, : len(self.states)] = self.mean()[:, self.states]
+        return state
+
+    def effect_of_later_shocks(self, impulses: Floats, periods: int, rows: Ints) -> Floats:
+        """(draw, impulse, period, row): what the shocks after each of the `impulses` (draw,
+        impulse, shock) add to its response, on average. Up to second order that is nothing."""
+        return np.zeros((*impulses.shape[:2], periods, len(rows)))
 
     def draw_first_state(self, paths: int, rng: np.random.Generator) -> Floats:
         """(draw, path, state), from the first-order stationary distribution."""

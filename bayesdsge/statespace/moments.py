@@ -10,6 +10,8 @@ where x2 are the states' rows of w. With G the covariance of z, Cov(q_i, z z') =
 covariance with z z' carries over to the next period by T . T', where T is the transition of z.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayesdsge.numerics.dense import Floats, Ints
@@ -31,15 +33,19 @@ def second_order_mean(part: FirstOrderPart, curvature: Floats, risk: Floats) -> 
     return (constant + part.loading @ np.linalg.solve(decay, constant[:, part.states]))[..., 0]
 
 
-def second_order_autocovariances(
-    part: FirstOrderPart, curvature: Floats, rows: Ints, lags: int
-) -> Floats:
-    """Those of w, which add to the first-order ones."""
+class SecondOrderCovariances(NamedTuple):
+    own: Floats  # Cov(q, z z')
+    past: Floats  # Cov(x2(t-1), z(t) z(t)')
+    fresh: Floats  # what the covariance of w has besides that of C x2(t-1)
+    variance: Floats  # of x2
+
+
+def second_order_covariances(part: FirstOrderPart, curvature: Floats) -> SecondOrderCovariances:
     states, loading = part.states, part.loading
     inputs, onward = part.input_covariance[:, None], part.input_transition[:, None]
-    own = inputs @ curvature @ inputs  # Cov(q, z z')
+    own = inputs @ curvature @ inputs
 
-    # Cov(x2(t-1), z(t) z(t)') sums over all earlier periods.
+    # This one sums over all earlier periods.
     past = onward @ own[:, states] @ onward.mT
     for draw, latest in enumerate(_flat(past) if len(states) else ()):
         equation = part.transition[draw], latest, part.input_transition[draw].T
@@ -48,7 +54,15 @@ def second_order_autocovariances(
     cross = loading @ _with_quadratics(past, curvature)  # Cov(C x2(t-1), q(t))
     fresh = cross + cross.mT + _with_quadratics(own, curvature)
     variance = accumulated_covariance(part.transition, fresh[:, states][:, :, states])
+    return SecondOrderCovariances(own, past, fresh, variance)
 
+
+def second_order_autocovariances(
+    part: FirstOrderPart, curvature: Floats, known: SecondOrderCovariances, rows: Ints, lags: int
+) -> Floats:
+    """Those of w, which add to the first-order ones."""
+    (own, past, fresh, variance), states, loading = known, part.states, part.loading
+    onward = part.input_transition[:, None]
     with_past = (loading @ variance @ loading.mT + fresh)[:, :, rows]
     with_squares = _mix(loading[:, rows], past) + own[:, rows]
     result = [with_past[:, rows]]

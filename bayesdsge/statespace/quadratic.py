@@ -16,17 +16,19 @@ The state is then (x, f), and the model is as stable as its first-order part.
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
 from bayesdsge.compiled.model import CompiledModel, FirstOrder
-from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.polynomial import PolynomialSystem
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.status import FINE
 from bayesdsge.statespace.interface import StateSpace
 from bayesdsge.statespace.moments import (
     first_order_autocovariances,
     second_order_autocovariances,
+    second_order_covariances,
     second_order_mean,
 )
 
@@ -39,7 +41,7 @@ class Quadratic(StateSpace):
     risk: Floats
 
     can_explode = True
-    coefficient_names = ("ghx", "ghu", "ghxx", "ghxu", "ghuu", "ghs2")
+    coefficient_names: ClassVar[tuple[str, ...]] = ("ghx", "ghu", "ghxx", "ghxu", "ghuu", "ghs2")
 
     @classmethod
     def further_arrays(
@@ -56,7 +58,7 @@ class Quadratic(StateSpace):
     @classmethod
     def for_filters(
         cls, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats
-    ) -> tuple[int, QuadraticSystem, Floats]:
+    ) -> tuple[int, PolynomialSystem, Floats]:
         """The fast path to the compiled filters: a status, the observables' and states' rows
         alone, and the data as deviations."""
         return compiled.quadratic_system(parameters, data, scales)
@@ -87,7 +89,8 @@ class Quadratic(StateSpace):
         result = first_order_autocovariances(self, rows, lags)
         for draws in self.batches(4 * self.curvature[0].size):
             batch = self[draws]
-            result[draws] += second_order_autocovariances(batch, batch.curvature, rows, lags)
+            known = second_order_covariances(batch, batch.curvature)
+            result[draws] += second_order_autocovariances(batch, batch.curvature, known, rows, lags)
         return result
 
     def _second_order_terms(self, z: Floats) -> Floats:
@@ -118,7 +121,7 @@ class PrunedQuadratic(Quadratic):
     @classmethod
     def for_filters(
         cls, compiled: CompiledModel, parameters: Floats, data: Floats, scales: Floats
-    ) -> tuple[int, QuadraticSystem, Floats]:
+    ) -> tuple[int, PolynomialSystem, Floats]:
         status, system, observed = super().for_filters(compiled, parameters, data, scales)
         if status != FINE:
             return status, system, observed

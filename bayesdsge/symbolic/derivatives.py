@@ -64,7 +64,7 @@ def pullback(weighted: Sequence[tuple[Expr, Expr]], inputs: Iterable[Expr]) -> d
     return {leaf: weights[leaf] for leaf in wanted if weights.get(leaf, ZERO) is not ZERO}
 
 
-def gradient(output: Expr, columns: dict[Expr, int]) -> dict[int, Expr]:
-    """The nonzero derivatives of `output`, keyed by the column that each leaf is given."""
-    present = [leaf for leaf in leaves([output]) if leaf in columns]
+def gradient(output: Expr, columns: dict[Expr, int], first: int = 0) -> dict[int, Expr]:
+    """The nonzero derivatives of `output`, keyed by each leaf's column, from the `first` on."""
+    present = [leaf for leaf in leaves([output]) if columns.get(leaf, -1) >= first]
     return {columns[leaf]: slope for leaf, slope in pullback([(output, ONE)], present).items()}

@@ -5,28 +5,14 @@ import pandas as pd
 import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
-from scipy import special, stats
 
 import bayesdsge as bd
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from tests import curved
+from tests.filters.unbiased import require_unbiased
 
 PARABOLA, VOLATILITY = bd.Model(curved.PARABOLA), bd.Model(curved.VOLATILITY)
-ENGINES = {"native": (1000, 40), "particles": (2000, 12)}
-
-
-def require_unbiased(model, data, params, expected, engine="native", lookahead=False, limit=0.1):
-    """The mean likelihood over runs is right to four standard errors, of at most `limit`."""
-    (count, runs), likelihood = ENGINES[engine], Likelihood(model, data)
-    vector, rng = likelihood.compiled.parameters.vector(params), np.random.default_rng(0)
-    method = Method(2, "guided", count, engine)
-    logs = np.array(
-        [likelihood.terms(vector, method, rng, lookahead)[1].sum() for _ in range(runs)]
-    )
-    error = stats.variation(np.exp(logs - logs.max())) / np.sqrt(runs)
-    assert error < limit
-    assert abs(special.logsumexp(logs) - np.log(runs) - expected) < 4 * error + 0.005
 
 
 @pytest.mark.parametrize("c", [0.2, 0.3, 0.5, 1.0])

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy import linalg, signal, stats
 
 import bayesdsge as bd
-from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.polynomial import PolynomialSystem
 from bayesdsge.filters.surrogate import (
     LEAST_RELAXATION,
     MOST_RELAXATION,
@@ -79,7 +79,7 @@ def test_any_size_of_system_against_whole_matrices(p, ns, shocks, seed):
     forms = rng.normal(size=(rng.integers(m + 1), nz, nz))
     mixed = rng.normal(size=(m, len(forms))) * (rng.random((m, len(forms))) < 0.6)
     curvature = mixed @ (forms + forms.transpose(0, 2, 1)).reshape(len(forms), nz * nz)
-    system = QuadraticSystem(
+    system = PolynomialSystem(
         0.1 * rng.normal(size=(m, 1)),
         0.6 * rng.normal(size=(m, nz)) / np.sqrt(nz),
         0.02 * curvature / nz,
@@ -118,7 +118,9 @@ def capped_system(c):
     """y = u + v/2 - c v², so a high y must come from u, and the fits of v overshoot."""
     curvature = np.array([[0, 0, 0, -2.0 * c]])
     none = np.zeros((1, 1))
-    return QuadraticSystem(none, np.array([[1, 0.5]]), curvature, np.eye(2), none, np.zeros((0, 0)))
+    return PolynomialSystem(
+        none, np.array([[1, 0.5]]), curvature, np.eye(2), none, np.zeros((0, 0))
+    )
 
 
 def capped_terms(c, y, guiding=False):

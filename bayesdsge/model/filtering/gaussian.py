@@ -1,4 +1,4 @@
-"""The filters that carry a normal distribution: Kalman's, and the second order's surrogate."""
+"""The filters that carry a normal distribution: Kalman's, and the higher orders' surrogate."""
 
 import math
 
@@ -9,8 +9,9 @@ from bayesdsge.filters.surrogate import surrogate_filter
 from bayesdsge.model.filtering.interface import DeterministicFilter, Kind, Surrogate
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.status import FILTER_LOST, FINE
+from bayesdsge.statespace.kinds import POLYNOMIAL_KINDS
 from bayesdsge.statespace.linear import Linear
-from bayesdsge.statespace.quadratic import PrunedQuadratic, Quadratic
+from bayesdsge.statespace.quadratic import Quadratic
 
 
 class Kalman(DeterministicFilter):
@@ -26,9 +27,9 @@ class Kalman(DeterministicFilter):
         return compiled.kalman_terms(parameters, data, scales)
 
 
-class QuadraticSurrogate(Surrogate):
+class GaussianSurrogate(Surrogate):
     engines = ("native", "particles")  # it has no particles, so the engine makes no difference
-    kinds = (Quadratic, PrunedQuadratic)
+    kinds = POLYNOMIAL_KINDS
 
     def approximate(
         self,

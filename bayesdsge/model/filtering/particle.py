@@ -1,4 +1,4 @@
-"""The particle filters for a second-order solution: ours, and the `particles` library's."""
+"""The particle filters for orders 2 and 3: ours, and the `particles` library's."""
 
 from abc import abstractmethod
 
@@ -8,22 +8,23 @@ from bayesdsge.compiled.model import CompiledModel
 from bayesdsge.filters.bootstrap import bootstrap_filter
 from bayesdsge.filters.guided import guided_filter
 from bayesdsge.filters.particle_system import FilterRun, empty_run
-from bayesdsge.filters.quadratic import QuadraticSystem
+from bayesdsge.filters.polynomial import PolynomialSystem
 from bayesdsge.filters.twisting import twisting_coefficients
 from bayesdsge.model.filtering.interface import ParticleFilter
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.normals import random_state
 from bayesdsge.numerics.status import FINE
-from bayesdsge.statespace.quadratic import PrunedQuadratic, Quadratic
+from bayesdsge.statespace.kinds import POLYNOMIAL_KINDS
+from bayesdsge.statespace.quadratic import Quadratic
 
 
-class _OnQuadratic(ParticleFilter):
-    kinds = (Quadratic, PrunedQuadratic)
+class _OnPolynomial(ParticleFilter):
+    kinds = POLYNOMIAL_KINDS
 
     @abstractmethod
     def _run(
         self,
-        system: QuadraticSystem,
+        system: PolynomialSystem,
         observed: Floats,
         particles: int,
         rng: np.random.Generator,
@@ -50,14 +51,14 @@ class _OnQuadratic(ParticleFilter):
         return status, self._run(system, observed, particles, rng, keep, lookahead)
 
 
-class Guided(_OnQuadratic):
+class Guided(_OnPolynomial):
     name = "guided"
     default_particles = 2000
     can_look_ahead = True
 
     def _run(
         self,
-        system: QuadraticSystem,
+        system: PolynomialSystem,
         observed: Floats,
         particles: int,
         rng: np.random.Generator,
@@ -71,14 +72,14 @@ class Guided(_OnQuadratic):
         return guided_filter(system, observed, particles, random_state(rng), keep, twisting)
 
 
-class Bootstrap(_OnQuadratic):
+class Bootstrap(_OnPolynomial):
     name = "bootstrap"
     default_particles = 20000
     needs_measurement_errors = True
 
     def _run(
         self,
-        system: QuadraticSystem,
+        system: PolynomialSystem,
         observed: Floats,
         particles: int,
         rng: np.random.Generator,
@@ -88,13 +89,13 @@ class Bootstrap(_OnQuadratic):
         return bootstrap_filter(system, observed, particles, random_state(rng), keep)
 
 
-class _ByLibrary(_OnQuadratic):
+class _ByLibrary(_OnPolynomial):
     engines = ("particles",)
     can_look_ahead = False
 
     def _run(
         self,
-        system: QuadraticSystem,
+        system: PolynomialSystem,
         observed: Floats,
         particles: int,
         rng: np.random.Generator,

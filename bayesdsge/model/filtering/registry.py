@@ -1,6 +1,6 @@
 """The filters, the best first. Several may share a name, if they serve different solutions."""
 
-from bayesdsge.model.filtering.gaussian import Kalman, QuadraticSurrogate
+from bayesdsge.model.filtering.gaussian import GaussianSurrogate, Kalman
 from bayesdsge.model.filtering.interface import Filter
 from bayesdsge.model.filtering.particle import (
     Bootstrap,
@@ -21,7 +21,7 @@ KALMAN = Kalman()
 FILTERS: list[Filter] = [
     Guided(),
     Bootstrap(),
-    QuadraticSurrogate(),
+    GaussianSurrogate(),
     GuidedByLibrary(),
     BootstrapByLibrary(),
 ]
