@@ -19,6 +19,7 @@ ROWS = {
     "ess": "races.effective_draws",
     "first-gradient": "races.first_gradient",
     "large": "races.large_solutions",
+    "third-order": "third_order.solutions",
     "small-bound": "bounds.small",
     "sw-bound": "bounds.medium",
     "periods": "scaling.periods",

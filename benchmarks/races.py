@@ -240,11 +240,7 @@ def large_solutions(session: Session) -> None:
         seconds = best_time(partial(model.solve, order=order), session.budget)
         peers = session.ask(Dynare=partial(dynare.solve, text, order, session.budget))
         for result in peers.values():
-            states = [list(result["states"]).index(name) for name in model.states]
-            columns = (
-                states if order == 1 else [i * len(states) + j for i in states for j in states]
-            )
-            result["value"] = result["rule"][:, columns]
+            result["value"] = dynare.in_our_order(result, model.states, order)
         ours = {"value": (solution.ghx if order == 1 else solution.ghxx).to_numpy()}
         work = f"Solution at order {order}, {len(model.variables)} variables"
         race(session, work, ours | {"seconds": seconds}, peers, {"Dynare": 1})

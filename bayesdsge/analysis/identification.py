@@ -125,7 +125,7 @@ def identification(
 
     Notes
     -----
-    At second order the moments are the pruned solution's. The likelihood also draws on higher
+    Beyond first order the moments are the pruned solution's. The likelihood also draws on higher
     moments, so it may tell apart what these do not. With a unit root the test is on the
     observables' first differences, at first order. With constraints it is on the rule that holds
     away from the bounds, and the verdict says so.
@@ -210,7 +210,7 @@ def _moments(solution: Solution, series: tuple[str, ...], lags: int) -> Moments:
     assert centre is not None  # since `solution` is one
     stationary = bool(centre.space.stationary.all())
     if not stationary and not centre.space.is_linear:
-        raise SolutionError("With a unit root there are no second-order moments. Test at order 1.")
+        raise SolutionError("With a unit root the higher orders have no moments. Test at order 1.")
     means, covariance = _run_moments(centre, lags, stationary)
     variances = np.diag(covariance[0])
     scales = np.sqrt(np.where(variances > 0, variances, 1.0))

@@ -64,7 +64,7 @@ def prior_predictive(
     xarray.Dataset
         `predicted` (statistic, moment), over the determinate draws; `data` (moment); `share_above`
         (moment), the share of draws above the data; and `share` (outcome), of the draws that are
-        "determinate" and that fail in each way. At second order, `explosive` is the share of the
+        "determinate" and that fail in each way. At higher orders `explosive` is the share of the
         determinate draws whose unpruned simulation explodes within the likelihood's sample length.
         With constraints, `unsolved` is the share in which no sequence of regimes is consistent.
 

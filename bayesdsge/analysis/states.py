@@ -14,9 +14,10 @@ from bayesdsge.model.scale_arguments import ScalePaths
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.stacks import diagonal, standard_deviations
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
+from bayesdsge.statespace.interface import StateSpace
 from bayesdsge.statespace.smoother import Estimates
 
-INITIAL_STATE, SECOND_ORDER = "initial state", "second order"
+INITIAL_STATE = "initial state"
 MEASUREMENT_ERROR, STEADY_STATE = "measurement error", "steady state"
 
 
@@ -85,7 +86,7 @@ def smoothed_states(
 ) -> xr.Dataset:
     """Each period's variables and shocks, given all the data.
 
-    First order uses the Kalman smoother, and second order the guided particle filter. With
+    First order uses the Kalman smoother, and higher orders the guided particle filter. With
     constraints, the Kalman smoother runs under the rules of each period's regimes, which it takes
     as known; a fit made with the particle filter uses that filter.
 
@@ -217,10 +218,10 @@ def historical_decomposition(
         `contribution` (date, variable, cause), which sums over `cause` to `total` (date,
         variable). That is the data where there are any, and the smoothed value elsewhere.
         The causes are the shocks, "initial state", "measurement error" and "steady state", with
-        any trend. At second order the shocks' contributions are their first-order effects, and
-        "second order" is the rest: curvature, interactions and risk. With constraints they are the
-        effects under the unconstrained rule, and the rest is named after the constraints. Where
-        the data are at a bound, `total` is the smoothed value.
+        any trend. Beyond first order the shocks' contributions are their first-order effects, and
+        "second order", or at third "higher orders", is the rest: curvature, interactions and risk.
+        With constraints they are the effects under the unconstrained rule, and the rest is named
+        after the constraints. Where the data are at a bound, `total` is the smoothed value.
 
         A Solution gives the expected contributions. A fit adds bands, which cover the uncertainty
         about parameters and shocks; the statistic "mean" is the one that adds up.
@@ -259,7 +260,7 @@ def historical_decomposition(
 
     parts = _first_order_effects(subject, paths, rows)
     if not ensemble.space.is_linear:
-        parts[nonlinear_cause(model)] = values - sum(parts.values())
+        parts[nonlinear_cause(model, ensemble.space)] = values - sum(parts.values())
     levels = ensemble.baseline(history, rows, range(len(sample)))[:, None]
     observed = sample.reindex(columns=names).to_numpy()
     total = np.where(np.isnan(observed), values + levels, observed)
@@ -273,9 +274,9 @@ def historical_decomposition(
     return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
 
 
-def nonlinear_cause(model: ModelDefinition) -> str:
+def nonlinear_cause(model: ModelDefinition, space: StateSpace) -> str:
     """The name of all that the shocks' first-order effects leave."""
-    name = " and ".join(one.name for one in model.specification.constraints) or SECOND_ORDER
+    name = " and ".join(one.name for one in model.specification.constraints) or space.remainder
     return f"{name} (constraint)" if name in model.shocks else name
 
 

@@ -36,10 +36,10 @@ def idle_estimates(compiled: CompiledModel, estimated: Collection[str]) -> Itera
             )
         elif name in compiled.used:
             continue
-        elif name in compiled.used_at_second_order:
+        elif later := compiled.first_acts_at(name):
             yield Finding(
                 "warning",
-                f"'{name}' acts only at second order. At first, its posterior will be its prior.",
+                f"'{name}' acts only at {later} order. At first, its posterior will be its prior.",
             )
         elif name in specification.parameters:
             yield Finding(

@@ -57,7 +57,7 @@ _OTHERS = {
     statuses.SINGULAR_FORECAST: "Some combination of the observables has no forecast error. "
     "Observe fewer series, or add a shock or a measurement error (me_<observable>).",
     statuses.FILTER_LOST: "In some period no particle could reproduce the data, or the "
-    "second-order solution exploded. Try more particles, larger measurement errors, or pruning.",
+    "unpruned solution exploded. Try more particles, larger measurement errors, or pruning.",
     statuses.NO_REGIMES: "In some period no sequence of regimes is consistent with the shocks, or "
     "with the data. The economy may not recover from a spell that long. Check that each relax "
     "condition is false while its constraint should bind, and that no data lie beyond a bound.",

@@ -96,6 +96,12 @@ class CompiledModel:
     def used_at_third_order(self) -> frozenset[str]:
         return self.used_at_second_order | _symbols(self.derivatives.third)
 
+    def first_acts_at(self, name: str) -> str:
+        """Of a parameter that the first order does not use: "second", "third", or nothing."""
+        if name in self.used_at_second_order:
+            return "second"
+        return "third" if name in self.used_at_third_order else ""
+
     def require_values(self, vector: Floats) -> Floats:
         """The vector, unless a parameter that the model needs has no value."""
         missing = [self.parameters.names[i] for i in self._unset if np.isnan(vector[i])]

@@ -54,8 +54,8 @@ def likelihood(
     data
         A DataFrame or a data file. NaN marks a missing value.
     order
-        1 for the Kalman filter, which any of PyMC's samplers can take; 2 for a particle filter,
-        which needs `bayesdsge.sample`, as do occasionally binding constraints.
+        1 for the Kalman filter, which any of PyMC's samplers can take; 2 or 3 for a particle
+        filter, which needs `bayesdsge.sample`, as do occasionally binding constraints.
     params
         Numbers or pytensor expressions for parameters that have no variable of their name.
     filter, engine, pruning
@@ -223,8 +223,8 @@ def _check_influence(bound: Likelihood, varying: tuple[str, ...], method: Method
         if stale:
             warnings.warn(f"'{name}' has a prior, but {advice}", ReliabilityWarning, stacklevel=3)
         elif name not in method.kind.parameters_used(bound.compiled):
-            later = name in bound.compiled.used_at_second_order
-            reason = "acts only at second order" if later else "has no effect on the solution"
+            later = bound.compiled.first_acts_at(name)
+            reason = f"acts only at {later} order" if later else "has no effect on the solution"
             message = (
                 f"'{name}' {reason}, so the data say nothing about it at order {method.order}."
             )

@@ -99,7 +99,7 @@ def _each_period(
         )
     if op.method.algorithm is not KALMAN:
         raise SamplingError(
-            "PyMC's own samplers and optimisers cannot take a second-order likelihood: a particle "
+            "PyMC's own samplers and optimisers cannot take a higher-order likelihood: a particle "
             "filter's estimate is noisy, and they would give a wrong posterior. Call "
             "bayesdsge.sample(), which allows for the noise, or use order=1."
         )

@@ -104,7 +104,7 @@ def _responses(case: Case) -> list[Any]:
 
 
 def _own_part(case: Case) -> Any:
-    cause = nonlinear_cause(case.centre.model)
+    cause = nonlinear_cause(case.centre.model, case.centre.rules)
     result = historical_decomposition(case.subject, variables=case.observables)
     shown = in_display_units(result[["contribution"]].sel(cause=[cause]), case.labels)
     caption = (

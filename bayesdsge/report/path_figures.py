@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
 from bayesdsge.analysis.responses import DIFFERENCE
-from bayesdsge.analysis.states import INITIAL_STATE, MEASUREMENT_ERROR, SECOND_ORDER
+from bayesdsge.analysis.states import INITIAL_STATE, MEASUREMENT_ERROR
 from bayesdsge.language.labels import Labels
 from bayesdsge.report.canvas import (
     BLUE,
@@ -25,9 +25,11 @@ from bayesdsge.report.canvas import (
     zero_line,
 )
 from bayesdsge.report.wording import Wording, wordings
+from bayesdsge.statespace.kinds import KINDS
 
 _AFTER = "periods after the shock"
-_NOT_SHOCKS = {INITIAL_STATE: "#C8C8C8", MEASUREMENT_ERROR: "#6E6E6E", SECOND_ORDER: "#8C6D46"}
+_NOT_SHOCKS = {INITIAL_STATE: "#C8C8C8", MEASUREMENT_ERROR: "#6E6E6E"}
+_NOT_SHOCKS |= {kind.remainder: "#8C6D46" for kind in KINDS.values()}
 _SHOWN_PAST = 40
 
 

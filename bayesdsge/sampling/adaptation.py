@@ -20,8 +20,8 @@ See `chain_group` for the weights w, and `mixture_fit` for the maximisation. The
 No draw of the warm-up is kept, and nothing adapts among the kept draws, so those are an ordinary
 Markov chain's. If they contradict the mixture, the warm-up goes on, and they begin anew (`mcmc`).
 
-At second order all this is done on the surrogate. If that proves poor (`surrogate_audit`), further
-rounds follow on the particle filter alone.
+At higher orders all this is done on the surrogate. If that proves poor (`surrogate_audit`),
+further rounds follow on the particle filter alone.
 """
 
 import math

@@ -13,8 +13,8 @@ Where there are several modes, more lie between and beside them, with basins too
 start to hit. So the search starts again from scattered copies of each high mode, and of each that
 it finds thereby, as in basin hopping (Wales and Doye, 1997).
 
-At second order a gradient costs hundreds of times as much. So the wide search is made at first
-order, and the second-order one starts about its modes, as well as from points of its own. The
+At higher orders a gradient costs hundreds of times as much. So the wide search is made at first
+order, and the model's own one starts about its modes, as well as from points of its own. The
 warm-up adds further starts: the draws that its mixture explains worst, and at its end the maxima of
 what the mixture leaves unexplained (see `residual`).
 """

@@ -1,4 +1,4 @@
-"""The third-order solution (Andreasen, 2012; Levintal, 2017).
+"""The third-order solution.
 
 With z = (states(t-1), u(t)), it adds to the second-order solution
 

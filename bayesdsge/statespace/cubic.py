@@ -34,6 +34,7 @@ from bayesdsge.statespace.cubic_moments import (
     effect_of_later_shocks,
     odd_autocovariances,
 )
+from bayesdsge.statespace.interface import StateSpace
 from bayesdsge.statespace.moments import second_order_autocovariances, second_order_covariances
 from bayesdsge.statespace.quadratic import Quadratic
 
@@ -49,6 +50,7 @@ class Cubic(Quadratic):
     curved: Ints  # among the states
 
     shared = (*Quadratic.shared, "curved")
+    remainder = StateSpace.remainder
     is_pruned: ClassVar[bool] = False
     coefficient_names = (
         *Quadratic.coefficient_names,

@@ -3,7 +3,7 @@
 The notation is that of `cubic`. The shocks are symmetric, so the part of second order is
 uncorrelated with the odd part o = first + third, whose mean is zero. With C the loading on the
 states, G the covariance of w, s measured from its mean, and :w³: the cube of w less its regression
-on w (the Wick product; Janson, 1997),
+on w (the Wick product),
 
     o(t) = C o_x(t-1) + d(t),        d(t) = D w + H(w, s(t-1)) + K :w³:/6.
 

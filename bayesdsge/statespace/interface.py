@@ -46,6 +46,8 @@ class StateSpace(FirstOrderPart, ABC):
 
     is_linear: ClassVar[bool] = False
     can_explode: ClassVar[bool] = False
+    #: What a decomposition calls all that the first-order terms leave.
+    remainder: ClassVar[str] = "higher orders"
     #: Dynare's names for the arrays that `coefficients` gives.
     coefficient_names: ClassVar[tuple[str, ...]] = ("ghx", "ghu")
 

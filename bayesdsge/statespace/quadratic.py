@@ -41,6 +41,7 @@ class Quadratic(StateSpace):
     risk: Floats
 
     can_explode = True
+    remainder: ClassVar[str] = "second order"
     coefficient_names: ClassVar[tuple[str, ...]] = ("ghx", "ghu", "ghxx", "ghxu", "ghuu", "ghs2")
 
     @classmethod

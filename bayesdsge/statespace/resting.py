@@ -1,5 +1,5 @@
 """The stochastic steady state: where the economy comes to rest if agents expect shocks, and none
-arrives (Juillard and Kamenik, 2005; Coeurdacier, Rey and Winant, 2011).
+arrives.
 
 It is a stable fixed point of a solution's step, which Newton's method finds from the deterministic
 steady state. Under pruning there is exactly one. Without, there may be none.

@@ -3,9 +3,11 @@
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.io import loadmat, savemat
 
@@ -96,10 +98,17 @@ def solve(text: str, order: int, budget: float) -> dict[str, Any]:
         options_.qz_criterium = 1 + 1e-6;
         {_TIMER.format(call="dr = resol(0, M_, options_, oo_)", budget=budget)}
         states = M_.endo_names(dr.order_var(M_.nstatic + (1:M_.nspred)));
-        rule = dr.{"ghx" if order == 1 else "ghxx"}(dr.inv_order_var, :);
+        rule = dr.gh{"x" * order}(dr.inv_order_var, :);
         save -v7 result.mat states rule seconds release
     """
     return _run(f"{text}\n{commands}", script)
+
+
+def in_our_order(solved: dict[str, Any], states: Sequence[str], order: int) -> np.ndarray:
+    """The rule that `solve` found, with its columns for these states."""
+    places, rule = [list(solved["states"]).index(name) for name in states], solved["rule"]
+    by_state = rule.reshape(len(rule), *order * [len(places)])
+    return by_state[:, *np.ix_(*order * [places])].reshape(len(rule), -1)
 
 
 def estimate(text: str, data: pd.DataFrame, draws: int) -> dict[str, Any]:

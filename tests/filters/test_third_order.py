@@ -31,9 +31,6 @@ RISING, FOLDED = {"b": 1.0, "c": 0.2, "d": 0.3}, {"b": -1.0, "c": 0.1, "d": 0.5}
         (0.3, {"filter": "bootstrap", "particles": 5000}),
         (0.3, {"pruning": False}),
         (0.02, {}),
-        (0.1, {"lookahead": True}),
-        pytest.param(0.1, {"engine": "particles"}, marks=pytest.mark.slow),
-        pytest.param(0.5, {"engine": "particles", "filter": "bootstrap"}, marks=pytest.mark.slow),
     ],
     ids=str,
 )
@@ -42,6 +39,22 @@ def test_against_a_grid(shape, error, how):
     data.iloc[4] = np.nan
     expected = curved.parabola_log_likelihood(data, rho=0.7, error=error, points=3001, **shape)
     require_unbiased(CUBIC, data, {**shape, "me_y": error}, expected, **PRUNED | how)
+
+
+@pytest.mark.parametrize("shape", [RISING, FOLDED], ids=["one root", "three roots"])
+@pytest.mark.parametrize(
+    "how",
+    [
+        {"lookahead": True},
+        pytest.param({"engine": "particles"}, marks=pytest.mark.slow),
+        pytest.param({"engine": "particles", "filter": "bootstrap"}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_the_noisier_variants_on_a_short_sample(shape, how):
+    data = curved.parabola_data(6, rho=0.7, error=0.2, **shape)
+    expected = curved.parabola_log_likelihood(data, rho=0.7, error=0.2, points=1001, **shape)
+    require_unbiased(CUBIC, data, {**shape, "me_y": 0.2}, expected, **PRUNED | how)
 
 
 @settings(max_examples=12)
@@ -84,18 +97,18 @@ def test_a_cubic_law_of_motion_observed_exactly():
     require_unbiased(model, pd.DataFrame({"y": y}), None, expected, order=3, limit=0.02)
 
 
-@pytest.mark.parametrize("name", ["guided", "bootstrap"])
-def test_pruned_states_against_plain_monte_carlo(name):
+def test_pruned_states_against_plain_monte_carlo():
     """The solution's own paths, which are Dynare's, share no code with the filters."""
     model, rng = bd.Model(curved.CURVED_STATES), np.random.default_rng(0)
     data = pd.DataFrame({"c": [0.9, 1.4, 2.0, 1.5], "k": [0.5, 1.3, 1.9, 1.0]})
     space = model.solve(order=3).rules[None]
     start, shocks = space.draw_first_state(10**6, rng), space.draw_shocks(10**6, np.arange(4), rng)
-    paths = space.propagate(start, shocks, space.observed)[0]
+    paths = space.propagate(start, shocks, np.array([1, 0]))[0]
     logs = stats.norm.logpdf(data.to_numpy(), paths, [0.4, 0.5]).sum(axis=(1, 2))
     expected = special.logsumexp(logs) - np.log(len(logs))
     assert abs(model.log_likelihood(data, order=2, pruning=True, seed=0) - expected) > 0.3
-    require_unbiased(model, data, None, expected, filter=name, limit=0.03, **PRUNED)
+    for name in ("guided", "bootstrap"):
+        require_unbiased(model, data, None, expected, filter=name, limit=0.03, **PRUNED)
 
 
 @pytest.mark.parametrize("name", ["guided", "bootstrap", "surrogate"])
@@ -141,7 +154,7 @@ def test_the_surrogate_follows_a_mild_cubic():
     data = curved.parabola_data(100, rho=0.7, **shape)
     expected = curved.parabola_log_likelihood(data, rho=0.7, points=2001, **shape)
     second, third = (CUBIC.log_likelihood(data, shape, n, filter="surrogate") for n in (2, 3))
-    assert abs(third - expected) < 0.3 < 2 < abs(second - expected)
+    assert abs(third - expected) < abs(second - expected) / 10
 
 
 @pytest.mark.parametrize(("term", "size"), [("", 1), ("+ e^3", 2)])

@@ -127,7 +127,7 @@ def test_a_model_survives_pickling():
         (lambda m, d: m.solve({"rh": 0.5}), "Did you mean 'rho'"),
         (lambda m, d: m.solve({"rho": "high"}), "one finite number"),
         (lambda m, d: m.solve({"rho": np.nan}), "one finite number"),
-        (lambda m, d: m.solve(order=3), "order must be"),
+        (lambda m, d: m.solve(order=4), "order must be"),
         (lambda m, d: m.log_likelihood(d.rename(columns={"y": "yy"})), "yy"),
         (lambda m, d: m.log_likelihood(d * np.nan), "no values|no numbers|empty"),
         (lambda m, d: m.log_likelihood(d, order=2, filter="guide"), "Did you mean 'guided'"),
