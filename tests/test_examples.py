@@ -256,3 +256,13 @@ def test_linde(run):
     weight, _, slope = printed.after("Table 4.").row("omega_f = 0.3 ours")[:3]
     assert (weight, slope) == (approx(0.3, abs=0.08), approx(0.13, abs=0.05))
     assert printed.after("Table 5.").row("Likelihood ratio:")[0] > 0
+
+
+def test_uncertainty_shock(run, tmp_path):
+    printed = run("uncertainty_shock", "--out", tmp_path, *ONE_CORE)
+    truth, _, _, low, high, _ = printed.row("sd_e_v")
+    assert low < truth < high
+    responses = printed.after("On impact")
+    assert responses.row("second order")[1:] == [0, 0, 0]
+    assert responses.row("truth")[1] < 0 > responses.row("mean")[1]
+    assert drawn(tmp_path) == {"uncertainty-shock", "volatility"}

@@ -1,10 +1,12 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import bayesdsge as bd
 from bayesdsge.cli.main import main
+from bayesdsge.graph.records import estimation_of
 from tests.toys import AR1, ar1_data, ar1_posterior
 
 PRIORS = """estimated_params;
@@ -125,6 +127,30 @@ def test_solve_prints_dynares_arrays(reference, capsys):
     assert list(found) and set(found) == set(list(dynare)[: list(dynare).index("ghs2") + 1])
     for key, values in found.items():
         assert values == dynare[key] or np.allclose(values, dynare[key], atol=1e-8)
+
+
+def test_solve_unfolds_the_third_order(capsys):
+    path = Path(__file__).parents[1] / "fixtures/third_order/stochastic_volatility"
+    assert main(["solve", f"{path}.mod", "--order", "3", "--json"]) == 0
+    found, dynare = (
+        json.loads(capsys.readouterr().out),
+        json.loads(Path(f"{path}.json").read_text()),
+    )
+    assert list(found)[-6:] == ["ghxxx", "ghxxu", "ghxuu", "ghuuu", "ghxss", "ghuss"]
+    for key, values in found.items():
+        assert values == dynare[key] or np.allclose(values, dynare[key], atol=1e-10)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [[], ["--no-pruning", "--no-figures"]])
+def test_a_file_that_asks_for_third_order_is_estimated_and_reported(study, flags):
+    (study / "ar.mod").write_text(AR1 + PRIORS + "estimation(datafile='data.csv', order=3);")
+    assert main(["estimate", "ar.mod", "--fix", "me_y=0.5", "--out", "out", *flags, *QUICK]) == 0
+    (fit,) = summary(study / "out")["fits"]
+    assert fit["log_marginal_likelihood"] == pytest.approx(ar1_posterior()[0], abs=0.15)
+    method = estimation_of(bd.load_fit(study / "out" / "ar_order3.nc"), None).method
+    assert (fit["order"], method.pruning) == (3, not flags)
+    assert flags or "third order" in (study / "out" / "report.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,27 @@ def test_two_roots():
     assert not record_of(fit)["surrogate"]
 
 
+@pytest.mark.parametrize(
+    ("b", "periods", "bounds"),
+    [(1.0, 60, (0.0, 1.0)), (-1.0, 20, (0.0, 1.8))],
+    ids=["one", "three"],
+)
+def test_the_roots_of_a_cubic(b, periods, bounds):
+    fixed = {"b": b, "c": 0.2}
+    data = curved.parabola_data(periods, rho=0.7, error=0.2, d=0.4, **fixed)
+    with pm.Model():
+        pm.Gamma("d", 4, 8)
+        pm.Beta("rho", 4, 2)
+        bd.likelihood("obs", bd.Model(curved.CUBIC), data, order=3, params=fixed | {"me_y": 0.2})
+        fit = bd.sample(seed=1, cores=1, progressbar=False)
+
+    def log_density(d, rho):
+        prior = stats.gamma.logpdf(d, 4, scale=1 / 8) + stats.beta.logpdf(rho, 4, 2)
+        return prior + curved.parabola_log_likelihood(data, rho=rho, error=0.2, d=d, **fixed)
+
+    assert_matches(fit, quadrature(log_density, d=(*bounds, 30), rho=(0, 1, 20)))
+
+
 @pytest.mark.parametrize(("s", "periods"), [(0.3, 200), (0.8, 100)])
 def test_volatility(s, periods):
     data = curved.volatility_data(periods, s)
