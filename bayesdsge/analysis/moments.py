@@ -11,11 +11,14 @@ from bayesdsge.analysis.constraints import constraint_names, doubt_moments, has_
 from bayesdsge.analysis.results import Quantity, labelled
 from bayesdsge.analysis.subject import caution, require_stationary, subject_of
 from bayesdsge.errors import BayesDSGEError
+from bayesdsge.model.ensemble import Ensemble
 from bayesdsge.numerics.stacks import diagonal, ratio, standard_deviations
 from bayesdsge.solvers.stein import accumulated_covariance
+from bayesdsge.statespace.moments import first_order_autocovariances
 from bayesdsge.statespace.resting import resting_point
 
 HORIZONS = (1, 4, 8, 16, 40)
+TOLERABLY_LEFT_OUT, ROUNDING = 0.1, 1e-24  # shares of a variance, and of the largest
 
 
 def moments(
@@ -96,9 +99,10 @@ def variance_decomposition(
 ) -> xr.Dataset:
     """Each shock's share in the variance of the forecast error, by horizon.
 
-    The shares come from the solution's first-order part, in which alone they add up. Correlated
-    shocks are made orthogonal in their declared order. With constraints that part is the rule
-    away from the bounds, and a warning says so.
+    The shares come from the solution's first-order part, in which alone they add up. A warning says
+    when the rest changes a variance by over a tenth. Correlated shocks are made orthogonal in their
+    declared order. With constraints that part is the rule away from the bounds, and a warning says
+    so.
 
     Parameters
     ----------
@@ -141,6 +145,8 @@ def variance_decomposition(
             f"These shares ignore {' and '.join(constraint_names(subject))}: they are those of the "
             "rule that holds while nothing binds, in which alone they add up."
         )
+    elif not ensemble.space.is_linear:
+        _doubt_first_order_shares(ensemble, names)
     rows = ensemble.rows(names)
     effects, loading = (
         ensemble.space.impact @ ensemble.space.shock_factor,
@@ -169,6 +175,22 @@ def variance_decomposition(
         "shock": list(ensemble.model.shocks),
     }
     return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
+
+
+def _doubt_first_order_shares(ensemble: Ensemble, names: list[str]) -> None:
+    space, rows = ensemble.space[:: 1 + len(ensemble) // 20], ensemble.rows(names)
+    if not space.stationary.all():
+        return
+    first = diagonal(first_order_autocovariances(space, rows, 0)[:, 0])
+    whole = diagonal(space.autocovariances(rows, 0)[:, 0])
+    moves = whole > ROUNDING * whole.max(axis=1, keepdims=True)
+    left_out = np.median(np.where(moves, 1 - ratio(first, whole), 0.0), axis=0)
+    if abs(left_out[worst := np.abs(left_out).argmax()]) > TOLERABLY_LEFT_OUT:
+        caution(
+            f"These shares ignore the terms beyond first order, without which the variance of "
+            f"{names[worst]} is {1 - left_out[worst]:.0%} of its own. A shock to a volatility gets "
+            "no share. To see a shock's whole part, compare `moments` with its sd set to zero."
+        )
 
 
 def _as_whole(horizon: Any) -> Any:

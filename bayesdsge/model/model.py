@@ -550,6 +550,8 @@ class Model(ModelDefinition):
         likelihood, vector = self._prepare(data, params, scales)
         require_feasible(likelihood, vector, method)
         status, run = likelihood.particle_run(vector, method, np.random.default_rng(seed))
+        if status == UNIT_ROOT:
+            warnings.warn(explain(status, likelihood.compiled, vector), ReliabilityWarning, 3)
         columns = {
             "log_likelihood": run.terms,
             "neff": run.neff,

@@ -231,6 +231,8 @@ def variances(case: Case) -> list[Any]:
         result = variance_decomposition(case.subject, variables=case.observables)
     basis = "without the constraints" if case.method.is_constrained else "first-order"
     caption = f"Shares of the forecast error's variance ({basis}, posterior means)."
+    if not (case.method.kind.is_linear or case.method.is_constrained):
+        caption += " They leave out the nonlinear terms, and with them any shock to a volatility."
     items: list[Any] = [picture_of(result, caption)]
     if case.subject.ensemble.space.stationary.all():
         found = moments(case.subject, 1, variables=case.observables).sel(statistic="50%", lag=1)

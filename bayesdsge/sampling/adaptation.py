@@ -84,8 +84,11 @@ class WarmUp:
             return self.learn_from(known)
         plain = replace(self.density.pilot(), safeguard=None)
         prior = audit.probe(run, "prior", plain, self.search.box.cloud[: audit.PROBES])
-        if audit.hides_prior_draws(prior, modes[0]):
-            peaks = audit.probe(run, "modes", plain, np.array([mode.point for mode in modes]))
+        # A saved run may have begun its warm-up on the surrogate without a look at the modes.
+        begun = self.run.saved("adaptation-0") is not None and run.saved("modes") is None
+        points = np.array([mode.point for mode in modes])
+        peaks = None if begun else audit.probe(run, "modes", plain, points)
+        if peaks and (audit.hides_prior_draws(prior, modes[0]) or audit.is_off_at_the_top(peaks)):
             best = modes[peaks.log_posteriors.argmax()]
             start = audit.fresh_start(Mixture.elliptical(best.point, best.covariance), prior, peaks)
             return self.do_without_surrogate(start, self.choose_filter(run, start.points))

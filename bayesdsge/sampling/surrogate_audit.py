@@ -13,6 +13,9 @@ Their noises are independent, so over the warm-up's draws
 
 The surrogate hides a point at which both errors are far above the usual. The posterior's share in
 such points is estimated by importance sampling from the mixture.
+
+A surrogate that is far off even at the highest modes, as it is where a volatility is not observed,
+is given up before the warm-up, which would spend most of its time on the pilot filter anyway.
 """
 
 import math
@@ -36,6 +39,8 @@ POOR_SD, CLIPPED = 1.5, 5.0
 # The surrogate hides a point if it is this many log points lower there than usual. That matters
 # from this share of the posterior on.
 HIDING, HIDDEN_SHARE = 8.0, 0.05
+# The error in log points that is far off at a mode, and how far below the best a mode still counts.
+FAR_OFF, NEAR_THE_TOP = 3.0, 7.0
 FRESH_STARTS = 4  # of the chains that go on without the surrogate
 
 
@@ -82,6 +87,15 @@ def hides_prior_draws(prior: Probes, mode: Mode) -> bool:
     """Whether the surrogate hides one that stands as high as a typical draw about the mode."""
     high = prior.log_posteriors > mode.log_density - len(mode.point) / 2 - 1
     return bool((high & (prior.errors.min(axis=1) > HIDING)).any())
+
+
+def is_off_at_the_top(modes: Probes) -> bool:
+    """Whether both estimates show that at the highest mode, and at most of those near its height.
+    The filter's noise lowers them, so they must also lie closer to each other than to it."""
+    heights, errors = modes.log_posteriors, modes.errors
+    off = np.abs(errors).min(axis=1) > np.maximum(FAR_OFF, 2 * np.ptp(errors, axis=1))
+    near = heights > heights.max() - NEAR_THE_TOP
+    return bool(near.any() and off[heights.argmax()] and off[near].mean() > 0.5)
 
 
 def error_sd(drawn: Probes) -> float:

@@ -12,8 +12,8 @@ from bayesdsge.numerics.dense import Floats
 from bayesdsge.statespace.interface import StateSpace
 
 NO_RESTING_POINT = (
-    "Without shocks the solution comes to rest nowhere, so it has no stochastic steady state. Use "
-    "pruning=True, and write the model in stationary variables."
+    "Without shocks the solution comes to rest nowhere, so it has no stochastic steady state. It "
+    "has one with pruning=True, if the model is written in stationary variables."
 )
 _STEPS, _TOLERANCE, _DIFFERENCE = 50, 1e-11, 1e-6
 

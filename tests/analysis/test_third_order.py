@@ -1,5 +1,6 @@
 """Moments, responses and the stochastic steady state at third order, against simulation."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -134,3 +135,16 @@ def test_smoothed_states_and_the_history_add_up():
     )
     history = bd.historical_decomposition(solution, data, particles=300, seed=0)
     assert history.contribution.sum("cause").values == pytest.approx(data.to_numpy())
+
+
+def test_variance_shares_say_when_they_leave_much_out():
+    solution = bd.Model(
+        "var y s; varexo e u; model; s = 0.9*s(-1) + u; y = exp(s)*e; end;"
+        "shocks; var e; stderr 1; var u; stderr 0.3; end;"
+    ).solve(order=3)
+    v = 0.09 / 0.19
+    share = 1 / (1 + 2 * v + 0.75 * v**2)  # 1 over E(1 + s + s²/2)²
+    with pytest.warns(bd.ReliabilityWarning, match=f"of y is {share:.0%} of its own"):
+        bd.variance_decomposition(solution)
+    with warnings.catch_warnings(action="error"):
+        bd.variance_decomposition(solution.model.solve({"sd_u": 0.03}, order=3))

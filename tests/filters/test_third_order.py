@@ -175,3 +175,10 @@ def test_small_errors_on_a_production_economy():
     assert np.std(runs) < 0.5
     with pytest.warns(bd.ReliabilityWarning, match="collapsed"):
         assert model.log_likelihood(data, order=3, filter="bootstrap", seed=0) < min(runs) - 10
+
+
+def test_a_unit_root_is_explained():
+    data = curved.parabola_data(3)
+    model = bd.Model(curved.CUBIC.replace("sqrt(1 - rho^2)*", ""))
+    with pytest.warns(bd.ReliabilityWarning, match="unit root"):
+        assert model.log_likelihood(data, {"rho": 1}, order=3) == -np.inf

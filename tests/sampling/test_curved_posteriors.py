@@ -130,6 +130,14 @@ def test_a_surrogate_that_hides_a_part_is_dropped(monkeypatch, sampler):
     assert_matches(fit, short_posterior())
 
 
+def test_a_surrogate_that_is_far_off_at_the_mode_is_dropped_at_once(monkeypatch):
+    """The later audit would pass it, since its error is the same everywhere."""
+    spoil_surrogate(monkeypatch, lambda s, value: value + 6)
+    fit = short_fit()
+    assert not record_of(fit)["surrogate"]
+    assert_matches(fit, short_posterior())
+
+
 def test_a_rough_surrogate_is_dropped(monkeypatch):
     """Its chains spend half their time on narrow peaks that are five log points too high."""
     spoil_surrogate(monkeypatch, lambda s, value: value + 5 * (np.sin(40 * np.log(s)) > 0.9998))
