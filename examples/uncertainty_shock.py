@@ -2,9 +2,9 @@
 
     python examples/uncertainty_shock.py --out results
 
-In a small New Keynesian model the volatility of demand varies, and nobody observes it. Its shock
-leaves a second-order solution's responses at zero. At third order households save when it rises,
-and output falls.
+In a small New Keynesian model the volatility of demand varies. Its shock leaves a second-order
+solution's responses at zero. At third order households save when it rises, and output falls. The
+data are output, inflation, the interest rate and a noisy index of uncertainty.
 """
 
 import argparse
@@ -22,7 +22,7 @@ var y (long_name='Output', display_unit='%', display_scale='100')
     pie (long_name='Inflation', display_unit='annualised %', display_scale='400')
     r (long_name='Interest rate', display_unit='annualised %', display_scale='400')
     v (long_name='Volatility of demand', display_unit='%', display_scale='100')
-    d a;
+    index d a;
 varexo e_v (long_name='Uncertainty shock') e_d e_a e_r;
 parameters beta gam eta theta phi psi_pi psi_y rho_r rho_d rho_a rho_v;
 beta = 0.994; gam = 2; eta = 1; theta = 6; phi = 100;
@@ -40,14 +40,15 @@ r = rho_r*r(-1) + (1 - rho_r)*(psi_pi*pie + psi_y*y - log(beta)) + e_r;
 a = rho_a*a(-1) + e_a;
 d = rho_d*d(-1) + exp(v)*e_d;
 v = rho_v*v(-1) + e_v;
+index = v;
 end;
 
-steady_state_model; y = 0; pie = 0; r = -log(beta); d = 0; a = 0; v = 0; end;
+steady_state_model; y = 0; pie = 0; r = -log(beta); d = 0; a = 0; v = 0; index = 0; end;
 
-varobs y pie r;
+varobs y pie r index;
 shocks;
 var e_v; stderr 0.25; var e_d; stderr 0.025; var e_a; stderr 0.008; var e_r; stderr 0.002;
-var y; stderr 0.0005; var pie; stderr 0.0002; var r; stderr 0.0001;
+var y; stderr 0.0005; var pie; stderr 0.0002; var r; stderr 0.0001; var index; stderr 0.3;
 end;
 """
 
@@ -79,6 +80,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--out", type=Path, help="for the run, which resumes there, and figures")
+    parser.add_argument("--no-index", action="store_true", help="leave the volatility unobserved")
     parser.add_argument("--quick", action="store_true", help="a short sample, and one prior")
     parser.add_argument("--seed", type=int, default=1, help="of the data, and of the sampler")
     parser.add_argument("--cores", type=int)
@@ -87,6 +89,9 @@ def main() -> None:
     solution, seed = model.solve(order=3), given.seed
     history = bd.simulate(solution, 30 if given.quick else 200, seed=seed)
     data = history["observed"].to_pandas()
+    if given.no_index:
+        without = MODEL.replace(" r index;", " r;").replace(" var index; stderr 0.3;", "")
+        model = bd.Model(without, name=model.name)
 
     began, size = time.monotonic(), {"chains": 2, "starts": 4} if given.quick else {}
     with pm.Model():
