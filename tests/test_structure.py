@@ -13,7 +13,7 @@ MODULES = {
     )
     for path in PACKAGE.rglob("*.py")
 }
-ARGUMENT_CHECKS = {"bayesdsge.cli.choices", "bayesdsge.language.commands"}
+ARGUMENT_CHECKS = {"bayesdsge.model.method", "bayesdsge.cli.choices", "bayesdsge.language.commands"}
 OTHER_ORDERS = {"bayesdsge.numerics.special"}  # of the polygamma function
 
 

@@ -49,10 +49,11 @@ def moments(
     Returns
     -------
     xarray.Dataset
-        `steady_state`, `stochastic_steady_state`, `mean` and `sd` (variable); `covariance` and
-        `correlation` (variable, other); `autocorrelation` (lag, variable); and `autocovariance`
-        (lag, variable, other), in which `other` is the lagged one. Write `result["mean"]`, as
-        `result.mean` is xarray's. An unpruned solution may have no stochastic steady state: NaN.
+        `steady_state`, `mean` and `sd` (variable); `covariance` and `correlation` (variable,
+        other); `autocorrelation` (lag, variable); and `autocovariance` (lag, variable, other),
+        in which `other` is the lagged one. Write `result["mean"]`, as `result.mean` is xarray's.
+        Beyond first order also `stochastic_steady_state` (variable), which is NaN if an unpruned
+        solution has none.
 
     Examples
     --------
@@ -73,10 +74,8 @@ def moments(
         ensemble = ensemble if (kept := has_moments(ensemble)).all() else ensemble[kept]
     lagged = ensemble.space.autocovariances(rows, lags)
     covariance, sd = lagged[:, 0], standard_deviations(lagged[:, 0])
-    resting = ensemble.space.steady_state + resting_point(ensemble.space)[0]
     quantities: dict[str, Quantity] = {
         "steady_state": (("variable",), ensemble.space.steady_state[:, rows]),
-        "stochastic_steady_state": (("variable",), resting[:, rows]),
         "mean": (("variable",), (ensemble.space.steady_state + ensemble.space.mean())[:, rows]),
         "sd": (("variable",), sd),
         "covariance": (("variable", "other"), covariance),
@@ -84,6 +83,9 @@ def moments(
         "autocorrelation": (("lag", "variable"), ratio(diagonal(lagged), sd[:, None] ** 2)),
         "autocovariance": (("lag", "variable", "other"), lagged),
     }
+    if not (ensemble.space.is_linear or subject.method.is_constrained):
+        resting = ensemble.space.steady_state + resting_point(ensemble.space)[0]
+        quantities["stochastic_steady_state"] = ("variable",), resting[:, rows]
     coordinates = {"variable": names, "other": names, "lag": np.arange(lags + 1)}
     return labelled(subject, quantities, coordinates, uncertain=subject.is_fit)
 

@@ -9,7 +9,7 @@ from bayesdsge.cli.options import add_study_options
 # Of the options of `estimate`, those that have no meaning here. They keep their defaults.
 _LEFT_OUT = {
     *("--order", "--sampler", "--tune", "--starts", "--chains", "--rhat", "--ess"),
-    *("--max-minutes", "--filter", "--particles", "--pruning"),
+    *("--max-minutes", "--filter", "--particles", "--pruning", "--no-pruning"),
     *("--student-t", "--stochastic-volatility"),
 }
 
@@ -22,7 +22,8 @@ class _Sieve:
 
     def add_argument(self, flag: str, **options: Any) -> None:
         if flag in _LEFT_OUT:
-            self.parser.set_defaults(**{flag[2:].replace("-", "_"): options.get("default")})
+            name = options.get("dest", flag[2:].replace("-", "_"))
+            self.parser.set_defaults(**{name: options.get("default")})
         else:
             self.parser.add_argument(flag, **options)
 

@@ -52,8 +52,9 @@ def add_study_options(parser: argparse.ArgumentParser, default_order: str) -> No
     ).add_argument
     add("--filter", choices=FILTERS, default="guided", metavar="NAME", help="one of %(choices)s")
     add("--particles", type=int, metavar="N", help="by default chosen from the measured noise")
-    add("--pruning", action=argparse.BooleanOptionalAction,
-        help="prune the solution; by default at order 3 alone")  # fmt: skip
+    add("--pruning", action="store_true", default=None, help="prune a second-order solution")
+    add("--no-pruning", action="store_false", default=None, dest="pruning",
+        help="do not prune, even at order 3")  # fmt: skip
 
     add = parser.add_argument_group("resources").add_argument
     add("--cores", type=int, metavar="N", help="local processes; by default all")

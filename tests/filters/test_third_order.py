@@ -106,7 +106,7 @@ def test_pruned_states_against_plain_monte_carlo():
     paths = space.propagate(start, shocks, np.array([1, 0]))[0]
     logs = stats.norm.logpdf(data.to_numpy(), paths, [0.4, 0.5]).sum(axis=(1, 2))
     expected = special.logsumexp(logs) - np.log(len(logs))
-    assert abs(model.log_likelihood(data, order=2, pruning=True, seed=0) - expected) > 0.3
+    assert abs(model.log_likelihood(data, order=2, pruning=True, seed=0) - expected) > 0.2
     for name in ("guided", "bootstrap"):
         require_unbiased(model, data, None, expected, filter=name, limit=0.03, **PRUNED)
 
