@@ -101,8 +101,8 @@ def main() -> None:
     print(f"Sampled in {time.monotonic() - began:.0f} s\n")
     print(recovery(fit, solution.params).to_string(float_format="{:.4g}".format))
 
-    draws = 40 if given.quick else 200
-    smoothed = bd.smoothed_states(fit, variables="v", draws=draws, seed=seed)["value"]
+    effort = {"draws": 20 if given.quick else 200, "particles": 500}
+    smoothed = bd.smoothed_states(fit, variables="v", seed=seed, **effort)["value"]
     actual = history["value"].sel(variable="v").to_series()
     found = smoothed.sel(statistic="mean", variable="v").to_series()
     print(f"\nCorrelation of the smoothed volatility with the true one: {found.corr(actual):.2f}")

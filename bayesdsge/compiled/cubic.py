@@ -9,6 +9,7 @@ from bayesdsge.compiled.kernels import (
     deviations,
     first_order,
     kalman_system,
+    polynomial_system,
     second_order,
 )
 from bayesdsge.filters.polynomial import PolynomialSystem, no_system
@@ -95,22 +96,10 @@ def cubic_system(
         status = status if stack.status == FINE else stack.status
     if status != FINE:
         return status, no_system(), zeros(0, 0)
-    rows, linearisation = stack.rows, solution.linearisation
-    constant = zeros(len(rows), 1)
-    add(0.5, take_rows(risk, rows), constant)
-    system = PolynomialSystem(
-        constant,
-        take_rows(solution.rule, rows),
-        take_rows(curvature, rows),
-        linearisation.shock_covariance,
-        linearisation.error_covariance,
-        stack.state_covariance,
-        stack.dated.sds,
-        take_rows(torsion, rows),
-        np.arange(solution.rule.shape[1]),
-    )
+    rows, every = stack.rows, np.arange(solution.rule.shape[1])
+    system = polynomial_system(solution, stack, curvature, risk, take_rows(torsion, rows), every)
     if pruning:
         system = _pruned(system, take_rows(risk_slopes, rows), curved)
     else:
         add(0.5, take_rows(risk_slopes, rows), system.linear)
-    return FINE, system, deviations(bytecodes[0], linearisation, data)
+    return FINE, system, deviations(bytecodes[0], solution.linearisation, data)

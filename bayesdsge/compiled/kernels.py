@@ -225,6 +225,31 @@ def second_order(
 
 
 @kernel
+def polynomial_system(
+    solution: FirstOrder,
+    stack: KalmanSystem,
+    curvature: Floats,
+    risk: Floats,
+    torsion: Floats,
+    cubed: Ints,
+) -> PolynomialSystem:
+    """From all variables' curvature and risk term, and the torsion of the stack's rows."""
+    constant = zeros(len(stack.rows), 1)
+    add(0.5, take_rows(risk, stack.rows), constant)
+    return PolynomialSystem(
+        constant,
+        take_rows(solution.rule, stack.rows),
+        take_rows(curvature, stack.rows),
+        solution.linearisation.shock_covariance,
+        solution.linearisation.error_covariance,
+        stack.state_covariance,
+        stack.dated.sds,
+        torsion,
+        cubed,
+    )
+
+
+@kernel
 def quadratic_system(
     bytecode: Ints, hessian_bytecode: Ints, parameters: Floats, data: Floats, scales: Floats
 ) -> tuple[int, PolynomialSystem, Floats]:
@@ -237,20 +262,9 @@ def quadratic_system(
         status = status if system.status == FINE else system.status
     if status != FINE:
         return status, no_system(), zeros(0, 0)
-    constant, linearisation = zeros(len(system.rows), 1), solution.linearisation
-    add(0.5, take_rows(risk, system.rows), constant)
-    quadratic = PolynomialSystem(
-        constant,
-        take_rows(solution.rule, system.rows),
-        take_rows(curvature, system.rows),
-        linearisation.shock_covariance,
-        linearisation.error_covariance,
-        system.state_covariance,
-        system.dated.sds,
-        zeros(len(system.rows), 0),
-        np.zeros(0, np.int64),
-    )
-    return FINE, quadratic, deviations(bytecode, linearisation, data)
+    none = zeros(len(system.rows), 0), np.zeros(0, np.int64)
+    quadratic = polynomial_system(solution, system, curvature, risk, *none)
+    return FINE, quadratic, deviations(bytecode, solution.linearisation, data)
 
 
 @kernel

@@ -23,6 +23,11 @@ def square_root(covariance: Floats) -> Floats:
     return vectors * np.sqrt(np.maximum(values, 0.0))[..., None, :]
 
 
+def flat(array: Floats, kept: int = 2) -> Floats:
+    """With all but the first axes as one, even if it is empty."""
+    return array.reshape(*array.shape[:kept], int(np.prod(array.shape[kept:])))
+
+
 def diagonal(matrices: Floats) -> Floats:
     return np.diagonal(matrices, axis1=-2, axis2=-1)
 

@@ -28,7 +28,7 @@ from bayesdsge.filters.polynomial import PolynomialSystem
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.memory import require_memory
 from bayesdsge.numerics.status import FINE
-from bayesdsge.numerics.symmetric import triples, unpacked
+from bayesdsge.numerics.symmetric import repeats, triples, unpacked
 from bayesdsge.statespace.cubic_moments import (
     OddPart,
     effect_of_later_shocks,
@@ -124,7 +124,7 @@ class Cubic(Quadratic):
         """For as many draws at a time as are small enough to unpack."""
         rows, every = np.concatenate([self.states, rows]), np.arange(self.linear.shape[2])
         floats = (WORKING_COPIES * len(rows) + 8) * len(every) ** 3
-        require_memory(floats, "Exact third-order moments", "Choose fewer variables, or simulate.")
+        require_memory(floats, "Exact moments or responses", "Choose fewer variables, or simulate.")
         for draws in self.batches(floats // WORKING_COPIES):
             batch = self[draws]
             arrays = batch.linear, batch.curvature, batch.torsion, batch.risk_slopes
@@ -140,9 +140,9 @@ class Cubic(Quadratic):
     def _cubes(self) -> tuple[Ints, Floats]:
         """The triples in z whose products matter, and their coefficients."""
         used = np.flatnonzero(self.torsion.any(axis=(0, 1)))
-        a, b, c = chosen = triples(self.linear.shape[2])[:, used]
-        repeats = np.where(a == c, 6.0, np.where((a == b) | (b == c), 2.0, 1.0))
-        return chosen, np.ascontiguousarray((self.torsion[:, :, used] / repeats).mT)
+        chosen = triples(self.linear.shape[2])[:, used]
+        divisors = np.array([*map(repeats, *chosen.tolist())])
+        return chosen, np.ascontiguousarray((self.torsion[:, :, used] / divisors).mT)
 
 
 class PrunedCubic(Cubic):

@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.stacks import flat
 from bayesdsge.solvers.stein import MAX_DOUBLINGS, NEGLIGIBLE, accumulated_covariance
 from bayesdsge.statespace.first_order import FirstOrderPart
 from bayesdsge.statespace.moments import SecondOrderCovariances
@@ -73,17 +74,13 @@ class _WithBasis(NamedTuple):
         return _WithBasis(*(one[:, chosen] for one in self))
 
 
-def _flat(array: Floats, kept: int = 2) -> Floats:
-    return array.reshape(*array.shape[:kept], int(np.prod(array.shape[kept:])))
-
-
 def _on_axes(array: Floats, matrices: list[Floats | None]) -> Floats:
     """Each matrix applied along its axis, from the one after the draws' on."""
     for axis, matrix in enumerate(matrices, start=1):
         if matrix is not None:
             moved = np.moveaxis(array, axis, 1)
             shape = (*matrix.shape[:2], *moved.shape[2:])
-            array = np.moveaxis((matrix @ _flat(moved)).reshape(shape), 1, axis)
+            array = np.moveaxis((matrix @ flat(moved)).reshape(shape), 1, axis)
     return array
 
 
@@ -99,8 +96,8 @@ def _series(first: Floats, matrices: list[Floats]) -> Floats:
 
 def _traced(array: Floats, matrix: Floats) -> Floats:
     """The last two axes summed against each draw's matrix."""
-    flat = array.reshape(len(array), int(np.prod(array.shape[1:-2])), matrix[0].size)
-    return (flat @ _flat(matrix, 1)[..., None]).reshape(array.shape[:-2])
+    rows = array.reshape(len(array), int(np.prod(array.shape[1:-2])), matrix[0].size)
+    return (rows @ flat(matrix, 1)[..., None]).reshape(array.shape[:-2])
 
 
 def _with_squares_of_s(odd: OddPart, second: SecondOrderCovariances) -> Floats:
@@ -122,7 +119,7 @@ def _of_drive(odd: OddPart, slopes: Floats, second: SecondOrderCovariances) -> _
     cubes = _on_axes(once, [None, None, inputs, inputs])
     cubes = cubes + lone + lone.swapaxes(2, 3) + lone.swapaxes(2, 4)
     mixed = np.einsum("dyb,djab->dyaj", slopes, past) + spread @ variance[:, None]
-    mixed += _flat(once, 3) @ _flat(past).mT[:, None] / 2
+    mixed += flat(once, 3) @ flat(past).mT[:, None] / 2
     squares = _with_squares_of_s(odd, second)
     mixed[:, :, :count] += np.einsum(
         "dybk,dabjk->dyaj", odd.mixing[:, :, :count], squares, optimize=True
@@ -136,7 +133,7 @@ def _forward(odd: OddPart, known: _WithBasis) -> _WithBasis:
     size, curvature = known.inputs.shape[2], odd.curvature[:, odd.curved]
     ahead = odd.ahead[..., :size]
     mixed = known.mixed @ odd.curved_transition.mT[:, None]
-    mixed += _flat(known.cubes, 3) @ _flat(curvature[..., :size, :size]).mT[:, None] / 2
+    mixed += flat(known.cubes, 3) @ flat(curvature[..., :size, :size]).mT[:, None] / 2
     slopes = np.einsum("djab,dyb->dyaj", curvature[..., :size], known.inputs)
     mixed = ahead[:, None] @ mixed + (odd.ahead @ odd.part.input_covariance)[:, None] @ slopes
     cubes = _on_axes(known.cubes, [None, ahead, ahead, ahead])
@@ -146,10 +143,8 @@ def _forward(odd: OddPart, known: _WithBasis) -> _WithBasis:
 def _with_drive(odd: OddPart, slopes: Floats, known: _WithBasis) -> Floats:
     """(draw, variable, row): the covariances with d."""
     own = slice(known.inputs.shape[2])
-    total = (
-        known.inputs @ slopes[..., own].mT + _flat(known.mixed) @ _flat(odd.mixing[:, :, own]).mT
-    )
-    return total + _flat(known.cubes) @ _flat(odd.torsion[..., own, own, own]).mT / 6
+    total = known.inputs @ slopes[..., own].mT + flat(known.mixed) @ flat(odd.mixing[:, :, own]).mT
+    return total + flat(known.cubes) @ flat(odd.torsion[..., own, own, own]).mT / 6
 
 
 def _of_past_states(odd: OddPart, drive: _WithBasis) -> _WithBasis:
@@ -200,7 +195,7 @@ def effect_of_later_shocks(odd: OddPart, impulses: Floats, periods: int) -> Floa
     effects = [np.zeros((*impulses.shape[:2], odd.linear.shape[1]))]
     for _ in range(periods):
         slopes = (odd.mixing @ drift[:, None])[..., 0] + _traced(odd.torsion, spread) / 2
-        new = w @ slopes.mT + _flat(crossed) @ _flat(odd.mixing).mT
+        new = w @ slopes.mT + flat(crossed) @ flat(odd.mixing).mT
         effects.append(effects[-1][..., :count] @ odd.loading.mT + new)
         onward, curvature = part.input_transition, odd.curvature[:, curved]
         crossed = crossed @ odd.curved_transition.mT[:, None]

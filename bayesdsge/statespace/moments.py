@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.stacks import flat
 from bayesdsge.solvers.autocovariances import linear_autocovariances
 from bayesdsge.solvers.second_order import solve_kronecker_stein
 from bayesdsge.solvers.stein import accumulated_covariance
@@ -47,7 +48,7 @@ def second_order_covariances(part: FirstOrderPart, curvature: Floats) -> SecondO
 
     # This one sums over all earlier periods.
     past = onward @ own[:, states] @ onward.mT
-    for draw, latest in enumerate(_flat(past) if len(states) else ()):
+    for draw, latest in enumerate(flat(past) if len(states) else ()):
         equation = part.transition[draw], latest, part.input_transition[draw].T
         total = solve_kronecker_stein(*(np.array(x, order="C") for x in equation))[1]
         past[draw] = total.reshape(past.shape[1:])
@@ -73,14 +74,10 @@ def second_order_autocovariances(
     return np.stack(result, axis=1)
 
 
-def _flat(matrices: Floats) -> Floats:
-    return matrices.reshape(*matrices.shape[:2], matrices.shape[2] * matrices.shape[3])
-
-
 def _mix(weights: Floats, matrices: Floats) -> Floats:
-    return (weights @ _flat(matrices)).reshape(*weights.shape[:2], *matrices.shape[2:])
+    return (weights @ flat(matrices)).reshape(*weights.shape[:2], *matrices.shape[2:])
 
 
 def _with_quadratics(with_squares: Floats, curvature: Floats) -> Floats:
     """From covariances with z z', those with each q."""
-    return _flat(with_squares) @ _flat(curvature).mT / 2
+    return flat(with_squares) @ flat(curvature).mT / 2

@@ -97,6 +97,7 @@ def test_a_cubic_law_of_motion_observed_exactly():
     require_unbiased(model, pd.DataFrame({"y": y}), None, expected, order=3, limit=0.02)
 
 
+@pytest.mark.slow
 def test_pruned_states_against_plain_monte_carlo():
     """The solution's own paths, which are Dynare's, share no code with the filters."""
     model, rng = bd.Model(curved.CURVED_STATES), np.random.default_rng(0)
