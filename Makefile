@@ -6,6 +6,8 @@ BIN := $(VENV)/bin
 NOTEBOOKS ?= force
 # The processes that run the tests.
 WORKERS ?= 2
+# The files or folders for `make test`; by default all.
+TESTS ?=
 
 .PHONY: run test test-slow test-lowest examples docs lint
 
@@ -13,7 +15,7 @@ run: $(VENV)/.installed
 	$(BIN)/bayesdsge compare m1 m2 --out results/us
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal
+	$(BIN)/pytest -q -n $(WORKERS) --dist worksteal $(TESTS)
 
 test-slow: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -m slow -n $(WORKERS) --dist worksteal
