@@ -1,9 +1,13 @@
-"""Refuse work that cannot fit in memory, before the system kills the process for it."""
+"""Refuse work that cannot fit in memory, before the system kills the process for it.
+
+psutil is not used, as loky restarts workers that grow, and warns of it, wherever that is installed.
+"""
 
 import contextlib
+import os
+import re
+import sys
 from pathlib import Path
-
-import psutil
 
 from bayesdsge.errors import ModelError
 
@@ -11,16 +15,25 @@ _ALWAYS_FITS = 2**24  # bytes
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+def _number(path: str, label: str = "") -> int:
+    """The one that follows the label at the start of a line."""
+    found = re.search(rf"^{label}\s*(\d+)", Path(path).read_text(), re.MULTILINE)
+    return int(found[1] if found else "")
+
+
 def free_bytes() -> int:
     """Within the machine's memory, and any limit on the container or on this process."""
-    process = psutil.Process()
-    used, free = process.memory_info(), [psutil.virtual_memory().available]
+    free, own = [sys.maxsize], "/proc/self/status"
+    with contextlib.suppress(OSError, ValueError, AttributeError):
+        free.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+        free.append(1024 * _number("/proc/meminfo", "MemAvailable:"))
+        free.append(
+            _number("/proc/self/limits", "Max address space") - 1024 * _number(own, "VmSize:")
+        )
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(OSError, ValueError):
-            free.append(int(Path(path).read_text()) - used.rss)
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        free.append(limit - used.vms)
-    return int(max(min(free), 0))
+            free.append(_number(path) - 1024 * _number(own, "VmRSS:"))
+    return max(min(free), 0)
 
 
 def require_memory(floats: int, work: str, remedy: str) -> None:
