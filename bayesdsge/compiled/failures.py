@@ -28,7 +28,7 @@ _LISTED = 8
 
 
 def explain(status: int, compiled: CompiledModel, parameters: Floats) -> str:
-    solution = kernels.first_order(compiled.bytecode, parameters)
+    solution = kernels.linearise(compiled.bytecode, parameters)
     if status == statuses.NO_STEADY_STATE:
         return _steady_state(compiled, solution)
     if status in (statuses.INDETERMINATE, statuses.EXPLOSIVE):
@@ -165,7 +165,7 @@ def doubt_about_steady_state(compiled: CompiledModel, parameters: Floats) -> str
     derivatives, n = compiled.derivatives, compiled.sizes.variables
     if derivatives.checked:
         return ""
-    solution, dynamics = kernels.first_order(compiled.bytecode, parameters), derivatives.dynamics
+    solution, dynamics = compiled.first_order(parameters), derivatives.dynamics
     if solution.status != statuses.FINE:
         return ""
     rows = derivatives.static(derivatives.specification.equations)

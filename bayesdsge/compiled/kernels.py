@@ -86,7 +86,8 @@ class KalmanSystem(NamedTuple):
 
 
 @kernel
-def first_order(bytecode: Ints, parameters: Floats) -> FirstOrder:
+def linearise(bytecode: Ints, parameters: Floats) -> FirstOrder:
+    """All but the rule."""
     sizes = sizes_of(bytecode)
     found, point = find_steady_state(bytecode, parameters)
     linearisation, scales = empty_linearisation(sizes), np.zeros(sizes.variables)
@@ -106,10 +107,16 @@ def first_order(bytecode: Ints, parameters: Floats) -> FirstOrder:
         and covariance_factor(linearisation.error_covariance)[0]
     ):
         status = BAD_COVARIANCE
-    if status != FINE:
-        return FirstOrder(status, point, linearisation, scales, jacobian)
-    states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
-    status, rule = solve_first_order(jacobian, states, forwards, sizes.most_stable != 0)
+    return FirstOrder(status, point, linearisation, scales, jacobian)
+
+
+@kernel
+def first_order(bytecode: Ints, parameters: Floats) -> FirstOrder:
+    status, point, linearisation, scales, rule = linearise(bytecode, parameters)
+    if status == FINE:
+        states, forwards = section(bytecode, STATES), section(bytecode, FORWARDS)
+        most_stable = sizes_of(bytecode).most_stable != 0
+        status, rule = solve_first_order(linearisation.jacobian, states, forwards, most_stable)
     return FirstOrder(status, point, linearisation, scales, rule)
 
 

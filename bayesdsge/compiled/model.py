@@ -22,6 +22,8 @@ from bayesdsge.filters.piecewise_kalman import Regimes
 from bayesdsge.filters.polynomial import PolynomialSystem, floats_in_filters
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.memory import require_memory
+from bayesdsge.numerics.status import FINE
+from bayesdsge.solvers.long_lags import FEWEST_STATES, solve_with_long_lags
 from bayesdsge.solvers.newton import table_outputs
 from bayesdsge.solvers.piecewise import Conditions
 from bayesdsge.solvers.root_finders import Root
@@ -113,7 +115,16 @@ class CompiledModel:
         return vector
 
     def first_order(self, parameters: Floats) -> FirstOrder:
-        return kernels.first_order(self.bytecode, parameters)
+        if self.sizes.states < FEWEST_STATES:
+            return kernels.first_order(self.bytecode, parameters)
+        first = kernels.linearise(self.bytecode, parameters)
+        if first.status != FINE:
+            return first
+        roles = self.states, np.array(self.derivatives.dynamics.forwards, np.int64)
+        status, rule = solve_with_long_lags(
+            first.linearisation.jacobian, *roles, bool(self.sizes.most_stable)
+        )
+        return first._replace(status=status, rule=rule)
 
     def second_order(self, first: FirstOrder) -> tuple[int, Floats, Floats]:
         """The status, the curvature (variables by z ⊗ z) and the risk term (a column)."""
