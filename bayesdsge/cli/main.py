@@ -39,6 +39,17 @@ def _show_warning(message: Any, category: type[Warning], *_: Any, **__: Any) -> 
     print(f"{label}: {message}", file=sys.stderr)
 
 
+def _run(arguments: argparse.Namespace) -> int:
+    run = _COMMANDS[arguments.command].run
+    if "cores" not in arguments:
+        return run(arguments)
+    from bayesdsge.sampling.executor import Executor
+    from bayesdsge.sampling.precompile import compiling_first_order
+
+    with compiling_first_order(Executor(arguments.cores)):
+        return run(arguments)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
     with warnings.catch_warnings():
@@ -47,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.simplefilter("ignore", FutureWarning)
         warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")
         try:
-            return _COMMANDS[arguments.command].run(arguments)
+            return _run(arguments)
         except BayesDSGEError as error:
             print(f"error: {error}", file=sys.stderr)
         except BrokenPipeError:

@@ -5,12 +5,13 @@ import os
 import re
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import register_jitable
 
 from bayesdsge.numerics.kernel_cache import KernelFiles, usual_folder, writable_folder
@@ -43,17 +44,34 @@ def inline(function: Function) -> Function:
 
 def _compile(function: Function, allocates: bool) -> Function:
     options = {"cache": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": allocates}
-    # numba notices a change in a kernel's own file, but not in the kernels that it calls.
-    digest, usual = source_digest(Path(function.__code__.co_filename)), numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(writable_folder() / digest)
+    files, usual = _files(function), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(writable_folder() / files.source_digest)
     try:
         dispatcher = numba.njit(**options, **_ARITHMETIC)(function)
     finally:
         numba.config.CACHE_DIR = usual
     # This attribute is not public. Without it, numba keeps its own files in that folder.
     if hasattr(getattr(dispatcher, "_cache", None), "_cache_file"):
-        dispatcher._cache._cache_file = KernelFiles(digest, function.__name__)
+        dispatcher._cache._cache_file = files
+        dispatcher.compile = partial(_compile_in_turn, dispatcher.compile, dispatcher, files)
     return cast(Function, called_by_address(dispatcher, may_raise=allocates))
+
+
+def _compile_in_turn(compile_: Any, dispatcher: Any, files: KernelFiles, types: Any) -> Any:
+    if types in dispatcher.overloads:
+        return compile_(types)
+    # Threads must take the two locks in one order.
+    with global_compiler_lock, files.turn():
+        return compile_(types)
+
+
+def _files(function: Callable[..., Any]) -> KernelFiles:
+    # numba notices a change in a kernel's own file, but not in the kernels that it calls.
+    return KernelFiles(source_digest(Path(function.__code__.co_filename)), function.__name__)
+
+
+def has_been_compiled(compiled: Any) -> bool:
+    return _files(compiled.__wrapped__).exist()
 
 
 @cache

@@ -14,11 +14,13 @@ import shutil
 import sys
 import tempfile
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
+import filelock
 import llvmlite
 import numba
 import numpy as np
@@ -30,6 +32,7 @@ _LIBRARIES = [sys.implementation.cache_tag, *(m.__version__ for m in (numba, llv
 # Tells the workers of the folder that stands in for a read-only one.
 _STAND_IN = "BAYESDSGE_TEMPORARY_CACHE"
 _CHECKSUM = hashlib.sha256().digest_size
+_LONGEST_WAIT = 90  # seconds, since the other process may have been suspended
 
 
 def usual_folder() -> Path:
@@ -49,6 +52,10 @@ def writable_folder() -> Path:
     return Path(folder)
 
 
+def _digest(value: Any) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:24]
+
+
 class KernelFiles:
     """In place of numba's `IndexDataCacheFile`. A key has the argument types and the processor."""
 
@@ -56,8 +63,29 @@ class KernelFiles:
         self.source_digest, self.name = source_digest, name
 
     def _path(self, folder: Path, key: Any) -> Path:
-        digest = hashlib.sha256(repr((_LIBRARIES, key)).encode()).hexdigest()[:32]
-        return folder / self.source_digest / f"{self.name}-{digest}"
+        return folder / self.source_digest / f"{self._stem}-{_digest(key)}"
+
+    @property
+    def _stem(self) -> str:
+        return f"{self.name}-{_digest(_LIBRARIES)}"
+
+    def exist(self) -> bool:
+        """For some key."""
+        folders = {usual_folder(), writable_folder()}
+        with suppress(OSError):
+            return any(any((f / self.source_digest).glob(f"{self._stem}-*")) for f in folders)
+        return False
+
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """Wait for any other process that is compiling this kernel for the first time. Kernels
+        never call each other in a circle, so no two processes wait for each other."""
+        with ExitStack() as stack:
+            if not self.exist():
+                path = writable_folder() / self.source_digest / f"{self.name}.lock"
+                with suppress(OSError, NotImplementedError):  # a timeout, or no locks here
+                    stack.enter_context(filelock.FileLock(path, timeout=_LONGEST_WAIT))
+            yield
 
     def load(self, key: Any) -> Any:
         """None if there is no sound file."""

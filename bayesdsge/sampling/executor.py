@@ -28,6 +28,11 @@ Result = TypeVar("Result")
 
 _WORKER_ENVIRONMENT = {
     "BAYESDSGE_WORKER": "1",
+    # Compiling or drawing takes more than loky's 300 MB, and is no leak.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "2e9",
+    # Or glibc gives a large model's arrays back to the system after every likelihood.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TOP_PAD_": str(2**26),
     "MKL_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
@@ -77,6 +82,27 @@ class Executor:
         else:
             yield from self._on_processes(function, jobs)
 
+    @contextmanager
+    def meanwhile(
+        self, function: Callable[..., object], jobs: Iterable[tuple[Any, ...]]
+    ) -> Iterator[None]:
+        """Have any local workers do these jobs first. Their results and errors are dropped."""
+        if self.client is not None or self.cores == 1 or not (jobs := list(jobs)):
+            yield
+            return
+        pool = self._pool()
+        futures = [pool.submit(_on_one_thread, function, job) for job in jobs]
+        try:
+            yield
+        finally:  # or Python would wait for them as it ends
+            if not all(future.done() for future in futures):
+                pool.shutdown(wait=False, kill_workers=True)
+
+    def _pool(self) -> Any:
+        return loky.get_reusable_executor(
+            self.cores, timeout=120, env=_WORKER_ENVIRONMENT, initializer=_start_worker
+        )
+
     def _on_cluster(self, function: Callable[..., Result], jobs: list[Any]) -> Iterator[Result]:
         client = self.client
         futures = [client.submit(_on_one_thread, function, job, pure=False) for job in jobs]
@@ -88,11 +114,8 @@ class Executor:
     def _on_processes(self, function: Callable[..., Result], jobs: list[Any]) -> Iterator[Result]:
         done = 0
         for _ in range(_ATTEMPTS):
-            pool = loky.get_reusable_executor(
-                self.cores, timeout=120, env=_WORKER_ENVIRONMENT, initializer=_start_worker
-            )
             try:
-                with _submitted(pool, function, jobs[done:]) as futures:
+                with _submitted(self._pool(), function, jobs[done:]) as futures:
                     for future in futures:
                         yield future.result()
                         done += 1

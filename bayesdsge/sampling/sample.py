@@ -26,6 +26,7 @@ from bayesdsge.sampling.exploration import Exploration, explore, prior_points, s
 from bayesdsge.sampling.goal import Convergence, Goal
 from bayesdsge.sampling.latent import LatentWarmUp, run_latent, warm_up_latent
 from bayesdsge.sampling.mcmc import run_chains, run_until_covered
+from bayesdsge.sampling.precompile import compiling_filters, compiling_first_order
 from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.saved_run import FIT, FORMAT, began_without_adjoint, open_run
@@ -161,12 +162,14 @@ def sample(
             )
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(run.bars)
+        stack.enter_context(compiling_first_order(executor))
         prior = prior_points(run, target)
         if version < FORMAT:
             run = run.renamed(earlier_formats.PREFIX)
         if version == 1:  # it stored the defaults of its day
             tune = starts = None
         guesses, cloud = starting_points(run, target, prior)
+        stack.enter_context(compiling_filters(executor, density, guesses[0]))
         explored: Exploration | LatentWarmUp
         if target.latent:
             origin = target.is_latent, guesses, cloud

@@ -1,6 +1,8 @@
 import os
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
 
@@ -45,6 +47,23 @@ def test_each_processor_has_its_own_files(tmp_path):
     assert "compiling" in compiles(tmp_path)
     assert "compiling" in compiles(tmp_path, **other)
     assert not compiles(tmp_path) + compiles(tmp_path, **other)
+
+
+def test_a_kernel_that_another_process_is_compiling_is_waited_for(tmp_path, monkeypatch):
+    monkeypatch.setattr(kernel_cache, "usual_folder", lambda: tmp_path)
+    monkeypatch.setattr(kernel_cache, "writable_folder", lambda: tmp_path)
+    files, begun = kernel_cache.KernelFiles("source", "name"), threading.Event()
+
+    def other():
+        with files.turn():
+            begun.set()
+            time.sleep(0.3)
+            files.save("key", "code")
+
+    threading.Thread(target=other).start()
+    begun.wait()
+    with files.turn():
+        assert files.load("key") == "code"
 
 
 def test_a_folder_that_cannot_be_written_to(tmp_path):
