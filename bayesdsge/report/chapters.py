@@ -83,19 +83,16 @@ class Case(NamedTuple):
 Chapter = Callable[[Case], list[Any]]
 
 
-def write_chapters(chapters: Sequence[Chapter], case: Case) -> list[Part]:
+def write_chapter(chapter: Chapter, case: Case) -> Part:
     """A chapter that the model does not allow says why, and leaves the others standing."""
-    parts = []
-    for chapter in chapters:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", ReliabilityWarning)
-            try:
-                items = chapter(case)
-            except BayesDSGEError as error:
-                items = [f"Not available. {error}"]
-        cautions = [str(w.message) for w in caught if issubclass(w.category, ReliabilityWarning)]
-        parts.append(Part(items, list(dict.fromkeys(cautions))))
-    return parts
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ReliabilityWarning)
+        try:
+            items = chapter(case)
+        except BayesDSGEError as error:
+            items = [f"Not available. {error}"]
+    cautions = [str(w.message) for w in caught if issubclass(w.category, ReliabilityWarning)]
+    return Part(items, list(dict.fromkeys(cautions)))
 
 
 def estimates(case: Case) -> list[Any]:

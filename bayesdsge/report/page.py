@@ -126,32 +126,23 @@ def write_report(
         raise BayesDSGEError(f"Two of {list(fits)} name the same model and order. Rename one.")
     if strangers := set(presamples) - {name for e in entries for name in (e.key, e.name)}:
         raise BayesDSGEError(f"presamples names {sorted(strangers)}. Use one of {list(fits)}.")
-    jobs: dict[str, tuple[list[str], chapters.Case]] = {}
+    jobs: dict[tuple[str, str], tuple[chapters.Chapter, chapters.Case]] = {}
     for entry, fit in zip(entries, fits.values(), strict=True):
         for i, estimation in enumerate(entry.estimations):
-            headings = [heading for heading in _CHAPTERS if not (i and heading in _OF_WHOLE_FIT)]
             case = _case(entry, estimation, fit, draws, presamples, root)
-            jobs[entry.qualified(entry.title, estimation)] = headings, case
-    # The slow ones first, so that the workers finish together.
-    names = sorted(jobs, key=lambda name: -jobs[name][1].method.order)
-    work = [([_CHAPTERS[heading] for heading in jobs[name][0]], jobs[name][1]) for name in names]
-    results = Executor(cores, client).map(chapters.write_chapters, work)
-    written = {
-        name: dict(zip(jobs[name][0], parts, strict=True))
-        for name, parts in zip(names, results, strict=True)
-    }
+            for heading, chapter in _CHAPTERS.items():
+                if heading not in _OF_WHOLE_FIT:
+                    jobs[heading, entry.qualified(entry.title, estimation)] = chapter, case
+                elif not i:
+                    jobs[heading, entry.title] = chapter, case
+    written = Executor(cores, client).map(chapters.write_chapter, jobs.values())
 
     sections = {"Data": data_parts(entries), "Evidence": evidence_parts(entries)}
     sections |= {"Regions": region_parts(entries), "Prior sensitivity": sensitivity_parts(entries)}
-    for heading in _CHAPTERS:
-        parts = {}
-        for entry in entries:
-            for estimation in entry.estimations:
-                name = entry.qualified(entry.title, estimation)
-                if heading in written[name]:
-                    label = entry.title if heading in _OF_WHOLE_FIT else name
-                    parts[label] = written[name][heading]
-        sections[heading] = {name: part for name, part in parts.items() if part.items}
+    sections |= {heading: {} for heading in _CHAPTERS}
+    for (heading, label), part in zip(jobs, written, strict=True):
+        if part.items:
+            sections[heading][label] = part
     sections = {heading: parts for heading, parts in sections.items() if parts}
     page = _render(title, entries, sections, root)
     with writing(path) as file:

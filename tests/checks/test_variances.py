@@ -100,7 +100,7 @@ def chapter(data, scales=None):
     solution = MODEL.solve()
     subject = subject_of(solution, data, scales=scales)
     case = chapters.Case(subject, Method(), solution, (), None, None, None)
-    return chapters.write_chapters([chapters.outlying_periods], case)[0]
+    return chapters.write_chapter(chapters.outlying_periods, case)
 
 
 def test_the_report_warns_of_2020_unless_the_variances_allow_for_it():
