@@ -13,7 +13,7 @@ The two groups that overlap most are merged, until none reach `OVERLAP`. That is
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.sampling.mixture import Mixture
@@ -51,7 +51,7 @@ class Approximation(NamedTuple):
         return by_region.argmax(axis=1).reshape(points.shape[:-1])
 
     def covers(self, points: Floats, rng: np.random.Generator) -> np.ndarray:
-        return self.mixture.radii(points, rng) < stats.chi2.ppf(COVERAGE, self.mixture.size)
+        return self.mixture.radii(points, rng) < special.chdtri(self.mixture.size, 1 - COVERAGE)
 
     def _missed(self, points: Floats) -> np.ndarray:
         shares, regions = self.shares, self.regions_of(points).ravel()

@@ -11,8 +11,10 @@ draws, as in Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021). They advis
 """
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
-import arviz as az
 import numpy as np
 import xarray as xr
 
@@ -34,6 +36,16 @@ def _varying(variable: xr.DataArray) -> Floats:
     return values[:, :, np.ptp(values, axis=(0, 1)) > 1e-14 * np.abs(values).max(axis=(0, 1))]
 
 
+@contextmanager
+def _quiet_arviz() -> Iterator[Any]:
+    """Imported here, since that takes seconds and the workers never need it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import arviz
+
+        yield arviz
+
+
 def measure(posterior: xr.Dataset) -> Convergence:
     """Over the numbers that vary. Chains that never moved have an infinite R-hat."""
     varying = {name: x for name in posterior if (x := _varying(posterior[name])).size}
@@ -51,8 +63,7 @@ def measure(posterior: xr.Dataset) -> Convergence:
             for part in np.arange(draws // 2 * 2).reshape(2, -1)
         ]
         halves = xr.concat(parts, "chain")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _quiet_arviz() as az:
         rhats = {str(k): float(x.fillna(np.inf).max()) for k, x in az.rhat(halves).items()}
         sizes = [float(x.fillna(0).min()) for x in az.ess(posterior, method="bulk").values()]
     worst = max(rhats, key=rhats.__getitem__)
@@ -82,8 +93,7 @@ def effective_sizes(points: Floats) -> Floats:
     chains, draws, _ = points.shape
     if draws < 8:
         return np.ones(points.shape[2])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with _quiet_arviz() as az:
         sizes = [
             float(az.ess(x, method="mean")) if np.ptp(x) else 1 for x in np.moveaxis(points, 2, 0)
         ]

@@ -1,10 +1,11 @@
 """What comes before any sampler: the search for modes, and the warm-up."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from bayesdsge.graph.target import Target
 from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.adaptation import WarmUp
@@ -13,6 +14,9 @@ from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.safeguard import safeguarded
 from bayesdsge.sampling.search import Search, find_modes
+
+if TYPE_CHECKING:  # the workers import this module, and have no use for PyMC
+    from bayesdsge.graph.target import Target
 
 PRIOR_DRAWS = 2000
 

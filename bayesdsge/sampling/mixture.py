@@ -23,7 +23,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from bayesdsge.numerics.compiler import inline, kernel, nonallocating_kernel
 from bayesdsge.numerics.dense import Floats, Ints, add_strip
@@ -145,8 +145,8 @@ class Mixture(NamedTuple):
         chi-squared."""
         pairs = zip(np.ascontiguousarray(points), self.log_terms(points), strict=True)
         squares = np.array([np.square(self.to_z(x, terms, rng)[1]).sum() for x, terms in pairs])
-        beyond = stats.f.sf(squares / self.size, self.size, freedom(self.size))
-        return stats.chi2.isf(np.maximum(beyond, 1e-300), self.size)
+        beyond = special.fdtrc(self.size, freedom(self.size), squares / self.size)
+        return special.chdtri(self.size, np.maximum(beyond, 1e-300))
 
 
 @inline

@@ -56,7 +56,7 @@ VALLEY = 2.0  # the log points by which the way between two ends must dip for th
 HOPS, HOP_CANDIDATES, HOP_LENGTH = 12, 4, 0.7
 # The modes hopped from: how far below the best, how many at a time, and how many in all.
 HOP_DEPTH, HOPPED_AT_ONCE, MOST_HOPPED = 15.0, 4, 12
-JOBS = 8  # in a batch; fixed, so that results do not depend on the workers
+JOBS = 48  # in a batch; results do not depend on it
 
 
 class Box(NamedTuple):

@@ -37,7 +37,7 @@ from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.mixture_fit import NEGLIGIBLE_MASS, Sample, refit
 from bayesdsge.sampling.moves import Walker
 from bayesdsge.sampling.run import Run
-from bayesdsge.sampling.smc import CHUNK, next_temperature, systematic
+from bayesdsge.sampling.smc import next_temperature, systematic
 
 # A first stage that rises less shows the posterior to have moved by over ten standard deviations.
 LEAST_RISE = 0.05
@@ -46,6 +46,7 @@ MOST_STAGES, MOST_SWEEPS = 20, 32
 # low, the mixture is too high at them, and the evidence too low.
 FORGOTTEN = 0.2
 LEAST_WORTH = 0.4  # of a particle, in independent draws
+CHUNK = 63  # particles in a job, so that the usual thousand make sixteen
 RHAT_NOISE = 2.5  # over a population's size: what R-hat can exceed one by, for independent draws
 
 

@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from bayesdsge.analysis.arguments import whole_number
 from bayesdsge.analysis.evaluation.autoregression import autoregressive_forecast
 from bayesdsge.analysis.evaluation.origins import foresight, outcomes_of, spans_of
-from bayesdsge.analysis.evaluation.predictive import model_forecast
+from bayesdsge.analysis.evaluation.predictive import score_model
 from bayesdsge.analysis.evaluation.result import ForecastEvaluation, forecast_dataset
 from bayesdsge.analysis.evaluation.scores import Scores, score
 from bayesdsge.analysis.subject import POSTERIOR_DRAWS, evenly
@@ -22,7 +22,6 @@ from bayesdsge.errors import ModelError, PriorError, ReliabilityWarning
 from bayesdsge.graph.compat import make_fit, scalar_draws
 from bayesdsge.graph.likelihood import current_graph
 from bayesdsge.graph.target import Target
-from bayesdsge.model.density import Density
 from bayesdsge.model.windows import window_of
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.bars import Bars
@@ -139,7 +138,7 @@ def evaluate_forecasts(
             (densities[stop], evenly(one.known.points, POSTERIOR_DRAWS), stop, later, run.seed)
             for stop, one, later in zip(stops, estimates, outcomes, strict=True)
         ]
-        scores = run.map("Forecasting", _score_model, jobs)
+        scores = run.map("Forecasting", score_model, jobs)
     dates = data.index[np.array(stops) - 1].rename("origin")
     both = scores, [*map(score, benchmarks, outcomes)]
     doubts = (*_doubts(dates, estimates, scores), *foresight(likelihood, stops, horizon))
@@ -182,15 +181,6 @@ def _settings(stops: list[int], window: int | None, draws: int | None) -> dict[s
         "window": window and int(window),
         "draws": draws and int(draws),
     }
-
-
-def _score_model(
-    density: Density, points: Floats, stop: int, outcomes: Floats, seed: int
-) -> Scores:
-    vectors = np.array([density.vectors(point)[0] for point in points])
-    steps = stop + np.arange(len(outcomes))
-    forecast = model_forecast(density.likelihoods[0], density.methods[0], vectors, steps, seed)
-    return score(forecast, outcomes)
 
 
 def _moments(target: Target, points: Floats) -> pd.Series:

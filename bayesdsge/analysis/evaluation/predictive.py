@@ -10,15 +10,24 @@ for the covariances Q of the shocks and H of the measurement errors (Durbin and 
 
 import numpy as np
 
-from bayesdsge.analysis.evaluation.scores import Predictive
+from bayesdsge.analysis.evaluation.scores import Predictive, Scores, score
 from bayesdsge.analysis.inference import normal_inputs
 from bayesdsge.analysis.subject import Subject
 from bayesdsge.errors import SolutionError
+from bayesdsge.model.density import Density
 from bayesdsge.model.ensemble import Ensemble, solve_all
 from bayesdsge.model.likelihood import Likelihood
 from bayesdsge.model.method import Method
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.stacks import block_diagonal
+
+
+def score_model(density: Density, points: Floats, stop: int, outcomes: Floats, seed: int) -> Scores:
+    """Of the forecasts from these posterior draws, for the periods from `stop` on."""
+    vectors = np.array([density.vectors(point)[0] for point in points])
+    steps = stop + np.arange(len(outcomes))
+    forecast = model_forecast(density.likelihoods[0], density.methods[0], vectors, steps, seed)
+    return score(forecast, outcomes)
 
 
 def model_forecast(
