@@ -25,7 +25,7 @@ from bayesdsge.sampling.adaptation import WarmUp
 from bayesdsge.sampling.approximation import NOTABLE_SHARE, Approximation
 from bayesdsge.sampling.chain_group import Group
 from bayesdsge.sampling.exploration import Exploration, warm_up_after
-from bayesdsge.sampling.goal import Goal
+from bayesdsge.sampling.goal import Convergence, Goal
 from bayesdsge.sampling.known_posterior import KnownPosterior, Landscape
 from bayesdsge.sampling.mcmc import Judge, run_until_covered
 from bayesdsge.sampling.modes import Mode
@@ -69,6 +69,7 @@ class Continued(NamedTuple):
     stages: int = 0
     reason: str = ""  # for Markov chains
     log_gain: float | None = None  # in the marginal likelihood, if the populations are the draws
+    convergence: Convergence | None = None  # likewise theirs
 
 
 def continue_from(
@@ -90,14 +91,15 @@ def continue_from(
         wider = warm_up.add_modes(doubtful, whole) if doubtful else whole
         if any(_is_short(part, whole, approximation) for part in warm_up.parts):
             reason, whole = REGION, wider
-        elif not populations.converge(task.judge):
+        elif (state := populations.converge(task.judge)) is None:
             reason, whole = SLOW, wider
     if reason:
         return by_chains(run, warm_up, whole, chains, task)._replace(stages=stages, reason=reason)
     draws = {"point": populations.points, "lp": populations.log_densities}
     outcome = Outcome(new, draws, populations.failures, Noise())
     gain = float(special.logsumexp(populations.log_gains)) - math.log(chains)
-    return Continued(run, Exploration(warm_up, approximation), outcome, "smc", stages, "", gain)
+    explored = Exploration(warm_up, approximation)
+    return Continued(run, explored, outcome, "smc", stages, "", gain, state)
 
 
 def by_chains(run: Run, warm_up: WarmUp, whole: Group | None, chains: int, task: Task) -> Continued:

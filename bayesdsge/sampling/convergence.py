@@ -52,8 +52,9 @@ def measure(posterior: xr.Dataset) -> Convergence:
     draws = posterior.sizes["draw"]
     if not varying or draws < 8:
         return Convergence(np.inf, 0.0, str(next(iter(posterior))))
-    posterior = xr.Dataset(
-        {name: (("chain", "draw", f"{name}_entry"), x) for name, x in varying.items()},
+    names = [str(name) for name, x in varying.items() for _ in range(x.shape[2])]
+    posterior = xr.Dataset(  # of one variable, since ArviZ's time goes largely on each one's labels
+        {"all": (("chain", "draw", "entry"), np.concatenate([*varying.values()], axis=2))},
         {"chain": range(posterior.sizes["chain"]), "draw": range(draws)},
     )
     halves = posterior
@@ -64,10 +65,9 @@ def measure(posterior: xr.Dataset) -> Convergence:
         ]
         halves = xr.concat(parts, "chain")
     with _quiet_arviz() as az:
-        rhats = {str(k): float(x.fillna(np.inf).max()) for k, x in az.rhat(halves).items()}
-        sizes = [float(x.fillna(0).min()) for x in az.ess(posterior, method="bulk").values()]
-    worst = max(rhats, key=rhats.__getitem__)
-    return Convergence(rhats[worst], min(sizes), worst)
+        rhats = az.rhat(halves)["all"].fillna(np.inf).to_numpy()
+        sizes = az.ess(posterior, method="bulk")["all"].fillna(0)
+    return Convergence(float(rhats.max()), float(sizes.min()), names[rhats.argmax()])
 
 
 def complaints(state: Convergence, goal: Goal, stats: xr.Dataset, sampler: str) -> list[str]:

@@ -5,12 +5,13 @@ the job is and never by where or when it runs. So results do not depend on the w
 whose worker dies can simply run again.
 """
 
+import math
 import os
 import signal
 import threading
 import time
 import weakref
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
 from functools import cache
@@ -81,6 +82,15 @@ class Executor:
             yield from (_on_one_thread(function, job) for job in jobs)
         else:
             yield from self._on_processes(function, jobs)
+
+    def map_even(
+        self, function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]
+    ) -> list[Result]:
+        """For short jobs of equal length. Each local worker gets its share in one message, so that
+        the arguments which they have in common travel once."""
+        size = 1 if self.client is not None else max(1, math.ceil(len(jobs) / self.cores))
+        shares = [(function, jobs[i : i + size]) for i in range(0, len(jobs), size)]
+        return [result for share in self.map(_in_turn, shares) for result in share]
 
     @contextmanager
     def meanwhile(
@@ -164,6 +174,10 @@ def _thread_pools() -> ThreadpoolController:
 def _on_one_thread(function: Callable[..., Result], job: tuple[Any, ...]) -> Result:
     with _thread_pools().limit(limits=1):
         return function(*job)
+
+
+def _in_turn(function: Callable[..., Result], jobs: Sequence[tuple[Any, ...]]) -> list[Result]:
+    return [function(*job) for job in jobs]
 
 
 def _connect(address: str) -> Any:

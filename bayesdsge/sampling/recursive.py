@@ -80,7 +80,7 @@ def _estimate(
     if done.outcome.stopped:
         raise KeyboardInterrupt
     draws = done.outcome.draws
-    state = task.judge(draws["point"])
+    state = done.convergence or task.judge(draws["point"])
     stats = xr.Dataset({key: (("chain", "draw"), x) for key, x in draws.items() if x.ndim == 2})
     doubts = [
         *run.warnings,

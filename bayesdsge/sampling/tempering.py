@@ -130,15 +130,16 @@ class Populations:
         self._describe(moved)
         return True
 
-    def converge(self, judge: Callable[[Floats], Convergence]) -> bool:
-        """Move on with the mixture fixed. False unless the draws become nearly independent."""
+    def converge(self, judge: Callable[[Floats], Convergence]) -> Convergence | None:
+        """Move on with the mixture fixed. None unless the draws become nearly independent."""
         count, size = self.points.shape[:2]
         goal = Goal(size, max(1.01, 1 + RHAT_NOISE / size), LEAST_WORTH * count * size, size)
         for sweep in range(MOST_SWEEPS):
-            if _correlation(self.fitted, self.points) < FORGOTTEN and goal.met(judge(self.points)):
-                return True
+            has_forgotten = _correlation(self.fitted, self.points) < FORGOTTEN
+            if has_forgotten and goal.met(state := judge(self.points)):
+                return state
             self._sweep(f"sweep-{sweep}")
-        return False
+        return None
 
     def _map(
         self, name: str, function: Callable[..., Arrays], job: Callable[..., tuple[Any, ...]]
@@ -148,7 +149,9 @@ class Populations:
         def compute() -> Arrays:
             starts = range(0, math.prod(self.points.shape[:2]), CHUNK)
             jobs = [job(slice(i, i + CHUNK), self.run.stream(name, i)) for i in starts]
-            results = self.run.map("Updating the draws", function, jobs)
+            self.run.bars.show("Updating the draws", 0, len(jobs))
+            results = self.run.executor.map_even(function, jobs)
+            self.run.bars.show("Updating the draws", len(jobs), len(jobs))
             return {key: np.concatenate([one[key] for one in results]) for key in results[0]}
 
         return self.run.step(name, compute)

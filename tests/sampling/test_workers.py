@@ -36,6 +36,11 @@ def test_the_branches_compile_only_what_a_gradient_uses():
     assert {home[1] for home, _ in compiled() - before} <= {"filter_branch", "solver_branch"}
 
 
+@pytest.mark.parametrize("count", [0, 1, 5])
+def test_even_jobs_keep_their_order(count):
+    assert Executor(2).map_even(abs, [(-i,) for i in range(count)]) == list(range(count))
+
+
 def test_unfinished_background_jobs_are_ended(tmp_path):
     def late(path):
         path.with_name("begun").touch()
