@@ -25,8 +25,16 @@ ROWS = {
     "periods": "scaling.periods",
     "particles": "scaling.particles",
     "draws": "scaling.draws",
+    "large-gradient": "large.gradient",
+    "long-leads": "large.long_leads",
+    "peak": "peak.shares",
+    "cores": "cores.speed_ups",
+    "compilation": "commands.compilation",
+    "sw-command": "commands.smets_wouters",
+    "us-command": "commands.us_comparison",
+    "euro-command": "commands.euro_comparison",
 }
-PEERS = ["dynare", "geconpy", "dsgelab", "particles"]
+PEERS = ["dynare", "geconpy", "dsgelab", "particles", "release"]
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -98,3 +98,32 @@ def linked_economies(count: int) -> str:
             "end;\n",
         ]
     )
+
+
+def sticky_information(depth: int, lead: int) -> str:
+    """Prices and spending rest on forecasts up to `depth` periods old, and spending on output
+    `lead` periods ahead. The price level has a unit root."""
+    ages, series = range(1, depth + 1), ("p", "y", "r", "u")
+    forecasts = {f"{name}_{k}": f"{name}(+{k})" for name in series for k in ages}
+
+    def average(plan: str, share: float) -> str:
+        def aged(k: int) -> str:
+            names = {name: f"{name}_{k}(-{k})" if k else name for name in series}
+            return plan.format(**names, far=f"far(-{k})" if k else "far")
+
+        total = 1 - (1 - share) ** (depth + 1)
+        return " + ".join(f"{share * (1 - share) ** k / total}*({aged(k)})" for k in (0, *ages))
+
+    return "\n".join(
+        [
+            f"var y p i r u far {' '.join(forecasts)};\nvarexo e_i e_u;\nmodel(linear);",
+            f"p = {average('{p} + 0.2*{y} + {u}', 0.3)};",
+            f"y = {average('0.9*{far} - 4*{r}', 0.2)};",
+            "i = 0.7*i(-1) + 0.3*(1.5*(p - p(-1)) + 0.2*y) + e_i;",
+            "r = 0.1*(i - p(+1) + p) + 0.9*r(+1);",
+            "u = 0.8*u(-1) + e_u;",
+            f"far = y(+{lead});",
+            *(f"{name} = {value};" for name, value in forecasts.items()),
+            "end;\nshocks; var e_i; stderr 0.01; var e_u; stderr 0.01; end;\n",
+        ]
+    )

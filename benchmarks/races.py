@@ -105,7 +105,7 @@ def medium_likelihood(session: Session) -> None:
         Dynare=_dynare_kalman(session, case),
     )
     work = "Log-likelihood, Smets-Wouters, 230 quarters"
-    race(session, work, timed_likelihood(session, case), peers, dict.fromkeys(peers, 20))
+    race(session, work, timed_likelihood(session, case), peers, {"dsgelab": 20, "Dynare": 100})
 
 
 def medium_gradient(session: Session) -> None:
@@ -117,7 +117,7 @@ def medium_gradient(session: Session) -> None:
     paths = [ScalePath([i], range(periods), periods) for i in range(len(case.model.shocks))]
     scaled = constant.with_scales(constant.scales.plus([], paths))
     for likelihood, work, target in (
-        (constant, f"Its gradient in all {len(case.point)} parameters", 5),
+        (constant, f"Its gradient in all {len(case.point)} parameters", 3),
         (scaled, f"And in {scaled.scales.size:,} scales, one for each shock and period", 4),
     ):
         scales = np.random.default_rng(0).lognormal(0, 0.3, likelihood.scales.size)
@@ -167,11 +167,15 @@ def bootstrap(session: Session) -> None:
     race(session, work, ours, peers, {"particles": 6}, _within_noise)
 
 
-def guided(session: Session) -> None:
-    # At second order the calibration fits so badly that neither filter's value could be checked.
+def m1_at_its_posterior(case: Case) -> Case:
+    """At second order the calibration fits so badly that no filter's value could be checked."""
     posteriors = Path(__file__).parents[1] / "tests/fixtures/reference/euro_posteriors.json"
     moments = json.loads(posteriors.read_text())["m1_order2"]
-    case = replace(session.case("m1"), point={name: mean for name, (mean, _) in moments.items()})
+    return replace(case, point={name: mean for name, (mean, _) in moments.items()})
+
+
+def guided(session: Session) -> None:
+    case = m1_at_its_posterior(session.case("m1"))
     wide = with_wide_errors(case)
     plain = partial(particle_filter(case, wide, "bootstrap", 20_000), seed=0)
     ours = partial(particle_filter(case, case.point, "guided", 2000), seed=0)

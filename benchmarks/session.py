@@ -83,7 +83,7 @@ class Session:
         heading = ["Work", "bayesdsge", "Against", "Ratio", "Target", "Met", "Answers differ by"]
         rows = [heading, ["---"] * len(heading), *(line.cells() for line in self.lines)]
         ours = {"bayesdsge": bd.__version__, "Python": platform.python_version()}
-        ours |= {name: version(name) for name in ("pymc", "numba", "numpy")}
+        ours |= {name: version(name) for name in ("pymc", "pytensor", "numba", "numpy")}
         software = ", ".join(
             f"{name} {release}" for name, release in (ours | self.releases).items()
         )
@@ -92,8 +92,8 @@ class Session:
             [
                 *(f"| {' | '.join(row)} |" for row in rows),
                 "",
-                f"{_processor()}, {os.cpu_count()} cores, {platform.system()}. One thread; "
-                f"processor time. {data} data{', short runs' * self.quick}.",
+                f"{_processor()}, {os.cpu_count()} cores, {platform.system()}. "
+                f"{data} data{', short runs' * self.quick}.",
                 f"{software}.",
                 *self.notices,
             ]

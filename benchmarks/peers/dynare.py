@@ -99,7 +99,8 @@ def solve(text: str, order: int, budget: float) -> dict[str, Any]:
         {_TIMER.format(call="dr = resol(0, M_, options_, oo_)", budget=budget)}
         states = M_.endo_names(dr.order_var(M_.nstatic + (1:M_.nspred)));
         rule = dr.gh{"x" * order}(dr.inv_order_var, :);
-        save -v7 result.mat states rule seconds release
+        impact = dr.ghu(dr.inv_order_var, :);
+        save -v7 result.mat states rule impact seconds release
     """
     return _run(f"{text}\n{commands}", script)
 
