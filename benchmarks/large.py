@@ -24,7 +24,13 @@ print([time.process_time() - start, solution.ghu.to_numpy()[:5].tolist()])
 
 
 def long_leads(session: Session) -> None:
-    text = sticky_information(10 if session.quick else 30, 150)
+    _long_leads(session, 15, ("release", "Dynare"))
+    if not session.quick:  # Dynare takes many minutes here
+        _long_leads(session, 30, ("release",))
+
+
+def _long_leads(session: Session, depth: int, peers: tuple[str, ...]) -> None:
+    text = sticky_information(depth, 150)
 
     def solve(installation: release.Installation) -> dict[str, Any]:
         seconds, impact = json.loads(installation.run("-c", _SOLVE, text)[1])
@@ -34,9 +40,10 @@ def long_leads(session: Session) -> None:
         result = dynare.solve(text, 1, 0)
         return result | {"value": result["impact"][:5]}
 
-    peers = session.ask(release=lambda: solve(release.first()), Dynare=by_dynare)
+    jobs = {"release": lambda: solve(release.first()), "Dynare": by_dynare}
+    results = session.ask(**{peer: jobs[peer] for peer in peers})
     work = f"Text to solution, a lead of 150 and {len(bd.Model(text).states):,} states"
-    race(session, work, solve(release.present()), peers, {"release": 25})
+    race(session, work, solve(release.present()), results, {"release": 25} if depth > 15 else {})
 
 
 def gradient(session: Session) -> None:
