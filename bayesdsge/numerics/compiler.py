@@ -4,7 +4,8 @@ import hashlib
 import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -23,6 +24,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^from bayesdsge\.([\w.]+) import (\w*)", re.MULTILINE)
 # Division by zero gives infinities, as in numpy. Fused multiply-adds are the only liberty taken.
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
+_HELPERS: dict[Any, Any] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -61,8 +63,19 @@ def _compile_in_turn(compile_: Any, dispatcher: Any, files: KernelFiles, types: 
     if types in dispatcher.overloads:
         return compile_(types)
     # Threads must take the two locks in one order.
-    with global_compiler_lock, files.turn():
+    with global_compiler_lock, files.turn(), _own_helpers(dispatcher.targetctx):
         return compile_(types)
+
+
+@contextmanager
+def _own_helpers(context: Any) -> Iterator[None]:
+    """numba compiles a helper, such as that for `x**2`, once, with its first caller's rounding.
+    Were that ArviZ, the same seed would give other draws. The attribute is not public."""
+    usual, context.cached_internal_func = getattr(context, "cached_internal_func", {}), _HELPERS
+    try:
+        yield
+    finally:
+        context.cached_internal_func = usual
 
 
 def _files(function: Callable[..., Any]) -> KernelFiles:

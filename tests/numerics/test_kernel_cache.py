@@ -66,6 +66,23 @@ def test_a_kernel_that_another_process_is_compiling_is_waited_for(tmp_path, monk
         assert files.load("key") == "code"
 
 
+def test_rounding_does_not_depend_on_what_numba_compiled_before(tmp_path):
+    (script := tmp_path / "script.py").write_text("""
+import numba
+from bayesdsge.numerics.compiler import kernel
+
+@kernel
+def both(x):
+    return x[0] ** 2 - 1.0, x[1] * x[1] - 1.0
+
+numba.njit(lambda x: x**2, error_model="numpy")(1.0)
+print(*both(2 * (1 + 2.0**-30,)))
+""")
+    environment = os.environ | {"BAYESDSGE_CACHE": str(tmp_path), "BAYESDSGE_WORKER": "1"}
+    power, product = subprocess.check_output([sys.executable, script], env=environment).split()
+    assert power == product
+
+
 def test_a_folder_that_cannot_be_written_to(tmp_path):
     (tmp_path / "file").touch()  # no folder can be made in it, whatever the user's rights
     (temporary := tmp_path / "temporary").mkdir()
