@@ -71,7 +71,9 @@ class Identification:
     def __repr__(self) -> str:
         count, series = len(self.table), ", ".join(self.observables)
         moments = f"At order {self.order}, the means and autocovariances of {series} identify"
-        lines = [f"{moments} {self.rank} combinations of {count} parameters."]
+        lines = [
+            f"{moments} {self.rank} combination{'s' * (self.rank != 1)} of {count} parameters."
+        ]
         if self.identified:
             lines = [f"{moments} every parameter tested ({count})."]
         for group in self.groups:

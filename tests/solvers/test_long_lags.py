@@ -57,6 +57,16 @@ def test_the_whole_system_has_the_same_solution(seed, forward, backward, most_st
         np.testing.assert_allclose(rule, whole[1], atol=1e-11)
 
 
+@pytest.mark.parametrize("unseen", [slice(0), slice(2, None)], ids=["no copies", "no readers"])
+def test_with_nothing_to_sum(unseen):
+    lags = np.diag([0.5, 0.6, 0.7, 0.8]) + 0.05
+    lags[:, unseen], lags[unseen] = 0.0, np.eye(4, k=-2)[unseen]
+    jacobian, none = np.hstack([np.eye(4), -lags, -np.eye(4, 1)]), np.zeros(0, int)
+    status, rule = long_lags.solve_with_long_lags(jacobian, np.arange(4), none, False)
+    assert status == FINE
+    np.testing.assert_allclose(rule, np.hstack([lags, np.eye(4, 1)]), atol=1e-14)
+
+
 def test_lagged_expectations_in_closed_form(states_solved):
     # The forecast of x(t) made k periods before misses the shocks since.
     depth, rho, weight = 24, 0.9, 0.8
