@@ -89,6 +89,6 @@ def smets_wouters(session: Session) -> None:
         text = (release.CHECKOUT / "models/smets_wouters.mod").read_text()
         model = new_folder() / "published.mod"
         model.write_text(f"{text}\nestimation(first_obs=71, presample=4, lik_init=2);\n")
-        priors = release.first().source / "priors/smets_wouters.py"
-        command = "estimate", str(model), "--data", str(data), "--priors", str(priors)
+        priors = "priors/smets_wouters.py"  # in the folder of each installation
+        command = "estimate", str(model), "--data", str(data), "--priors", priors
         _whole(session, "Smets-Wouters on 1966-2004, with the report", (_FIRST_ORDER,), *command)

@@ -24,12 +24,14 @@ print([time.process_time() - start, solution.ghu.to_numpy()[:5].tolist()])
 
 
 def long_leads(session: Session) -> None:
-    _long_leads(session, 15, ("release", "Dynare"))
+    _long_leads(session, 15, ("release", "Dynare"), {})
     if not session.quick:  # Dynare takes many minutes here
-        _long_leads(session, 30, ("release",))
+        _long_leads(session, 30, ("release",), {"release": 25})
 
 
-def _long_leads(session: Session, depth: int, peers: tuple[str, ...]) -> None:
+def _long_leads(
+    session: Session, depth: int, peers: tuple[str, ...], targets: dict[str, float]
+) -> None:
     text = sticky_information(depth, 150)
 
     def solve(installation: release.Installation) -> dict[str, Any]:
@@ -43,7 +45,7 @@ def _long_leads(session: Session, depth: int, peers: tuple[str, ...]) -> None:
     jobs = {"release": lambda: solve(release.first()), "Dynare": by_dynare}
     results = session.ask(**{peer: jobs[peer] for peer in peers})
     work = f"Text to solution, a lead of 150 and {len(bd.Model(text).states):,} states"
-    race(session, work, solve(release.present()), results, {"release": 25} if depth > 15 else {})
+    race(session, work, solve(release.present()), results, targets)
 
 
 def gradient(session: Session) -> None:
