@@ -24,11 +24,13 @@ def _run(installation: Installation, *arguments: str) -> dict[str, Any]:
     return {"seconds": seconds, "value": fits, "release": release.COMMIT}
 
 
-@cache
-def _first_run(installation: Installation, *arguments: str) -> float:
+def _short_run(installation: Installation, *arguments: str) -> float:
     """The time of a short command, whose kernels are then in the cache. Only we have `--starts`."""
-    starts = ("--starts", "2") if installation == release.present() else ()
+    starts = ("--starts", "2") if installation.source == release.CHECKOUT else ()
     return float(_run(installation, *arguments, *starts)["seconds"])
+
+
+_fill_cache = cache(_short_run)
 
 
 def _beside_release(session: Session, work: str, job: Job, **options: Any) -> None:
@@ -49,8 +51,8 @@ def compilation(session: Session) -> None:
     """What an empty cache adds to a short run."""
 
     def added(installation: Installation) -> dict[str, Any]:
-        cold = _first_run(installation, *_FIRST_ORDER)
-        warm = _first_run.__wrapped__(installation, *_FIRST_ORDER)
+        fresh = installation._replace(kernels=new_folder())  # other rows may have filled its own
+        cold, warm = (_short_run(fresh, *_FIRST_ORDER) for _ in range(2))
         return {"seconds": cold - warm, "value": None, "release": release.COMMIT}
 
     work = "First compilation, before the first draws"
@@ -60,7 +62,7 @@ def compilation(session: Session) -> None:
 def _whole(session: Session, work: str, before: tuple[Any, ...], *arguments: str) -> None:
     def job(installation: Installation) -> dict[str, Any]:
         for command in before:
-            _first_run(installation, *command)
+            _fill_cache(installation, *command)
         return _run(installation, *arguments)
 
     _beside_release(session, work, job, compare=_evidence)
