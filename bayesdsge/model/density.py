@@ -118,9 +118,10 @@ class Density:
         values = self.prior(point)
         return [values[place] for place in self.places]
 
-    def smooth(self, point: Floats) -> float:
+    def smooth(self, point: Floats, needed: float = -math.inf) -> float:
         """The log density, with the Gaussian surrogate in place of any particle filter. With
         a `safeguard` the surrogate is corrected or replaced, and no longer has a gradient.
+        A result below what is `needed` may be any value below that, which can save the pilot.
 
         With a `filter_seed` it is the filter's estimate, with random numbers that are fixed for
         each point and independent between points. Any chain on that is pseudo-marginal.
@@ -139,12 +140,35 @@ class Density:
             if self.correction:
                 value += self.correction(point, nonlinearity, residual)
             return value
+        ceiling = value + SHORTFALL * nonlinearity if residual <= most_residual else math.inf
+        if not failed and ceiling < needed:
+            return value
         floor = (lowest if failed else value) - DEEPEST_CUT
-        return max(self.pilot().exact(point, np.random.default_rng(seed)), floor)
+        estimate = max(self.pilot().exact(point, np.random.default_rng(seed)), floor)
+        return estimate if failed else min(estimate, ceiling)
 
     def diagnosed(self, point: Floats) -> tuple[float, float, float]:
         """By the plain surrogate, with its nonlinearity and residual; see `surrogate_filter`."""
         return self._evaluate(point, None)
+
+    def terms(self, point: Floats) -> Floats | None:
+        """Those of `diagnosed`: each period's, and last the prior's. None without a density."""
+        values, parts = self.prior(point), []
+        for likelihood, method, place in zip(
+            self.likelihoods, self.methods, self.places, strict=True
+        ):
+            if not math.isfinite(values[0]):
+                return None
+            if method.noisy:
+                status, terms = likelihood.surrogate(values[place], method, True)[:2]
+            else:
+                status, terms = likelihood.terms(values[place], method)
+            if status != FINE:
+                self.failures[status] += 1
+                return None
+            parts.append(terms * likelihood.weights)
+        whole = np.concatenate([*parts, values[:1]])
+        return whole if np.isfinite(whole).all() else None
 
     def exact(self, point: Floats, rng: np.random.Generator) -> float:
         """The log density, or the log of an unbiased estimate of it."""

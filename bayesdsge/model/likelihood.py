@@ -215,6 +215,10 @@ class Likelihood(Generic[AnyModel]):
             terms[: self.presample] = 0.0
         return status, terms
 
+    def determinacy_margins(self, vector: Floats) -> Floats:
+        """See `CompiledModel.determinacy_margins`."""
+        return self.compiled.determinacy_margins(vector[: len(self.model.parameters)])
+
     def kalman(self, parameters: Floats) -> tuple[int, Floats]:
         """Each period's first-order log-likelihood."""
         return self._settle(*self.compiled.kalman_terms(*self.arguments(parameters)))

@@ -13,7 +13,8 @@ See `chain_group` for the weights w, and `mixture_fit` for the maximisation. The
 2. The rest are joined, and the rounds go on until one of them converges by itself. If the mixture's
    fit worsens, the search starts from the draws that it explains worst, and any new mode is added
    as in stage 1.
-3. So is any mode to which the finished mixture's `residual` leads, and the rounds then go on.
+3. So is any mode to which the mixture's `residual` leads, and any of the `hidden_regions`. The
+   rounds then go on.
 4. A last, short round starts at the residual's maxima, on the thin ridges that lead out of the
    known regions. Its draws are not the posterior's, so they shape the proposal alone.
 
@@ -36,8 +37,9 @@ from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling import surrogate_audit as audit
 from bayesdsge.sampling.approximation import Approximation
 from bayesdsge.sampling.chain import Arrays, Segment
-from bayesdsge.sampling.chain_group import CHAINS, LIGHT, Group, learn
+from bayesdsge.sampling.chain_group import CHAINS, COVERED, LIGHT, Group, learn
 from bayesdsge.sampling.convergence import effective_sizes
+from bayesdsge.sampling.hidden_regions import HiddenRegions
 from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.noise import choose_particles
@@ -45,6 +47,7 @@ from bayesdsge.sampling.residual import maximise_residual
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.safeguard import SCREENED, bias_corrected
 from bayesdsge.sampling.samplers import SAMPLERS
+from bayesdsge.sampling.scoring import suits_scoring
 from bayesdsge.sampling.search import Search
 
 FIRST_ROUND_APART, FIRST_ROUND_JOINED = 20, 24  # draws a chain
@@ -58,9 +61,13 @@ DROP_BELOW = (15.0, 12.0, 10.0, 9.0, 8.0)
 # Kullback-Leibler divergences of the mixture from the posterior.
 WELL_FITTED, BADLY_FITTED = 0.3, 1.5
 ENOUGH = 100.0  # effective draws in a round, of the worst coordinate
-MOST_ROUNDS = 9  # joined
+# Joint rounds: the most, the one from which they begin again, and where they are dear, the last
+# after a return from the kept chains.
+MOST_ROUNDS, HALFWAY, DEAR_RETURN = 9, 4, 7
 SHARE_APART = 0.4  # of a warm-up whose length is given
 MOST_RESIDUAL_SEARCHES = 4
+MORE_COMPONENTS = 12  # that the mixture may have, for each addition of hidden regions
+MOST_CHAINED, HIDDEN_ROUNDS = 3, 4  # hidden regions, each found from the last; and rounds of each
 OUTLYING_CHAINS, OUTLYING_DRAWS = 32, 10  # of the round from the residual's maxima
 MOST_PARTICLES = 2048  # of a filter in the warm-up
 
@@ -80,6 +87,8 @@ class WarmUp:
         self.residual_maxima: list[Floats] = []
         self.grown = False  # whether a weighty mode has been added since the last of those
         self.parts: list[Group] = []  # as they were when they were joined
+        self.by_scoring = suits_scoring(search.density) and not run.keeps_format_5
+        self.hidden = HiddenRegions(run, search)
         self.filtered: Density | None = None  # for the rounds without the surrogate
 
     def begin(self, known: Group | None = None) -> Approximation:
@@ -116,7 +125,7 @@ class WarmUp:
             return self.settle(self.add_modes(modes, None), 0)
         self.correct("surrogate-known", [known])
         new = [mode for mode in modes if not known.explains(mode.point[None], mode.log_density)[0]]
-        return self.settle(self.add_modes(new, known), MOST_ROUNDS // 2)
+        return self.settle(self.add_modes(new, known), HALFWAY)
 
     def choose_filter(self, run: Run, points: Floats) -> Density:
         return choose_particles(run, self.density.guided(), points, MOST_PARTICLES)[0]
@@ -138,21 +147,30 @@ class WarmUp:
         self.parts = []  # they are in the whole by now, and have had their chance
         whole = self.follow_up(self.next_search, points, self.whole)
         whole.points = np.vstack([points[[0, -1]], whole.points[2:]])
-        return self.settle(whole, MOST_ROUNDS // 2)
+        return self.settle(whole, HALFWAY, DEAR_RETURN if self.by_scoring else None)
 
-    def settle(self, whole: Group, first: int) -> Approximation:
-        """The joint rounds, and more of them for as long as the residual leads to new regions."""
-        whole = self.joint_rounds(whole, first)
-        while self.grown and self.residual_searches and self.filtered is None:
+    def settle(self, whole: Group, first: int, last: int | None = None) -> Approximation:
+        """The joint rounds, and more of them for as long as new regions are found. Where rounds
+        are dear, that search comes halfway through them, so that the long ones are run once."""
+        pauses = self.by_scoring and self.filtered is None and self.tune is None and not first
+        whole, is_cut_short = self.joint_rounds(whole, first, HALFWAY if pauses else last)
+        is_done = not (pauses and is_cut_short)
+        while (self.grown or self.hidden.unfollowed) and self.searches_on:
             self.grown, self.residual_searches = False, self.residual_searches - 1
-            if not (modes := self.unexplained_modes(whole)):
-                break
             drawn, self.drawn = self.drawn, 0  # a length that was given has been used up
-            if (wider := self.add_modes(modes, whole, finished=True)) is not whole:
-                whole = self.joint_rounds(wider, MOST_ROUNDS // 2)
+            modes = self.unexplained_modes(whole)
+            wider = whole if self.by_scoring else self.add_modes(modes, whole, finished=True)
+            if (wider := self.add_hidden_regions(wider, modes)) is not whole or not is_done:
+                (whole, _), is_done = self.joint_rounds(wider, HALFWAY), True
             self.drawn = max(drawn, self.drawn)
+        if not is_done:
+            whole, _ = self.joint_rounds(whole, HALFWAY)
         self.whole = whole
         return whole.approximation(self.widened(whole).proposal)
+
+    @property
+    def searches_on(self) -> bool:
+        return self.residual_searches > 0 and self.filtered is None
 
     def unexplained_modes(self, whole: Group) -> list[Mode]:
         """A new mode within the mixture's reach needs no chains of its own."""
@@ -161,6 +179,44 @@ class WarmUp:
         self.residual_maxima += list(peaks)
         modes = self.search.follow_up(name, ends) if len(ends) else []
         return [m for m in modes if not whole.explains(m.point[None], density.smooth(m.point))[0]]
+
+    def add_hidden_regions(self, whole: Group, found: list[Mode]) -> Group:
+        """Those that are reached from the known ones, and then from those that this has added. The
+        modes that the residual has `found` are judged with them."""
+        for turn in range(MOST_CHAINED if whole.samples and not self.run.keeps_format_5 else 0):
+            name = f"hidden-{self.rounds}-{turn}"
+            leads = [mode.point for mode in found] + self.hidden.leads(name, whole)
+            whole = self.add_about(name, leads, whole)
+            if not self.hidden.unfollowed:
+                break
+        return whole
+
+    def add_about(self, name: str, leads: list[Floats], whole: Group) -> Group:
+        groups = self.learn_hidden(self.hidden.modes(name, whole, leads), whole)
+        apart = [group for group in groups if whole.share_explained(group) < 1 - COVERED]
+        self.parts += map(copy, groups)
+        self.hidden.unfollowed += apart
+        self.grown |= any(group.log_mass > whole.log_mass for group in apart)
+        if apart:
+            whole.most_components += MORE_COMPONENTS
+        return Group.joined([whole, *groups], self.run.stream(name, "join"))
+
+    def learn_hidden(self, modes: list[Mode], whole: Group) -> list[Group]:
+        """Such regions are thin and bent, and their masses come out far too low until their shapes
+        are learnt. So they get more chains than other modes, and none drops out early. The pilot
+        filter would make that too dear, so it only corrects their masses at the end."""
+        plain, rng = self.search.density, self.run.stream("hidden starts", self.rounds)
+        groups = [Group.about(plain, mode, rng) for mode in modes]
+        for count in range(HIDDEN_ROUNDS):
+            if unsettled := [group for group in groups if group.divergence > WELL_FITTED]:
+                draws = round(FIRST_ROUND_APART * GROWTH**count)
+                self._round(f"adaptation-{self.rounds}", unsettled, CHAINS, draws, plain)
+                self.rounds += 1
+            groups = [group for group in groups if not whole.absorbs(group)]
+        if groups:
+            self.correct(f"surrogate-{self.rounds}", [whole, *groups])
+        groups = [group.under(self.density, plain, rng) for group in groups]
+        return [group for group in groups if group.log_mass > whole.log_mass - DROP_BELOW[-1]]
 
     def widened(self, whole: Group) -> Group:
         """After a round from the highest of the residual's maxima that it does not explain. A chain
@@ -177,8 +233,8 @@ class WarmUp:
         self.correct(f"proposal-{self.rounds}-surrogate", [whole, wider])
         return self.restored(replace(wider, points=whole.points, log_mass=whole.log_mass))
 
-    def joint_rounds(self, whole: Group, first: int) -> Group:
-        """From the length of the one with this number."""
+    def joint_rounds(self, whole: Group, first: int, last: int | None = None) -> tuple[Group, bool]:
+        """From the length of the one with this number. With True if the `last` cut them short."""
         count, usual = first, 0.0
         shortest = FIRST_ROUND_JOINED * (CHAINS / self.chains if self.tune is None else 1)
         while count == first or (count < MOST_ROUNDS if self.tune is None else self.left(1.0) > 1):
@@ -193,7 +249,9 @@ class WarmUp:
             worsened, usual = whole.divergence > usual + BADLY_FITTED, whole.divergence
             if worsened and count < MOST_ROUNDS and self.left(SHARE_APART) > 1:
                 whole = self.follow_up(f"follow-up-{self.rounds}", whole.outliers, whole)
-        return self.restored(whole)
+            if count == last:
+                return self.restored(whole), True
+        return self.restored(whole), False
 
     def restored(self, whole: Group) -> Group:
         lost = filter(whole.neglects, self.parts)
@@ -204,7 +262,10 @@ class WarmUp:
         if self.filtered is not None:
             self.run.step(name, lambda: {"point": points})  # marks that the warm-up went on
             return whole
-        return self.add_modes(self.search.follow_up(name, points), whole)
+        modes = self.search.follow_up(name, points)
+        if self.by_scoring and whole.samples:
+            return self.add_about(name, [mode.point for mode in modes], whole)
+        return self.add_modes(modes, whole)
 
     def left(self, share: float) -> float:
         """The draws that remain of this share of the warm-up."""
@@ -249,13 +310,18 @@ class WarmUp:
         self._round(f"adaptation-{self.rounds}", groups, chains, draws)
         self.rounds, self.drawn = self.rounds + 1, self.drawn + draws
 
-    def _round(self, name: str, groups: list[Group], chains: int, draws: int) -> None:
-        found = self.run.step(name, partial(self._compute, name, groups, chains, draws))
+    def _round(
+        self, name: str, groups: list[Group], chains: int, draws: int, on: Density | None = None
+    ) -> None:
+        density = on or self.filtered or self.density
+        found = self.run.step(name, partial(self._compute, name, density, groups, chains, draws))
         for i, group in enumerate(groups):
             group.take({k.partition(".")[2]: x for k, x in found.items() if k.startswith(f"{i}.")})
 
-    def _compute(self, name: str, groups: list[Group], chains: int, draws: int) -> Arrays:
-        run, density, segments = self.run, self.filtered or self.density, []
+    def _compute(
+        self, name: str, density: Density, groups: list[Group], chains: int, draws: int
+    ) -> Arrays:
+        run, segments = self.run, []
         for i, group in enumerate(groups):
             steps = self.sampler.steps_for(density, group.mixture.size)
             common = density, group.proposal, group.usual_log_ratio, group.step_size

@@ -14,7 +14,7 @@ the posterior. The mixture is fitted anew to the weighted points.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import optimize, special
@@ -24,7 +24,7 @@ from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.approximation import Approximation, group_components
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.mixture import Mixture
-from bayesdsge.sampling.mixture_fit import Sample, refit
+from bayesdsge.sampling.mixture_fit import MOST_COMPONENTS, Sample, refit
 from bayesdsge.sampling.modes import Mode
 from bayesdsge.sampling.moves import STICKY
 
@@ -33,6 +33,7 @@ MEMORY = 0.7  # the weight of a round's draws, a round later
 REMEMBERED = 5000  # points of a round
 SMALL_COMPONENTS = 0.25  # the share of jumps that go by the square roots of the masses
 COVERED = 0.75  # the share of one group's draws that another must explain to absorb it
+COMPARED = 100  # draws, at which two densities are
 LIGHT, NEGLECT = 0.05, 1.0  # a share of the posterior, and log points
 
 
@@ -43,6 +44,7 @@ class Group:
     log_mass: float
     usual_log_ratio: float  # of the posterior to the mixture
     step_size: float = 0.4
+    most_components: int = MOST_COMPONENTS
     samples: list[tuple[Sample, float]] = field(default_factory=list)  # each with its weight
     # Of the last round: the Kullback-Leibler divergence of the mixture from the posterior, the
     # effective draws of the worst coordinate, and each chain's least expected draw.
@@ -80,7 +82,8 @@ class Group:
         heaviest, chosen = groups[shares.argmax()], rng.choice(len(groups), CHAINS, p=shares)
         points = np.array([groups[i].points[n] for n, i in enumerate(chosen)])
         usual = total + heaviest.usual_log_ratio - heaviest.log_mass
-        whole = cls(mixture, points, total, usual, heaviest.step_size)
+        most = max(group.most_components for group in groups)
+        whole = cls(mixture, points, total, usual, heaviest.step_size, most)
         if len(parts) == len(groups):
             sample = Sample.pooled(parts, source_weights)
             whole.samples = [(sample, sample.ess())]
@@ -111,10 +114,12 @@ class Group:
 
     def absorbs(self, other: "Group") -> bool:
         """Whether the other's chains have come over here, as they do from a mode without mass."""
-        if not other.samples:
-            return False
+        return bool(other.samples) and self.share_explained(other) > COVERED
+
+    def share_explained(self, other: "Group") -> float:
+        """Of the other's last round."""
         points, log_densities, weights, _ = other.samples[-1][0]
-        return bool(weights @ self.explains(points, log_densities) > COVERED * weights.sum())
+        return float(weights @ self.explains(points, log_densities) / weights.sum())
 
     def neglects(self, part: "Group") -> bool:
         """Whether a light part of this group is better described by the mixture that it had alone.
@@ -124,6 +129,17 @@ class Group:
         points, _, weights, _ = part.sample
         alone, joined = (one.log_mass + one.mixture.log_density(points) for one in (part, self))
         return bool(weights @ (alone - joined) > NEGLECT)
+
+    def under(self, density: Density, before: Density, rng: np.random.Generator) -> "Group":
+        """With its mass moved to a density that is much like the one `before`."""
+        if not density.noisy:
+            return self
+        points = self.sample.resampled(COMPARED, rng)
+        gains = [density.fresh().smooth(x) - before.fresh().smooth(x) for x in points]
+        gain = float(special.logsumexp(gains) - math.log(COMPARED))
+        samples = [(x._replace(log_densities=x.log_densities + gain), w) for x, w in self.samples]
+        usual = self.usual_log_ratio + gain
+        return replace(self, log_mass=self.log_mass + gain, usual_log_ratio=usual, samples=samples)
 
     def take(self, update: Arrays) -> None:
         """Take in what `learn` found."""
@@ -180,7 +196,7 @@ def learn(group: Group, results: list[Arrays], rng: np.random.Generator) -> Arra
     whole, log_mass, excess = weigh(group.proposal, results)
     sample, drawn = whole.thinned(REMEMBERED, rng), len(excess)
     pooled = Sample.pooled(*zip(*_remember(group.samples, sample), strict=True))
-    mixture = refit(group.mixture, pooled, rng)
+    mixture = refit(group.mixture, pooled, rng, most_components=group.most_components)
     # New draws will fit the new mixture worse than these do, and better than these did the old.
     refitted = whole.log_densities[:drawn] - mixture.log_density(whole.points[:drawn])
     worst = excess.reshape(chains.shape[:2]).argmax(axis=1)

@@ -5,6 +5,7 @@ the posterior, the chains go on from them. Otherwise they are returned as they a
 """
 
 import re
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -26,7 +27,8 @@ from bayesdsge.sampling.saved_run import FIT, FORMAT, load_fit
 PREFIX = f"format{FORMAT}-"
 # The prefixes of a run's sets of chains, from the last to be made. Format 1 had a second try.
 ATTEMPTS = (*(f"return-{n}-" for n in range(MOST_RETURNS, 0, -1)), "again-", "")
-CONTINUED = "continued-"  # under which formats 2 to 4 took a run of format 1 further
+# Under which formats 2 to 4, and then 5, took an earlier run further.
+CONTINUATIONS = ("continued-", "format5-")
 RECHECKED, TOO_LOW = 64, 0.3  # draws, and log points
 
 
@@ -65,15 +67,16 @@ def _shortfall(run: Run, stored: Outcome) -> float:
 
 
 def _chains(checkpoints: Checkpoints, density: Density, goal: Goal) -> Outcome | None:
-    for prefix in (*ATTEMPTS, *(CONTINUED + attempt for attempt in ATTEMPTS)):
+    for (turn, release), attempt in product(enumerate(("", *CONTINUATIONS)), ATTEMPTS):
+        prefix, later = release + attempt, CONTINUATIONS[turn:]
         verdict = checkpoints.read(f"{prefix}verdict")
         discarded = verdict is not None and len(verdict["disputed"])
         if not discarded and (blocks := _blocks(checkpoints, prefix, 0)):
             break
     else:
         return None
-    if prefix in ATTEMPTS:
-        blocks += _blocks(checkpoints, CONTINUED, 1)
+    for continuation in later:
+        blocks += _blocks(checkpoints, continuation, 1)
     # The errors were against a surrogate that is no longer at hand.
     dropped = (*PER_CHAIN, "surrogate_error")
     keys = [key for key in blocks[0] if key in blocks[-1] and key not in dropped]

@@ -79,7 +79,7 @@ def run_delayed_acceptance(segment: Segment) -> Arrays:
     )
     carried = density.noisy and not density.uses_surrogate and math.isfinite(segment.log_density)
     walker.place(segment.point, segment.log_density if carried else density.smooth(segment.point))
-    walker.proposals = [] if segment.tuning else None
+    walker.proposals, walker.at_least = [] if segment.tuning else None, density.smooth
     error = _current_estimate(segment) - walker.here.log_density if noisy else 0.0
     size = StepSize(min(segment.step_size, 1.0), CRANK_NICOLSON_ACCEPTANCE, largest=1.0)
     for _ in range(segment.draws):

@@ -68,7 +68,11 @@ class Sample(NamedTuple):
 
 
 def refit(
-    mixture: Mixture, sample: Sample, rng: np.random.Generator, split: bool = True
+    mixture: Mixture,
+    sample: Sample,
+    rng: np.random.Generator,
+    split: bool = True,
+    most_components: int = MOST_COMPONENTS,
 ) -> Mixture:
     """A better mixture, whose weights are its components' shares of the posterior."""
     sample = sample.thinned(FITTED_IN_ALL, rng)
@@ -78,7 +82,8 @@ def refit(
     sample = sample._replace(weights=tilted / tilted.sum())
     shares = special.softmax(terms, axis=1).T * sample.weights
     parts = [mixture.components([k]) for k in range(len(shares))]
-    halves = _splits(sample, shares, excess, mixture.size) if split else {}
+    room = max(0, most_components - len(shares))
+    halves = _splits(sample, shares, excess, room) if split else {}
     parts += [parts[k] for k in halves]
     shares = np.vstack([shares, *(shares[k] * half for k, half in halves.items())])
     for k, half in halves.items():
@@ -95,16 +100,15 @@ def refit(
     return mixture.reweighted(np.log(masses + 1e-300)).components(masses > NEGLIGIBLE_MASS)
 
 
-def _splits(sample: Sample, shares: Floats, excess: Floats, size: int) -> dict[int, np.ndarray]:
+def _splits(sample: Sample, shares: Floats, excess: Floats, room: int) -> dict[int, np.ndarray]:
     """For each component to be split, flags for the points that start the new one."""
-    gains = {}
+    gains, size = {}, sample.points.shape[1]
     for k, weights in enumerate(shares):
         if sample.ess(weights) > 20 + 3 * size:
             variance = np.cov(excess, aweights=weights, ddof=0)
             if variance > UNEVEN:
                 gains[k] = variance * weights.sum()
-    count = min(MOST_SPLITS, max(0, MOST_COMPONENTS - len(shares)))
-    chosen = sorted(gains, key=lambda k: -gains[k])[:count]
+    chosen = sorted(gains, key=lambda k: -gains[k])[: min(MOST_SPLITS, room)]
     return {k: _neglected_side(sample.points, shares[k], excess) for k in chosen}
 
 

@@ -21,6 +21,7 @@ from bayesdsge.model.density import Density
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.numerics.differences import central_differences, second_differences
 from bayesdsge.sampling.ascent import Ascent
+from bayesdsge.sampling.scoring import Scoring, suits_scoring
 
 STEP = 2e-4  # of the differences, in units of the priors' spreads
 LEAST_PRECISION = 0.1  # in those units: no direction gets much more spread than the prior's
@@ -40,6 +41,18 @@ class Mode(NamedTuple):
 
 
 def describe_mode(density: Density, end: Ascent, scales: Floats) -> Mode:
+    """Where `scoring` made the ascent, it also stands in for a Hessian that is not regular."""
+    if not suits_scoring(density):
+        return _by_hessian(density, end, scales)
+    if not end.at_wall and (mode := _by_hessian(density, end, scales)).regular:
+        return mode
+    scoring = Scoring(density, scales)
+    if (place := scoring.place(end.point)) is None:
+        return _by_hessian(density, end, scales)
+    return Mode(end.point, end.log_density, scoring.covariance(place), False)
+
+
+def _by_hessian(density: Density, end: Ascent, scales: Floats) -> Mode:
     density, point, steps = density.fresh(), end.point, STEP * scales
     slope = density.with_gradient(point)[1] * scales if end.at_wall else np.zeros(len(point))
     if slope.any():

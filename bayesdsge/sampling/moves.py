@@ -70,6 +70,8 @@ class Walker:
         self.usual_log_ratio, self.temperature = usual_log_ratio, temperature
         #: The proposals of the jumps, which are kept while tuning: an importance sample.
         self.proposals: list[Position] | None = None
+        #: The log density, given the least that can be accepted. Below that, any value will do.
+        self.at_least: Callable[[Floats, float], float] | None = None
         self._batch: list[tuple[int, Floats]] = []
 
     def place(self, point: Floats, log_density: float) -> None:
@@ -80,12 +82,18 @@ class Walker:
         self, component: int, z: Floats, correction: float = 0.0, short: bool = False
     ) -> tuple[Position, float]:
         point, terms, log_mixture = self.mixture.to_point(component, z)
-        there = Position(point, terms, log_mixture, self.log_density(point))
+        if self.at_least is None:
+            log_density, uniform = self.log_density(point), self.rng.random()
+        else:
+            uniform = self.rng.random()
+            fall = (math.log(uniform or 1e-300) - correction) / self.temperature
+            log_density = self.at_least(point, log_mixture + self.here.log_ratio + fall)
+        there = Position(point, terms, log_mixture, log_density)
         gain = self.temperature * (there.log_ratio - self.here.log_ratio)
         if short:
             gain += math.log(self._short_step_rate(there) / self._short_step_rate(self.here))
         chance = acceptance(gain + correction)
-        if self.rng.random() < chance:
+        if uniform < chance:
             self.here = there
         return there, chance
 

@@ -29,6 +29,7 @@ from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.mixture_fit import Sample
 from bayesdsge.sampling.moves import STICKY
 from bayesdsge.sampling.run import Run, stacked
+from bayesdsge.sampling.scoring import Scoring, suits_scoring
 from bayesdsge.sampling.search import Search
 from bayesdsge.sampling.stencil import cross_jumps
 
@@ -50,20 +51,20 @@ class Residual(NamedTuple):
     def has_jumps(self) -> bool:
         return self.density.has_jumps
 
-    def _explained(self, points: Floats) -> Floats:
+    def explained(self, points: Floats) -> Floats:
         terms = self.mixture.log_terms(points)
         return 2 * np.logaddexp.reduce(terms, axis=1, initial=self.log_floor)
 
     def smooth(self, point: Floats) -> float:
         value = self.density.smooth(point)
-        return value - self._explained(point[None])[0] if value > -math.inf else value
+        return value - self.explained(point[None])[0] if value > -math.inf else value
 
     def with_gradient(self, point: Floats) -> tuple[float, Floats]:
         value, gradient = self.density.with_gradient(point)
         if value == -math.inf:
             return value, gradient
         steps = STEP * self.scales  # one batch, since the mixture's cost is nearly all per call
-        here, *beside = self._explained(np.vstack([point, point + np.diag(steps)]))
+        here, *beside = self.explained(np.vstack([point, point + np.diag(steps)]))
         return value - here, gradient - (beside - here) / steps
 
 
@@ -86,8 +87,13 @@ class Explained(NamedTuple):
 
 
 def _ascend(residual: Residual, explained: Explained, start: Floats) -> Arrays:
-    peak = maximise(residual, start, residual.scales).point
-    end = maximise(residual.density, peak, residual.scales, explained.includes)
+    if suits_scoring(residual.density):
+        scoring = Scoring(residual.density, residual.scales)
+        peak = scoring.maximise(start, bias=lambda x: -residual.explained(x), roughly=True).point
+        end = scoring.maximise(peak, explained.includes, roughly=True)
+    else:
+        peak = maximise(residual, start, residual.scales).point
+        end = maximise(residual.density, peak, residual.scales, explained.includes)
     if residual.has_jumps and end.log_density > -math.inf:
         end = cross_jumps(residual.density, end, residual.scales, explained.includes)
     return {"peak": peak, "end": end.point, "back": explained.includes(end.point, end.log_density)}

@@ -52,6 +52,8 @@ class Run:
     deadline: float = math.inf
     warnings: list[str] = field(default_factory=list)
     prefix: str = ""  # of the names of steps and streams
+    # The saved steps of format 5 fit only a warm-up without `hidden_regions`.
+    keeps_format_5: bool = False
 
     def warn(self, message: str) -> None:
         """Tell the user now, and keep the message for the fit."""

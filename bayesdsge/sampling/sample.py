@@ -30,6 +30,7 @@ from bayesdsge.sampling.precompile import compiling_filters, compiling_first_ord
 from bayesdsge.sampling.run import Outcome, Run
 from bayesdsge.sampling.samplers import SAMPLERS
 from bayesdsge.sampling.saved_run import FIT, FORMAT, began_without_adjoint, open_run
+from bayesdsge.sampling.scoring import suits_scoring
 from bayesdsge.sampling.smc import run_smc
 from bayesdsge.seeds import RandomSeed, Seed, either_seed
 
@@ -164,6 +165,8 @@ def sample(
         stack.enter_context(run.bars)
         stack.enter_context(compiling_first_order(executor))
         prior = prior_points(run, target)
+        if version == 5 and not suits_scoring(density):  # whose search format 6 leaves as it was
+            run.keeps_format_5, version = True, FORMAT
         if version < FORMAT:
             run = run.renamed(earlier_formats.PREFIX)
         if version == 1:  # it stored the defaults of its day

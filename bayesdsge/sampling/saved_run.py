@@ -26,7 +26,7 @@ from bayesdsge.sampling import reinterpreted
 from bayesdsge.sampling.checkpoints import Checkpoints, write_atomically
 from bayesdsge.sampling.executor import root_seed
 
-FORMAT = 5
+FORMAT = 6
 MANIFEST, STEPS, FIT = "run.json", "steps", "fit.nc"
 
 

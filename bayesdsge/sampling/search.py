@@ -14,9 +14,9 @@ start to hit. So the search starts again from scattered copies of each high mode
 it finds thereby, as in basin hopping (Wales and Doye, 1997).
 
 At higher orders a gradient costs hundreds of times as much. So the wide search is made at first
-order, and the model's own one starts about its modes, as well as from points of its own. The
-warm-up adds further starts: the draws that its mixture explains worst, and at its end the maxima of
-what the mixture leaves unexplained (see `residual`).
+order, and the model's own one, by `scoring`, starts about its modes and from points of its own. The
+warm-up adds further starts: the draws that its mixture explains worst, and the maxima of what the
+mixture leaves unexplained (see `residual`).
 """
 
 import math
@@ -36,6 +36,7 @@ from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.modes import Mode, describe_mode
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.safeguard import verified_log_posterior
+from bayesdsge.sampling.scoring import Scoring, suits_scoring
 from bayesdsge.sampling.stencil import cross_jumps
 
 STARTS_A_MODE = 32  # which leaves a thousandth of the starts to modes not yet found
@@ -304,14 +305,18 @@ def _ascend(
 ) -> Arrays:
     """From the best of the first `kept` points of each group that have a density. An ascent that
     jumps have stopped goes on, unless it is below the `floor`."""
-    density, ends = density.fresh(), []
+    scoring, ends = Scoring(density, scales), []
+    density = scoring.density
     for group in groups:
         values = []
         for point in group:
             values.append(density.smooth(point))
             if np.isfinite(values).sum() == kept:
                 break
-        end = maximise(density, group[np.argmax(values)], scales)
+        start = group[np.argmax(values)]
+        end = (
+            scoring.maximise(start) if suits_scoring(density) else maximise(density, start, scales)
+        )
         is_stalled = density.has_jumps and end.log_density > floor
         ends.append(cross_jumps(density, end, scales) if is_stalled else end)
     failures = np.array([[density.failures[status] for status in CAUSES]])

@@ -114,9 +114,10 @@ def update(
         known, old = earlier_posterior(fit, record, target, stream(record["seed"], "mixture"))
         if out is not None:
             asked = None if seed is None else run.seed
-            run.checkpoints, run.seed, _ = stack.enter_context(
+            run.checkpoints, run.seed, version = stack.enter_context(
                 open_run(Path(out), target, settings, asked)
             )
+            run.keeps_format_5 = version == 5
         stack.enter_context(run.bars)
         prior = prior_points(run, target)
         task = task_for(run, target, prior, draws)

@@ -107,7 +107,7 @@ def spoil_surrogate(monkeypatch, spoiled):
     """`spoiled` maps s and the surrogate's log density to a false one."""
     smooth = Density.smooth
 
-    def false(self, point):
+    def false(self, point, needed=None):
         value = smooth(self, point)
         return spoiled(np.exp(point[0]), value) if self.uses_surrogate else value
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -10,7 +12,9 @@ from bayesdsge.model.density import Density
 from bayesdsge.sampling.ascent import Ascent
 from bayesdsge.sampling.bars import Bars
 from bayesdsge.sampling.executor import Executor
+from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.modes import describe_mode
+from bayesdsge.sampling.moves import Walker
 from bayesdsge.sampling.run import Run
 from bayesdsge.sampling.safeguard import (
     TRUSTED,
@@ -110,3 +114,26 @@ def test_the_limit_stays_where_the_error_beyond_it_is_erratic(product, monkeypat
 
     monkeypatch.setattr(Density, "exact", erratic)
     assert corrected(product, 0.215).safeguard == product.safeguard
+
+
+def test_a_chain_that_skips_the_pilot_where_it_must_reject_is_the_same_chain(product, monkeypatch):
+    mixture, exact, runs = Mixture.blank(np.array([0.25]), np.array([0.3])), Density.exact, []
+    product = replace(product, safeguard=product.safeguard._replace(lowest=-np.inf))
+    monkeypatch.setattr(Density, "exact", lambda *x: runs.append(1) or exact(*x))
+    monkeypatch.setattr("bayesdsge.model.density.SHORTFALL", 0.1)  # or this one would never skip
+
+    def chain(at_least):
+        runs.clear()
+        walker = Walker(mixture, product.smooth, np.random.default_rng(0), 0.0)
+        walker.at_least, start = at_least, np.array([0.2])
+        walker.place(start, product.smooth(start))
+        walker.usual_log_ratio, points = walker.here.log_ratio - 4, []
+        for _ in range(40):
+            walker.run(2, 0.1)
+            points.append(walker.here.point[0])
+        return points, len(runs)
+
+    (points, with_all), (same, with_fewer) = chain(None), chain(product.smooth)
+    assert points == same
+    assert len(set(points)) > 5
+    assert with_fewer < with_all

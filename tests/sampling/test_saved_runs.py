@@ -228,14 +228,25 @@ def renamed_chains(folder, prefix):
             step.rename(step.with_name(prefix + step.name))
 
 
-@pytest.mark.parametrize("prefix", ["return-2-", "continued-", "continued-return-1-"])
+@pytest.mark.parametrize(
+    "prefix", ["return-2-", "continued-", "continued-return-1-", "format5-return-1-"]
+)
 @pytest.mark.slow
 def test_an_earlier_format_keeps_its_last_chains(tmp_path, prefix):
-    """They are under another name after a return to the warm-up, or after a run of format 1."""
+    """They are under another name after a return to the warm-up, or after an earlier format."""
     stored = bd.load_fit(folder := shutil.copytree(RUNS / "run4-arviz0", tmp_path / "run"))
     renamed_chains(folder, prefix)
     fit = bd.sample(stored.posterior.sizes["draw"], graph=ar1_graph(2), out=folder, **QUIET)
     np.testing.assert_allclose(draws(fit), draws(stored), rtol=1e-12)
+
+
+@pytest.mark.slow
+def test_an_earlier_format_keeps_the_draws_that_format_5_added(tmp_path):
+    stored = bd.load_fit(folder := shutil.copytree(RUNS / "run4-arviz0", tmp_path / "run"))
+    (block,), count = (folder / "steps").glob("draws-0-*"), stored.posterior.sizes["draw"]
+    shutil.copy(block, block.with_name(f"format5-draws-1-{count}.npz"))
+    fit = bd.sample(2 * count, graph=ar1_graph(2), out=folder, **QUIET)
+    np.testing.assert_allclose(draws(fit), np.tile(draws(stored), 2), rtol=1e-12)
 
 
 def test_an_earlier_format_does_not_revive_chains_that_it_discarded(tmp_path):

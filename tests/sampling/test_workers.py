@@ -15,7 +15,7 @@ from bayesdsge.sampling.run import Run
 from tests.toys import ar1_graph, ar1_posterior
 
 WITH_JOBS = ["search", "nuts", "metropolis", "safeguard", "surrogate_audit", "noise", "residual"]
-WITH_JOBS += ["smc", "tempering", "latent", "reference", "precompile"]
+WITH_JOBS += ["smc", "tempering", "latent", "reference", "precompile", "ridges", "stalls"]
 
 
 def test_workers_need_neither_pymc_nor_arviz():

@@ -128,9 +128,10 @@ def evaluate_forecasts(
     with ExitStack() as stack:
         if out is not None:
             settings = _settings(stops, window, draws)
-            run.checkpoints, run.seed, _ = stack.enter_context(
+            run.checkpoints, run.seed, version = stack.enter_context(
                 open_run(Path(out), target, settings, None if seed is None else run.seed)
             )
+            run.keeps_format_5 = version == 5
         stack.enter_context(threadpool_limits(1))
         stack.enter_context(run.bars)
         estimates = estimate_in_turn(run, target, densities, draws)
