@@ -67,7 +67,10 @@ MOST_ROUNDS, HALFWAY, DEAR_RETURN = 9, 4, 7
 SHARE_APART = 0.4  # of a warm-up whose length is given
 MOST_RESIDUAL_SEARCHES = 4
 MORE_COMPONENTS = 12  # that the mixture may have, for each addition of hidden regions
-MOST_CHAINED, HIDDEN_ROUNDS = 3, 4  # hidden regions, each found from the last; and rounds of each
+MOST_CHAINED = 3  # hidden regions, each found from the last
+# Their rounds: draws a chain, and how many. Each round lets the chains go a little further along a
+# ridge, so many short ones do more than a few long. The later half are only for those with mass.
+HIDDEN_DRAWS, HIDDEN_ROUNDS, HIDDEN_MARGIN = 14, 10, 6.0
 OUTLYING_CHAINS, OUTLYING_DRAWS = 32, 10  # of the round from the residual's maxima
 MOST_PARTICLES = 2048  # of a filter in the warm-up
 
@@ -208,9 +211,9 @@ class WarmUp:
         plain, rng = self.search.density, self.run.stream("hidden starts", self.rounds)
         groups = [Group.about(plain, mode, rng) for mode in modes]
         for count in range(HIDDEN_ROUNDS):
-            if unsettled := [group for group in groups if group.divergence > WELL_FITTED]:
-                draws = round(FIRST_ROUND_APART * GROWTH**count)
-                self._round(f"adaptation-{self.rounds}", unsettled, CHAINS, draws, plain)
+            floor = whole.log_mass - HIDDEN_MARGIN if 2 * count >= HIDDEN_ROUNDS else -math.inf
+            if unsettled := [g for g in groups if g.divergence > WELL_FITTED and g.log_mass > floor]:
+                self._round(f"adaptation-{self.rounds}", unsettled, CHAINS, HIDDEN_DRAWS, plain)
                 self.rounds += 1
             groups = [group for group in groups if not whole.absorbs(group)]
         if groups:

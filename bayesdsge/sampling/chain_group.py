@@ -143,7 +143,7 @@ class Group:
 
     def take(self, update: Arrays) -> None:
         """Take in what `learn` found."""
-        self.mixture = Mixture(*(update[key] for key in Mixture._fields))
+        self.mixture = Mixture.from_arrays(update)
         self.samples = _remember(self.samples, Sample(*(update[key] for key in Sample._fields)))
         count, size = self.points.shape
         self.points = np.resize(update["ends"], (max(count, len(update["ends"])), size))

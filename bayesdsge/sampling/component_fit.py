@@ -18,8 +18,8 @@ import math
 
 import numpy as np
 
-from bayesdsge.numerics.compiler import kernel
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.numerics.selection import select
 from bayesdsge.sampling import mixture as layout
 from bayesdsge.sampling.mixture import FLATTENING, KNOTS, MOST_PRODUCTS, Mixture
 
@@ -145,7 +145,7 @@ def _fit_equation(
     gram, moments, total = weighted @ terms.T, weighted @ target, float(weights @ np.square(target))
     penalties = np.where(np.arange(len(terms)) < linear, LINEAR_PENALTY, PRODUCT_PENALTY) / ess
     most = min(linear + MOST_PRODUCTS, 1 + int(ess / 3))
-    used = np.flatnonzero(_select(gram, moments, total, penalties, most))
+    used = np.flatnonzero(select(gram, moments, total, penalties, most))
     used = used[used < linear].tolist() + used[used >= linear][:MOST_PRODUCTS].tolist()
     location, log_variance = np.zeros(len(terms)), np.zeros(linear)
     location[used] = np.linalg.solve(gram[np.ix_(used, used)], moments[used])
@@ -156,7 +156,7 @@ def _fit_equation(
     signal = np.log(squares / (weights @ squares) + 0.05)
     penalties = np.full(linear, SCALE_PENALTY / ess)
     arguments = flat @ (weights * signal), float(weights @ np.square(signal)), penalties, most
-    (scaled,) = np.nonzero(_select(np.ascontiguousarray(flat_gram), *arguments))
+    (scaled,) = np.nonzero(select(np.ascontiguousarray(flat_gram), *arguments))
     if len(scaled) > 1:
         for _ in range(2):
             for _ in range(3):  # Fisher scoring, damped
@@ -172,37 +172,3 @@ def _fit_equation(
     # New draws lie further from the fit than those that it was fitted to (Akaike, 1970).
     log_variance[0] += math.log1p(2 * len(used) / ess)
     return location, log_variance / 2
-
-
-@kernel
-def _select(gram: Floats, moments: Floats, total: float, penalties: Floats, most: int) -> Floats:
-    """Flags for the first regressor, and for each next one that removes the greatest share of the
-    residual sum of squares beyond its penalty. `total` is the sum before any."""
-    count = len(gram)
-    chosen, rows, variances, left = (
-        np.zeros(count),
-        np.zeros((count, count)),
-        np.zeros(count),
-        np.zeros(count),
-    )
-    for j in range(count):
-        variances[j], left[j] = gram[j, j], moments[j]
-    best = 0
-    for step in range(min(count, most)):
-        chosen[best], root = 1.0, math.sqrt(variances[best])
-        coefficient, pivot, gain = left[best] / root, best, 0.0
-        total = max(total - coefficient * coefficient, 1e-14)
-        for j in range(count):
-            entry = gram[pivot, j]
-            for earlier in range(step):
-                entry -= rows[earlier, pivot] * rows[earlier, j]
-            rows[step, j] = entry / root
-            variances[j] -= rows[step, j] * rows[step, j]
-            left[j] -= coefficient * rows[step, j]
-            if variances[j] > 1e-7 * gram[j, j] and not chosen[j]:
-                surplus = left[j] * left[j] / (variances[j] * total) - penalties[j]
-                if surplus > gain:
-                    best, gain = j, surplus
-        if gain == 0.0:
-            break
-    return chosen

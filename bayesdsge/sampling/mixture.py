@@ -15,11 +15,12 @@ a time, and its Jacobian is triangular:
 
 The samplers move a pair (k, z), whose target is w_k student(z) p(x) / q(x). Carried to x and summed
 over k that is the posterior, whatever q is. Where q fits, p/q is nearly constant, and z is nearly
-spherical in every component.
+spherical in every component. On a very thin ridge a component has a `shear` as well, and x above
+is the straightened point.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,8 @@ from bayesdsge.numerics.simd import (
     splat,
     square_root,
 )
+from bayesdsge.sampling import shear
+from bayesdsge.sampling.shear import bend, bend_gradient, straighten_gradient, straightened
 
 # In standard deviations from the mean. A spline's slope is linear between them, and level beyond.
 KNOTS = np.sinh(np.linspace(-2.8, 2.8, 9))
@@ -58,6 +61,13 @@ class Mixture(NamedTuple):
     log_weights: Floats
     numbers: Floats
     indices: Ints
+    shears: Floats
+
+    @classmethod
+    def from_arrays(cls, stored: Mapping[str, Any]) -> "Mixture":
+        """Earlier formats have no shears."""
+        none = np.zeros((len(stored["log_weights"]), shear.WIDTH))
+        return cls(*(stored[key] for key in cls._fields[:-1]), stored.get("shears", none))
 
     @classmethod
     def blank(cls, mean: Floats, sd: Floats) -> "Mixture":
@@ -68,7 +78,7 @@ class Mixture(NamedTuple):
         numbers[:, VALUE:SLOPE], numbers[:, SLOPE:PRODUCT] = KNOTS, 1 / sd[:, None]
         indices = np.zeros((size, PAIR + 2 * MOST_PRODUCTS), np.int64)
         indices[:, COORDINATE] = range(size)
-        return cls(np.zeros(1), numbers[None], indices[None])
+        return cls(np.zeros(1), numbers[None], indices[None], np.zeros((1, shear.WIDTH)))
 
     @classmethod
     def elliptical(cls, mean: Floats, covariance: Floats) -> "Mixture":
@@ -100,9 +110,9 @@ class Mixture(NamedTuple):
         return self.numbers.shape[1]
 
     @property
-    def _maps(self) -> tuple[Floats, Ints]:
+    def _maps(self) -> tuple[Floats, Ints, Floats]:
         """The kernels read `numbers` by address."""
-        return np.ascontiguousarray(self.numbers), self.indices
+        return np.ascontiguousarray(self.numbers), self.indices, self.shears
 
     def log_terms(self, points: Floats) -> Floats:
         """log(w_k q_k), by point and component."""
@@ -225,14 +235,18 @@ def _standardise(numbers: Floats, indices: Ints, point: Floats, work: Floats) ->
 
 
 @kernel
-def _log_terms(log_weights: Floats, numbers: Floats, indices: Ints, points: Floats) -> Floats:
+def _log_terms(
+    log_weights: Floats, numbers: Floats, indices: Ints, shears: Floats, points: Floats
+) -> Floats:
     count, size = points.shape
     terms, work, degrees = np.zeros((count, len(numbers))), np.zeros((_ROWS, size)), freedom(size)
     constant = math.lgamma((degrees + size) / 2) - math.lgamma(degrees / 2)
     constant -= size / 2 * math.log(degrees * math.pi)
+    plain = points, np.zeros(count)
     for k in range(len(numbers)):
+        straight, logs = straightened(shears[k], points) if shear.is_sheared(shears[k]) else plain
         for n in range(count):
-            value = _standardise(numbers[k], indices[k], points[n], work)
+            value = _standardise(numbers[k], indices[k], straight[n], work) + logs[n]
             terms[n, k] = log_weights[k] + constant + value
     return terms
 
@@ -261,26 +275,35 @@ def _invert(numbers: Floats, indices: Ints, z: Floats, work: Floats, point: Floa
 
 
 @kernel
-def _to_points(numbers: Floats, indices: Ints, components: Ints, z: Floats) -> Floats:
+def _to_points(
+    numbers: Floats, indices: Ints, shears: Floats, components: Ints, z: Floats
+) -> Floats:
     points, work = np.zeros(z.shape), np.zeros((_ROWS, z.shape[1]))
     for n in range(len(z)):
         _invert(numbers[components[n]], indices[components[n]], z[n], work, points[n])
+        bend(shears[components[n]], points[n])
     return points
 
 
 @kernel
 def _to_point(
-    log_weights: Floats, numbers: Floats, indices: Ints, k: int, z: Floats
+    log_weights: Floats, numbers: Floats, indices: Ints, shears: Floats, k: int, z: Floats
 ) -> tuple[Floats, Floats, float]:
     points = np.zeros((1, len(z)))
     _invert(numbers[k], indices[k], z, np.zeros((_ROWS, len(z))), points[0])
-    terms = _log_terms(log_weights, numbers, indices, points)[0]
+    bend(shears[k], points[0])
+    terms = _log_terms(log_weights, numbers, indices, shears, points)[0]
     return points[0], terms, _log_sum(terms)
 
 
 @kernel
+def _straight(own: Floats, point: Floats) -> Floats:
+    return straightened(own, point.reshape((1, len(point))))[0][0]
+
+
+@kernel
 def _to_z(
-    numbers: Floats, indices: Ints, point: Floats, terms: Floats, uniform: float
+    numbers: Floats, indices: Ints, shears: Floats, point: Floats, terms: Floats, uniform: float
 ) -> tuple[int, Floats]:
     total, k, work = _log_sum(terms), 0, np.zeros((_ROWS, len(point)))
     while k < len(terms) - 1:
@@ -288,7 +311,7 @@ def _to_z(
         if uniform < 0:
             break
         k += 1
-    _standardise(numbers[k], indices[k], point, work)
+    _standardise(numbers[k], indices[k], _straight(shears[k], point), work)
     return k, work[_Z]
 
 
@@ -328,6 +351,7 @@ def _student_slope(z: Floats) -> tuple[float, float]:
 def _potential(
     numbers: Floats,
     indices: Ints,
+    shears: Floats,
     own: int,
     z: Floats,
     point: Floats,
@@ -335,12 +359,13 @@ def _potential(
     gradient: Floats,
 ) -> tuple[float, Floats]:
     size, total = len(z), _log_sum(terms)
-    work, on_mixture, result = np.zeros((_ROWS, size)), np.zeros(size), np.zeros(size)
+    work, on_point, result = np.zeros((_ROWS, size)), gradient.copy(), np.zeros(size)
+    on_component = np.zeros(size)
     for k in range(len(terms)):
         share = math.exp(terms[k] - total)
         if share < 1e-12:
             continue
-        _standardise(numbers[k], indices[k], point, work)
+        _standardise(numbers[k], indices[k], _straight(shears[k], point), work)
         slope = _student_slope(work[_Z])[1]
         for i in range(size - 1, -1, -1):
             on_z = slope * work[_Z, i]
@@ -348,12 +373,16 @@ def _potential(
             on_location, on_log_scale = -on_z / work[_SCALES, i], -on_z * work[_Z, i] - 1
             _pass_back(numbers[k, i], indices[k, i], work, i, on_location, on_log_scale)
             on_x = on_y * work[_SLOPES, i] + work[_CURVATURES, i] / work[_SLOPES, i]
-            on_mixture[indices[k, i, COORDINATE]] += share * on_x
-    _standardise(numbers[own], indices[own], point, work)
+            on_component[indices[k, i, COORDINATE]] = on_x
+        bend_gradient(shears[k], point, on_component)
+        for i in range(size):
+            on_point[i] -= share * on_component[i]
+    straighten_gradient(shears[own], point, on_point)
+    _standardise(numbers[own], indices[own], _straight(shears[own], point), work)
     value, slope = _student_slope(z)
     for i in range(size - 1, -1, -1):
         place = indices[own, i, COORDINATE]
-        on_y = _take_weight(work, i) + (gradient[place] - on_mixture[place]) / work[_SLOPES, i]
+        on_y = _take_weight(work, i) + on_point[place] / work[_SLOPES, i]
         on_z = on_y * work[_SCALES, i]
         _pass_back(numbers[own, i], indices[own, i], work, i, on_y, on_z * z[i])
         result[i] = on_z + slope * z[i]

@@ -24,6 +24,8 @@ from scipy import special
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.component_fit import fit_component
 from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.shear import straightened
+from bayesdsge.sampling.shear_fit import fit_shear, placed_on_ridge
 
 FITTED, FITTED_IN_ALL = 2500, 12_000  # points at most, for one component and for the mixture
 # A chain sticks where the mixture is too thin, and loses little where it is too thick. So
@@ -134,6 +136,13 @@ def _maximise(
         return earlier
     sample = sample._replace(weights=weights).thinned(FITTED, rng)
     pseudo_draws = earlier.draw(50 + 8 * earlier.size, rng)
+    (before,) = earlier.shears
+    shear = fit_shear(sample.points, sample.weights, ess, before)
+    points, pseudo_draws = (straightened(shear, x)[0] for x in (sample.points, pseudo_draws))
+    if shear is not before and shear.any():
+        pseudo_draws = placed_on_ridge(shear, pseudo_draws, points, sample.weights, rng)
     weights = np.r_[sample.weights * ess, np.full(len(pseudo_draws), prior_ess / len(pseudo_draws))]
-    points = np.vstack([sample.points, pseudo_draws])
-    return fit_component(points, weights / weights.sum(), ess + prior_ess)
+    fitted = fit_component(
+        np.vstack([points, pseudo_draws]), weights / weights.sum(), ess + prior_ess
+    )
+    return fitted._replace(shears=shear[None])

@@ -125,7 +125,7 @@ class Populations:
             name = f"stage-{self.stages}"
             self._resample(name, (self.temperature - before) * excess, size)
             found = self.run.step(f"{name}-mixture", partial(self._refit, self.run.stream(name)))
-            self.group.mixture, self.fitted = Mixture(**found), self.points
+            self.group.mixture, self.fitted = Mixture.from_arrays(found), self.points
             moved = self._sweep(name, keep_proposals=self.temperature == 1)
         self._describe(moved)
         return True
