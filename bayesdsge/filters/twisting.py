@@ -15,6 +15,11 @@ log-likelihood in the predicted mean of period t's state, which is the r of the 
 backward pass (Durbin and Koopman, 2012, chapter 4). The same pass gives the smoothed shocks and
 errors, and the free coordinates are drawn about those (see `proposal`).
 
+Under strong curvature several paths of the states can fit the data, and a twisted filter seldom
+leaves the surrogate's. Its estimate is then nearly always too low by what the others add, and shows
+no noise. So the surrogate is the `guiding` one, whose shift of the mean finds the likeliest path
+more often.
+
 A linear log ψ is far too high away from the smoothed path. A further root of the observation is
 therefore never tilted by more than the first, and each particle carries its tilt. The samplers
 call all this `lookahead`.
@@ -34,7 +39,7 @@ def twisting_coefficients(system: PolynomialSystem, observed: Floats) -> Floats:
     """The gradient of the surrogate's log-likelihood in the mean of each period's errors and of
     its folded z, with the linearisations held fixed. A last row of zeros ends the tilting."""
     (periods, p), m = observed.shape, len(system.linear)
-    nonlinearity, _, history = surrogate_filter(system, observed, np.zeros(periods), False, True)
+    nonlinearity, _, history = surrogate_filter(system, observed, np.zeros(periods), True, True)
     slopes, factors, innovations = history
     twists, inverse = zeros(periods + 1, p + slopes.shape[1]), zeros(p, m)
     on_stack = zeros(1, m)

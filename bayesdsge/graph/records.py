@@ -24,7 +24,7 @@ from bayesdsge.model.method import Method
 from bayesdsge.model.model import Model, restore_model
 from bayesdsge.numerics.dense import Floats
 
-FORMAT = 4
+FORMAT = 5
 ATTRIBUTE = GROUP = "bayesdsge"
 
 

@@ -212,7 +212,9 @@ class WarmUp:
         groups = [Group.about(plain, mode, rng) for mode in modes]
         for count in range(HIDDEN_ROUNDS):
             floor = whole.log_mass - HIDDEN_MARGIN if 2 * count >= HIDDEN_ROUNDS else -math.inf
-            if unsettled := [g for g in groups if g.divergence > WELL_FITTED and g.log_mass > floor]:
+            if unsettled := [
+                g for g in groups if g.divergence > WELL_FITTED and g.log_mass > floor
+            ]:
                 self._round(f"adaptation-{self.rounds}", unsettled, CHAINS, HIDDEN_DRAWS, plain)
                 self.rounds += 1
             groups = [group for group in groups if not whole.absorbs(group)]

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from bayesdsge.numerics.dense import Floats, Ints
+from bayesdsge.sampling import shear
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.exploration import Exploration
 from bayesdsge.sampling.mixture import COORDINATE, Mixture
@@ -15,6 +16,7 @@ _STORED = {
     "mixture_log_weights": ("component",),
     "mixture_numbers": ("component", "equation", "mixture_number"),
     "mixture_indices": ("component", "equation", "mixture_index"),
+    "mixture_shears": ("component", "mixture_shear"),
     "mode_points": ("mode", "coordinate"),
     "mode_starts": ("mode",),
     "starts": (),
@@ -40,8 +42,9 @@ class Landscape(NamedTuple):
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> "Landscape":
-        *mixture, modes, counts, starts = (np.array(arrays[name], order="C") for name in _STORED)
-        return cls(Mixture(*mixture), modes, counts, int(starts))
+        stored = {name: np.array(arrays[name], order="C") for name in _STORED if name in arrays}
+        mixture = Mixture.from_arrays({k.removeprefix("mixture_"): x for k, x in stored.items()})
+        return cls(mixture, stored["mode_points"], stored["mode_starts"], int(stored["starts"]))
 
     def dataset(self, coordinates: list[str]) -> xr.Dataset:
         variables = {name: (_STORED[name], x) for name, x in self.arrays().items()}
@@ -54,9 +57,12 @@ class Landscape(NamedTuple):
         if sorted(names) != sorted(coordinates):
             return None
         ordered: Any = stored.sel(coordinate=coordinates)
-        found = cls.from_arrays(ordered)
-        places = found.mixture.indices[:, :, COORDINATE]
-        places[:] = np.array([*map(coordinates.index, names)])[places]
+        found, moved = cls.from_arrays(ordered), np.array([*map(coordinates.index, names)])
+        for places in (
+            found.mixture.indices[:, :, COORDINATE],
+            found.mixture.shears[:, : shear.MEANS],
+        ):
+            places[:] = moved[places.astype(int)]
         return found
 
 

@@ -24,7 +24,7 @@ from scipy import special
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.component_fit import fit_component
 from bayesdsge.sampling.mixture import Mixture
-from bayesdsge.sampling.shear import straightened
+from bayesdsge.sampling.shear import is_sheared, straightened
 from bayesdsge.sampling.shear_fit import fit_shear, placed_on_ridge
 
 FITTED, FITTED_IN_ALL = 2500, 12_000  # points at most, for one component and for the mixture
@@ -139,7 +139,7 @@ def _maximise(
     (before,) = earlier.shears
     shear = fit_shear(sample.points, sample.weights, ess, before)
     points, pseudo_draws = (straightened(shear, x)[0] for x in (sample.points, pseudo_draws))
-    if shear is not before and shear.any():
+    if shear is not before and is_sheared(shear):
         pseudo_draws = placed_on_ridge(shear, pseudo_draws, points, sample.weights, rng)
     weights = np.r_[sample.weights * ess, np.full(len(pseudo_draws), prior_ess / len(pseudo_draws))]
     fitted = fit_component(

@@ -18,7 +18,7 @@ import numpy as np
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.selection import select
 from bayesdsge.sampling import shear as layout
-from bayesdsge.sampling.shear import CLIP, STEERING, TERMS, THIN, straightened
+from bayesdsge.sampling.shear import CLIP, STEERING, TERMS, THIN, is_sheared, straightened
 
 # So many coordinates are tried, whose standard deviation given the rest is below this share.
 CANDIDATES, THINNEST = 6, 0.3
@@ -45,17 +45,17 @@ def fit_shear(points: Floats, weights: Floats, ess: float, before: Floats) -> Fl
     precision = np.linalg.inv(standard.T * weights @ standard + 1e-12 * np.eye(size))
     thinnest = np.argsort(-precision.diagonal(), kind="stable")[:CANDIDATES]
     thinnest = thinnest[precision.diagonal()[thinnest] > THINNEST**-2]
-    candidates = [int(before[THIN])] if before.any() else thinnest
+    candidates = [int(before[THIN])] if is_sheared(before) else thinnest
     trials = [_trial(standard, weights, precision, thin) for thin in candidates]
     best = max(trials, key=lambda trial: trial.gain, default=None)
-    if best is None or not (before.any() or best.gain > WORTHWHILE / 2):
+    if best is None or not (is_sheared(before) or best.gain > WORTHWHILE / 2):
         return before
     count = min(CROSSINGS * ess, distinct)
     most = min(MOST_TERMS, distinct // POINTS_A_TERM - size)
     new = _fitted(points, standard, weights, best, PENALTY / count, most)
     now, then = (_log_likelihood(x, points, weights, best.thin) for x in (new, before))
     gain = now - then - np.count_nonzero(new[layout.LOG_SCALE :]) / count
-    return new if gain > (0.0 if before.any() else WORTHWHILE) else before
+    return new if gain > (0.0 if is_sheared(before) else WORTHWHILE) else before
 
 
 def placed_on_ridge(

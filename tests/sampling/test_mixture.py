@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import optimize, stats
+from scipy import stats
 
 from bayesdsge.sampling.approximation import group_components
 from bayesdsge.sampling.chain_group import Group
@@ -10,6 +10,7 @@ from bayesdsge.sampling.component_fit import fit_component
 from bayesdsge.sampling.mixture import Mixture, freedom
 from bayesdsge.sampling.mixture_fit import Sample
 from bayesdsge.sampling.moves import Walker
+from tests.sampling.mixtures import assert_gradient, assert_inverse_and_volume
 
 VECTORS = st.lists(st.floats(-5, 5), min_size=3, max_size=3).map(np.array)
 
@@ -50,25 +51,12 @@ def test_a_component_follows_a_curve_that_an_ellipse_cannot(mixture):
 
 @given(z=VECTORS)
 def test_a_components_inverse_and_volume(mixture, z):
-    one = mixture.components([0])
-    point, terms, log_density = one.to_point(0, z)
-    assert one.to_z(point, terms, np.random.default_rng(0))[1] == pytest.approx(z, abs=1e-6)
-    jacobian = optimize.approx_fprime(z, lambda z: one.to_point(0, z)[0], 1e-7)
-    student = stats.multivariate_t(np.zeros(3), df=freedom(3)).logpdf(z)
-    assert log_density == pytest.approx(student - np.linalg.slogdet(jacobian)[1], abs=1e-3)
+    assert_inverse_and_volume(mixture.components([0]), z)
 
 
 @given(z=VECTORS, component=st.integers(0, 1))
 def test_the_potentials_gradient(mixture, z, component):
-    slope = np.array([0.3, -1.0, 0.5])
-
-    def evaluate(z):
-        point, terms, _ = mixture.to_point(component, z)
-        value, gradient = mixture.potential(component, z, point, terms, slope)
-        return value + slope @ point, gradient
-
-    expected = [(evaluate(z + h)[0] - evaluate(z - h)[0]) / 2e-6 for h in 1e-6 * np.eye(3)]
-    assert evaluate(z)[1] == pytest.approx(expected, rel=1e-3, abs=1e-3)
+    assert_gradient(mixture, component, z, np.array([0.3, -1.0, 0.5]))
 
 
 def test_the_moves_keep_a_posterior_that_the_mixture_fits_badly():
