@@ -147,7 +147,10 @@ class WarmUp:
 
     def resume(self, points: Floats) -> Approximation:
         """Go on, with the search and some of the chains started from these points."""
-        self.parts = []  # they are in the whole by now, and have had their chance
+        # A part that the chains have missed is not restored again, as its mass may be spurious.
+        values = np.array([*map(self.density.fresh().smooth, points)])
+        kept = [part for part in self.parts if not part.explains(points, values).any()]
+        self.parts = [] if self.run.keeps_format_5 else kept
         whole = self.follow_up(self.next_search, points, self.whole)
         whole.points = np.vstack([points[[0, -1]], whole.points[2:]])
         return self.settle(whole, HALFWAY, DEAR_RETURN if self.by_scoring else None)
