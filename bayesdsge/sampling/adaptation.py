@@ -199,7 +199,10 @@ class WarmUp:
 
     def add_about(self, name: str, leads: list[Floats], whole: Group) -> Group:
         groups = self.learn_hidden(self.hidden.modes(name, whole, leads), whole)
-        apart = [group for group in groups if whole.share_explained(group) < 1 - COVERED]
+        apart: list[Group] = []
+        for group in sorted(groups, key=lambda group: -group.log_mass):
+            if all(other.share_explained(group) < 1 - COVERED for other in (whole, *apart)):
+                apart.append(group)
         self.parts += map(copy, groups)
         self.hidden.unfollowed += apart
         self.grown |= any(group.log_mass > whole.log_mass for group in apart)

@@ -37,6 +37,8 @@ NEGLIGIBLE_GAIN = 0.3
 # In turn: the most directions, and the starts in each. After the first, only ridges count, which
 # are so many times as long as they are wide. A normal's paths are as long as the force.
 STAGES, RIDGE = ((None, 2), (14, 4), (6, 28)), 50.0
+# From a region that is on a ridge itself, every path is long, and none stands out.
+STAGES_ON_A_RIDGE = ((None, 4),)
 
 
 class _Follower(NamedTuple):
@@ -50,8 +52,8 @@ class _Follower(NamedTuple):
         return self.explained.includes(place.point, place.log_density)
 
     def follow(self, start: Floats, force: Floats) -> Arrays:
-        """The path's length over its width, and where the ascent from it ended. The log density
-        there is minus infinity if the mixture explains it."""
+        """The path's length in standard deviations at its end, and where the ascent from it ended.
+        The log density there is minus infinity if the mixture explains it."""
         if (first := self.scoring.place(start)) is None:
             return {"aspect": 0.0, "end": start, "log_density": -math.inf}
         path, ascent = [first], self.scoring.ascend(first, NEGLIGIBLE_GAIN, lambda x: x @ force)
@@ -59,15 +61,14 @@ class _Follower(NamedTuple):
             path.append(place)
             if place.log_density < self.floor:
                 break
-        i = np.abs(force).argmax()
-        width = self.scoring.scales[i] / math.sqrt(self.scoring.shape(path[-1]).curvature()[i, i])
+        last = next((x for x in reversed(path) if x.log_density > self.floor), first)
         outside = [x for x in path if x.log_density > self.floor and not self.is_back(x)]
         highest = max(outside, key=lambda place: place.log_density, default=None)
         end = self.release(outside[-1]) if outside else None
         if end is None and highest is not None and highest is not outside[-1]:
             end = self.release(highest)
         return {
-            "aspect": abs(path[-1].point[i] - start[i]) / width,
+            "aspect": self.scoring.distance(last, start),
             "end": start if end is None else end.point,
             "log_density": -math.inf if end is None else end.log_density,
         }
@@ -81,7 +82,7 @@ def follow_ridges(
     run: Run, name: str, scoring: Scoring, explained: Explained, sample: Sample, in_full: bool
 ) -> Floats:
     """The ends that the mixture does not explain, by falling height. The starts come from the
-    `sample`. Unless `in_full`, there is only the first stage."""
+    `sample`. Unless `in_full`, every direction has the same number."""
     points, weights, size = sample.points, sample.weights, sample.points.shape[1]
     sds = np.sqrt(weights @ np.square(points - weights @ points)) + 1e-12
     follower = _Follower(scoring, explained, weights @ sample.log_densities + size / 2 - DEPTH)
@@ -95,7 +96,7 @@ def follow_ridges(
         return run.step(f"{name}-{stage}", lambda: stacked(run.map(label, follower.follow, jobs)))
 
     directions, aspects, found = np.vstack([np.eye(size), -np.eye(size)]), np.zeros(2 * size), []
-    for stage, (most, each) in enumerate(STAGES if in_full else STAGES[:1]):
+    for stage, (most, each) in enumerate(STAGES if in_full else STAGES_ON_A_RIDGE):
         chosen = np.argsort(-aspects, kind="stable")[:most]
         if stage and not len(chosen := chosen[aspects[chosen] > RIDGE]):
             break

@@ -130,6 +130,12 @@ class Scoring:
         root = self.root(self.shape(place, self.shape(place)))
         return root @ root.T
 
+    def distance(self, place: Place, point: Floats) -> float:
+        """In the standard deviations at the `place`. The barrier would make any wall seem thin."""
+        gap = (point - place.point) / self.scales
+        by_period = gap @ self.shape(place, self.shape(place)).scores
+        return math.sqrt(by_period @ by_period + gap @ self._prior_curvature(place) @ gap)
+
     def maximise(
         self,
         start: Floats,

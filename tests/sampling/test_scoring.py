@@ -60,6 +60,12 @@ def test_the_covariance_is_a_linear_regressions_anywhere(seed):
     np.testing.assert_allclose(found.covariance(found.place(point)), exact, rtol=1e-3)
 
 
+def test_a_distance_is_a_linear_regressions():
+    found, gap = Scoring(density_of(lambda a, b: a + 30 * b), np.ones(2)), np.array([3.0, 0.2])
+    exact = np.sqrt(50 * (gap @ [1, 30]) ** 2 + gap @ gap)
+    assert found.distance(found.place(np.zeros(2)), gap) == pytest.approx(exact, rel=1e-3)
+
+
 def test_the_covariance_takes_in_a_joint_prior():
     with pm.Model() as graph:
         a, b = pm.Normal("a"), pm.Normal("b")
@@ -108,13 +114,23 @@ shocks; var e; stderr 1; end; varobs y;
 """
 
 
-def test_a_maximum_on_the_edge_of_determinacy_gets_its_mass():
+@pytest.fixture(scope="module")
+def walled():
     """The data want g = -0.1, and the model is determinate where g > 0."""
     with pm.Model() as graph:
         pm.Normal("g")
         bd.likelihood("obs", bd.Model(WALL), noise(50, -1.0), 2)
-    density = Target(graph).density
-    end = Scoring(density, np.ones(1)).maximise(np.array([0.7]))
+    return Target(graph).density
+
+
+def test_a_wall_does_not_lengthen_a_distance(walled):
+    found = Scoring(walled, np.ones(1))
+    distance = found.distance(found.place(np.array([1e-4])), np.array([1.0]))
+    assert distance == pytest.approx(np.sqrt(50 * 10**2 + 1), rel=1e-2)
+
+
+def test_a_maximum_on_the_edge_of_determinacy_gets_its_mass(walled):
+    end = Scoring(walled, np.ones(1)).maximise(np.array([0.7]))
 
     def with_barrier(g):
         margin = 1 - (1 + g) ** -2
@@ -124,5 +140,5 @@ def test_a_maximum_on_the_edge_of_determinacy_gets_its_mass():
     assert end.at_wall
     assert end.point[0] == pytest.approx(exact, rel=0.2)
     grid = np.linspace(0, 0.03, 601)[1:] - 2.5e-5
-    log_mass = np.logaddexp.reduce([density.smooth(g[None]) for g in grid]) + np.log(5e-5)
-    assert describe_mode(density, end, np.ones(1)).log_mass == pytest.approx(log_mass, abs=0.3)
+    log_mass = np.logaddexp.reduce([walled.smooth(g[None]) for g in grid]) + np.log(5e-5)
+    assert describe_mode(walled, end, np.ones(1)).log_mass == pytest.approx(log_mass, abs=0.3)
