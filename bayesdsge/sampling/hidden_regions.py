@@ -40,7 +40,9 @@ class HiddenRegions:
         self.unfollowed = []
         if whole.log_mass > self.followed + math.log(2):
             self.followed, sources[name] = whole.log_mass, whole
-        for key, source in sources.items() if suits_scoring(self.search.density) else ():
+        if self.search.is_brief or not suits_scoring(self.search.density):
+            return points
+        for key, source in sources.items():
             common = self.run, f"{key}-ridges", self.scoring, _explained_by(whole)
             points += list(follow_ridges(*common, source.sample, source is whole))
         return points

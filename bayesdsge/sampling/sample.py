@@ -86,6 +86,7 @@ def sample(
         Stop at the first checkpoint after this long. The search and the warm-up always finish.
     starts : int, optional
         Of the search for modes. By default it grows with the number of modes that it finds.
+        With under four for each parameter it is a quick look, which follows no ridges.
     out : str or pathlib.Path, optional
         A folder for checkpoints and the fit. The same call resumes the run there, and a call
         for more draws extends it.

@@ -39,6 +39,7 @@ from bayesdsge.sampling.safeguard import verified_log_posterior
 from bayesdsge.sampling.scoring import Scoring, suits_scoring
 from bayesdsge.sampling.stencil import cross_jumps
 
+BRIEF = 4  # starts a parameter, below which a given number is a quick look that follows no `ridges`
 STARTS_A_MODE = 32  # which leaves a thousandth of the starts to modes not yet found
 # For so many modes the search grows: the most for a small model, and the fewest for a large one.
 # Between them the limit is on the work, which for one ascent goes as parameters·periods·states³.
@@ -145,6 +146,7 @@ class Search:
         self.run, self.density, self.box = run, density, box
         self.tally, self.starts = _Tally(density, box.scales), 0
         self.complete = True  # False if it was cut off while it still found new modes
+        self.is_brief = False  # whether the user has asked for so few starts
 
     @property
     def modes(self) -> list[Mode]:
@@ -294,6 +296,7 @@ def find_modes(
         linear.widen(guesses, starts)
         search.carry_over(linear)
     search.widen(guesses, starts)
+    search.is_brief = starts is not None and starts < BRIEF * guesses.shape[1]
     if not search.modes:
         failures = Counter(dict(zip(CAUSES, search.tally.failures.tolist(), strict=True)))
         raise SamplingError(_nowhere(density, guesses[0], +failures))

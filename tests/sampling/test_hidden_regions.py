@@ -59,10 +59,11 @@ def premium():
 def test_a_region_at_the_far_end_of_a_ridge_is_found(premium, monkeypatch):
     graph, evidence, share = premium
     assert 0.2 < share < 0.8
+    monkeypatch.setattr(search, "BRIEF", 0)
     fit = bd.sample(graph=graph, starts=1, **QUIET)
     assert float((fit.posterior["a"] > 5).mean()) == pytest.approx(share, abs=0.05)
     assert_evidence(fit, evidence)
-    monkeypatch.setattr(hidden_regions, "follow_ridges", lambda *_: [])
+    monkeypatch.setattr(search, "BRIEF", 1)  # so that no ridge is followed
     assert not (bd.sample(100, graph=graph, starts=1, **QUIET).posterior["a"] > 5).any()
 
 
@@ -87,7 +88,7 @@ def test_a_stall_is_not_dropped_on_the_word_of_laplace(ridge, monkeypatch):  # n
 
 @pytest.mark.slow
 def test_a_plain_posterior_is_left_as_it_was(monkeypatch):
-    options = QUIET | {"graph": ar1_graph(2), "tune": 60, "starts": 2, "chains": 2}
+    options = QUIET | {"graph": ar1_graph(2), "tune": 60, "starts": 8, "chains": 2}
     followed = []
     follow = hidden_regions.follow_ridges
     monkeypatch.setattr(
