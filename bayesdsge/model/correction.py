@@ -7,8 +7,10 @@ and the standardised parameters z,
 
     error ≈ tanh(2 n) (a_0 + a_1 n + a_2 r + sum_i (b_i z_i + c_i z_i²/2)).
 
-The error vanishes with the nonlinearity, and so does each term. The fit is by ridge regression
-(Hoerl and Kennard, 1970), and is kept within the range of the errors seen, widened to include zero.
+The error vanishes with the nonlinearity, and so does each term. But n leaves out the first period,
+whose error may be all that there is, so a correction that never `fades` has one for that factor.
+The fit is by ridge regression (Hoerl and Kennard, 1970), and is kept within the range of the errors
+seen, widened to include zero.
 """
 
 import math
@@ -25,9 +27,9 @@ REACH = 3.5  # in standard deviations, beyond which the regression is not extrap
 
 @kernel
 def _regressors(
-    point: Floats, mean: Floats, sd: Floats, nonlinearity: float, residual: float
+    point: Floats, mean: Floats, sd: Floats, nonlinearity: float, residual: float, fades: bool
 ) -> Floats:
-    size, fading = len(point), math.tanh(2 * nonlinearity)
+    size, fading = len(point), math.tanh(2 * nonlinearity) if fades else 1.0
     terms = np.zeros(3 + 2 * size)
     terms[0], terms[1], terms[2] = (
         5.0 * fading,
@@ -45,9 +47,10 @@ class BiasCorrection(NamedTuple):
     sd: Floats
     coefficients: Floats
     bounds: Floats
+    fades: bool
 
     def terms(self, point: Floats, nonlinearity: float, residual: float) -> Floats:
-        return _regressors(point, self.mean, self.sd, nonlinearity, residual)
+        return _regressors(point, self.mean, self.sd, nonlinearity, residual, self.fades)
 
     def __call__(self, point: Floats, nonlinearity: float, residual: float) -> float:
         low, high = self.bounds.tolist()
@@ -57,12 +60,12 @@ class BiasCorrection(NamedTuple):
 
     @classmethod
     def fitted(
-        cls, points: Floats, diagnostics: Floats, errors: Floats
+        cls, points: Floats, diagnostics: Floats, errors: Floats, fades: bool = True
     ) -> tuple["BiasCorrection", Floats]:
         """With its errors out of sample, by leaving each point out. A row of `diagnostics` has
         a point's nonlinearity and residual."""
         bounds = np.array([min(errors.min(), 0), max(errors.max(), 0)])
-        blank = cls(points.mean(axis=0), points.std(axis=0) + 1e-12, np.empty(0), bounds)
+        blank = cls(points.mean(axis=0), points.std(axis=0) + 1e-12, np.empty(0), bounds, fades)
         terms = np.array([*map(blank.terms, points, *diagnostics.T)])
         weights = np.linalg.solve(terms.T @ terms + RIDGE * np.eye(terms.shape[1]), terms.T)
         left_out = (errors - terms @ (weights @ errors)) / (1 - (terms * weights.T).sum(axis=1))

@@ -89,6 +89,7 @@ class WarmUp:
         self.residual_searches = MOST_RESIDUAL_SEARCHES  # that are left
         self.residual_maxima: list[Floats] = []
         self.grown = False  # whether a weighty mode has been added since the last of those
+        self.has_measured = False  # the surrogate's error, for a correction
         self.parts: list[Group] = []  # as they were when they were joined
         self.by_scoring = suits_scoring(search.density) and not run.keeps_format_5
         self.hidden = HiddenRegions(run, search)
@@ -252,7 +253,7 @@ class WarmUp:
             before, count = whole.log_mass, count + 1
             self.advance([whole], self.chains, shortest * GROWTH ** (count - 1), 1.0)
             steady = abs(whole.log_mass - before) < WELL_FITTED
-            if self.tune is None and steady and whole.least_ess > ENOUGH:
+            if self.tune is None and steady and whole.least_ess > ENOUGH and self.is_checked(whole):
                 break
             if count < MOST_ROUNDS and self.left(0.7) > 1:
                 self.correct(f"surrogate-{self.rounds}", [whole])
@@ -263,6 +264,13 @@ class WarmUp:
             if count == last:
                 return self.restored(whole), True
         return self.restored(whole), False
+
+    def is_checked(self, whole: Group) -> bool:
+        """Whether the surrogate stands as it is. Chains that mix at once must still measure it."""
+        before = self.density
+        if not (self.has_measured or self.run.keeps_format_5):
+            self.correct(f"surrogate-{self.rounds}-first", [whole])
+        return self.density is before
 
     def restored(self, whole: Group) -> Group:
         lost = filter(whole.neglects, self.parts)
@@ -311,6 +319,7 @@ class WarmUp:
     def correct(self, name: str, groups: list[Group]) -> None:
         """Refit the surrogate's correction, at as many of the last draws of each group."""
         if self.density.uses_surrogate:
+            self.has_measured = True
             rng, each = self.run.stream(name), math.ceil(SCREENED / len(groups))
             points = np.vstack([group.samples[-1][0].thinned(each, rng).points for group in groups])
             self.density = bias_corrected(self.run, name, self.density, points)

@@ -40,7 +40,9 @@ MEASURED, MOST_NONLINEAR, SCREENED, JOBS = 300, 60, 2000, 4
 # which the correction's root mean squared error is within so many log points.
 WIDENING, FEWEST_BEYOND, HOLDS = 2.0, 6, 1.5
 OUTLYING = 10.0  # log points from the median error, beyond which the pilot has most likely failed
-WORTHWHILE = 0.3  # a fall in that error's variance
+# A fall in that error's variance; or for a correction that does not fade, the share of it that must
+# go. An error that is small but systematic grows in the tails, and holds a chain there.
+WORTHWHILE, MOSTLY = 0.3, 0.75
 
 
 def verified_log_posterior(
@@ -123,6 +125,10 @@ def bias_corrected(run: Run, name: str, density: Density, points: Floats) -> Den
     points, diagnostics, errors = points[within], diagnostics[within], errors[within]
     last = density.correction
     present = [last(x, *d) if last else 0.0 for x, d in zip(points, diagnostics, strict=True)]
-    correction, left_out = BiasCorrection.fitted(points, diagnostics, errors)
-    better = left_out.var() < np.var(errors - present) - WORTHWHILE
-    return replace(density, correction=correction) if better else density
+    variance = np.var(errors - present)
+    unfaded = math.inf if run.keeps_format_5 else MOSTLY * variance
+    for fades, needed in ((True, WORTHWHILE), (False, unfaded)):
+        correction, left_out = BiasCorrection.fitted(points, diagnostics, errors, fades)
+        if left_out.var() < variance - needed:
+            return replace(density, correction=correction)
+    return density

@@ -51,7 +51,7 @@ def test_two_roots():
 
 @pytest.mark.parametrize(
     ("b", "periods", "bounds"),
-    [(1.0, 60, (0.0, 1.0)), (-1.0, 20, (0.0, 1.8))],
+    [(1.0, 60, (0.0, 2.4)), (-1.0, 20, (0.0, 1.8))],
     ids=["one", "three"],
 )
 def test_the_roots_of_a_cubic(b, periods, bounds):
@@ -67,7 +67,7 @@ def test_the_roots_of_a_cubic(b, periods, bounds):
         prior = stats.gamma.logpdf(d, 4, scale=1 / 8) + stats.beta.logpdf(rho, 4, 2)
         return prior + curved.parabola_log_likelihood(data, rho=rho, error=0.2, d=d, **fixed)
 
-    assert_matches(fit, quadrature(log_density, d=(*bounds, 30), rho=(0, 1, 20)))
+    assert_matches(fit, quadrature(log_density, d=(*bounds, 30), rho=(0, 1, 14)))
 
 
 @pytest.mark.parametrize(("s", "periods"), [(0.3, 200), (0.8, 100)])

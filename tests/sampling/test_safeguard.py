@@ -98,6 +98,15 @@ def test_a_correction_brings_the_surrogate_nearer_to_the_filter(product):
     assert after.safeguard == product.safeguard
 
 
+def test_a_small_error_is_corrected_if_it_is_systematic(product, monkeypatch):
+    def sloping(self, point, rng):
+        return self.diagnosed(point)[0] + 10 * point[0] + 0.05 * rng.standard_normal()
+
+    monkeypatch.setattr(Density, "exact", sloping)  # with a variance of 0.2 over the draws
+    after, points = corrected(product, 0.175), np.linspace(0.05, 0.17, 9)
+    assert errors(after, points).std() < errors(product, points).std() / 2
+
+
 def test_the_limit_moves_out_to_draws_at_which_the_correction_holds(product):
     after, points = corrected(product, 0.215), np.array([0.19, 0.2, 0.21])
     nonlinearities = np.array([product.diagnosed(x)[1] for x in points[:, None]])
