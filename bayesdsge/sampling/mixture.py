@@ -67,7 +67,8 @@ class Mixture(NamedTuple):
     def from_arrays(cls, stored: Mapping[str, Any]) -> "Mixture":
         """Earlier formats have no shears."""
         none = np.zeros((len(stored["log_weights"]), shear.WIDTH))
-        return cls(*(stored[key] for key in cls._fields[:-1]), stored.get("shears", none))
+        maps = stored["numbers"], stored["indices"], stored.get("shears", none)
+        return cls(stored["log_weights"], *maps)
 
     @classmethod
     def blank(cls, mean: Floats, sd: Floats) -> "Mixture":

@@ -42,7 +42,8 @@ def fit_shear(points: Floats, weights: Floats, ess: float, before: Floats) -> Fl
     if size < 2 or distinct < POINTS_A_TERM * (size + 4):
         return before
     standard = _standardised(points, weights)
-    precision = np.linalg.inv(standard.T * weights @ standard + 1e-12 * np.eye(size))
+    correlations: Floats = standard.T * weights @ standard
+    precision = np.linalg.inv(correlations + 1e-12 * np.eye(size)).astype(float)
     thinnest = np.argsort(-precision.diagonal(), kind="stable")[:CANDIDATES]
     thinnest = thinnest[precision.diagonal()[thinnest] > THINNEST**-2]
     candidates = [int(before[THIN])] if is_sheared(before) else thinnest
@@ -86,7 +87,7 @@ def _regress(terms: Floats, target: Floats, weights: Floats) -> tuple[Floats, fl
     """The coefficients, and the mean squared residual."""
     gram = terms.T * weights @ terms
     ridge = np.diag(1e-12 * gram.diagonal() + 1e-300)
-    coefficients = np.linalg.solve(gram + ridge, (weights * target) @ terms)
+    coefficients = np.linalg.solve(gram + ridge, (weights * target) @ terms).astype(float)
     return coefficients, float(weights @ np.square(target - terms @ coefficients)) + 1e-300
 
 
