@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import lapack
 
 from bayesdsge.compiled import cubic, kernels, piecewise
 from bayesdsge.compiled.bytecode import Sizes, pack
 from bayesdsge.compiled.constraints import Constraints
 from bayesdsge.compiled.derivatives import Derivatives
+from bayesdsge.compiled.determinacy import determinacy_margins
 from bayesdsge.compiled.diffuse import diffuse_gradient, diffuse_terms
 from bayesdsge.compiled.gradient import kalman_gradient
 from bayesdsge.compiled.kernels import FirstOrder as FirstOrder
@@ -24,7 +24,6 @@ from bayesdsge.filters.polynomial import PolynomialSystem, floats_in_filters
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.memory import require_memory
 from bayesdsge.numerics.status import FINE
-from bayesdsge.solvers.first_order import impact_system
 from bayesdsge.solvers.long_lags import FEWEST_STATES, solve_with_long_lags
 from bayesdsge.solvers.newton import table_outputs
 from bayesdsge.solvers.piecewise import Conditions
@@ -129,17 +128,7 @@ class CompiledModel:
         return first._replace(status=status, rule=rule)
 
     def determinacy_margins(self, parameters: Floats) -> Floats:
-        """1 - 1/|root|² for each unstable root. The solution is not unique beyond where one is
-        zero. There are none if there is no solution, or if it need not be unique."""
-        forwards, first = self.derivatives.dynamics.forwards, self.first_order(parameters)
-        if first.status != FINE or self.sizes.most_stable or not forwards:
-            return np.zeros(0)
-        n, rows = self.sizes.variables, list(forwards)
-        forward_rule = np.ascontiguousarray(first.rule[rows, : self.sizes.states])
-        system = impact_system(first.linearisation.jacobian, self.states, forward_rule)
-        on_expectations = lapack.dgesv(system[:, :n], system[:, n : n + len(rows)])[2][rows]
-        real, imaginary = lapack.dgeev(on_expectations, 0, 0)[:2]
-        return np.maximum(1 - real**2 - imaginary**2, 1e-300)
+        return determinacy_margins(self.bytecode, parameters)
 
     def second_order(self, first: FirstOrder) -> tuple[int, Floats, Floats]:
         """The status, the curvature (variables by z ⊗ z) and the risk term (a column)."""

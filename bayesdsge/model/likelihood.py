@@ -216,7 +216,7 @@ class Likelihood(Generic[AnyModel]):
         return status, terms
 
     def determinacy_margins(self, vector: Floats) -> Floats:
-        """See `CompiledModel.determinacy_margins`."""
+        """See `compiled.determinacy`."""
         return self.compiled.determinacy_margins(vector[: len(self.model.parameters)])
 
     def kalman(self, parameters: Floats) -> tuple[int, Floats]:

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
-for _routine in ("dgees", "dgelsy", "dgges", "dtgsen", "dtrsen", "dtrsyl"):
+for _routine in ("dgees", "dgeev", "dgelsy", "dgges", "dtgsen", "dtrsen", "dtrsyl"):
     binding.add_symbol(
         f"bayesdsge_{_routine}", get_cython_function_address("scipy.linalg.cython_lapack", _routine)
     )

@@ -20,8 +20,9 @@ import numpy as np
 
 from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.numerics.selection import select
-from bayesdsge.sampling import mixture as layout
-from bayesdsge.sampling.mixture import FLATTENING, KNOTS, MOST_PRODUCTS, Mixture
+from bayesdsge.sampling import transport as layout
+from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.transport import FLATTENING, KNOTS, MOST_PRODUCTS
 
 STIFFNESS = 15.0  # the prior precision of the change in a spline's log slope from knot to knot
 # Where draws are too few to tell, the slope falls off so that the tails are heavy.

@@ -9,7 +9,8 @@ from bayesdsge.numerics.dense import Floats, Ints
 from bayesdsge.sampling import shear
 from bayesdsge.sampling.chain import Arrays
 from bayesdsge.sampling.exploration import Exploration
-from bayesdsge.sampling.mixture import COORDINATE, Mixture
+from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.transport import COORDINATE
 
 # The arrays that a fit stores of its search and warm-up, with their dimensions.
 _STORED = {

@@ -30,7 +30,8 @@ import numpy as np
 
 from bayesdsge.numerics.dense import Floats
 from bayesdsge.sampling.chain import Arrays, acceptance
-from bayesdsge.sampling.mixture import Mixture, freedom, log_student
+from bayesdsge.sampling.mixture import Mixture
+from bayesdsge.sampling.transport import freedom, log_student
 
 # Moves in a unit of time. Crank-Nicolson's long steps bring these rates to one.
 JUMP_RATE, WALK_RATE = 0.5, 0.1

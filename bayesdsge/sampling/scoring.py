@@ -88,12 +88,27 @@ class Scoring:
         return None if parts is None else Place(point, parts)
 
     def _parts(self, point: Floats) -> Floats | None:
-        if (terms := self.density.terms(point)) is None or terms.min() < HOPELESS:
+        return self._with_barrier(point, self.density.terms(point))
+
+    def _with_barrier(self, point: Floats, terms: Floats | None) -> Floats | None:
+        if terms is None or terms.min() < HOPELESS:
             return None
-        pairs = zip(self.density.likelihoods, self.density.vectors(point), strict=True)
-        margins = np.concatenate([one.determinacy_margins(vector) for one, vector in pairs])
-        barrier = np.log(margins / (margins + MARGIN)).sum()
+        barrier, density = 0.0, self.density
+        for likelihood, vector in zip(density.likelihoods, density.vectors(point), strict=True):
+            for margin in likelihood.determinacy_margins(vector).tolist():
+                barrier += math.log(margin / (margin + MARGIN))
         return np.concatenate([terms[:-1], [barrier], terms[-1:]])
+
+    def _changes(self, place: Place, steps: Floats) -> Floats:
+        """As `forward_differences`. Each kernel takes all the points in turn, which keeps it in
+        the processor's cache."""
+        points, changes = place.point + steps, np.zeros((len(steps), len(place.parts)))
+        for i, ahead in enumerate(map(self._with_barrier, points, [*map(self.density.terms, points)])):
+            if ahead is not None:
+                changes[i] = ahead - place.parts
+            elif (behind := self._parts(place.point - steps[i])) is not None:
+                changes[i] = place.parts - behind
+        return changes
 
     def shape(self, place: Place, nearby: Shape | None = None) -> Shape:
         axes, lengths = np.eye(len(self.scales)), np.full(len(self.scales), FIRST_STEP)
@@ -101,7 +116,7 @@ class Scoring:
             axes, sds = nearby.axes()
             lengths = STEP * sds
         steps = (axes * lengths).T * self.scales
-        changes = np.nan_to_num(forward_differences(self._parts, place.point, steps, place.parts))
+        changes = self._changes(place, steps)
         # A forward difference is too low by half the curvature, which the scores themselves tell.
         changes[:, :-2] += changes[:, :-2].var(axis=1, keepdims=True) / 2
         slopes = axes / lengths @ changes

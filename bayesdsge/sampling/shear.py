@@ -11,12 +11,17 @@ rest stay as they are, so the Jacobian is exp(-l). A shear of zeros changes noth
 """
 
 import math
-from itertools import combinations_with_replacement
+from functools import partial, reduce
+from itertools import combinations_with_replacement, groupby
+from typing import Any
 
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from bayesdsge.numerics.compiler import inline, kernel
 from bayesdsge.numerics.dense import Floats, copy
+from bayesdsge.numerics.simd import FLOAT, address_of
 
 STEERING, DEGREE, CLIP = 4, 4, 5.0
 #: The factors of each term of m, as places in (1, t). The constant comes first.
@@ -33,20 +38,49 @@ def is_sheared(shear: Floats) -> bool:
     return bool(shear[PRECISIONS] != 0.0)
 
 
+@intrinsic
+def _polynomial(typing: Any, coefficients: Any, t: Any) -> Any:
+    """m, given two addresses. Horner's rule is written out in full, which LLVM would not do."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        floats = context.get_value_type(types.float64).as_pointer()
+
+        def entry(address: Any, i: int) -> Any:
+            return builder.load(builder.gep(builder.inttoptr(address, floats), [address.type(i)]))
+
+        def horner(terms: list[int], degree: int) -> Any:
+            if degree == DEGREE:
+                return entry(args[0], terms[0])
+            products = [
+                builder.fmul(entry(args[1], i), horner([*alike], degree + 1), flags=("contract",))
+                for i, alike in groupby(terms, lambda n: int(TERMS[n, degree]))
+            ]
+            return reduce(partial(builder.fadd, flags=("contract",)), products)
+
+        return horner([*range(len(TERMS))], 0)
+
+    return types.float64(types.int64, types.int64), generate
+
+
 @inline
 def _curve(shear: Floats, point: Floats, t: Floats) -> tuple[float, float]:
     """m and l, with (1, t) left in `t`."""
-    location, log_scale, t[0] = 0.0, 0.0, 1.0
+    log_scale, t[0] = 0.0, 1.0
     for i in range(STEERING):
         gap = point[int(shear[COORDINATES + i])] - shear[MEANS + i]
         t[1 + i] = min(max(gap * shear[PRECISIONS + i], -CLIP), CLIP)
         log_scale += shear[LOG_SCALE + i] * t[1 + i]
-    for n in range(len(TERMS)):
-        term = shear[LOCATION + n]
-        for i in range(DEGREE):
-            term *= t[TERMS[n, i]]
-        location += term
-    return location, log_scale
+    return _polynomial(address_of(shear) + LOCATION * FLOAT, address_of(t)), log_scale
+
+
+@inline
+def straighten(shear: Floats, point: Floats, t: Floats) -> float:
+    """Put u for x_j, with `t` for scratch. Returns the log of the Jacobian."""
+    if not is_sheared(shear):
+        return 0.0
+    location, log_scale = _curve(shear, point, t)
+    point[int(shear[THIN])] = (point[int(shear[THIN])] - location) * math.exp(-log_scale)
+    return -log_scale
 
 
 @kernel
@@ -54,19 +88,17 @@ def straightened(shear: Floats, points: Floats) -> tuple[Floats, Floats]:
     """The points with u for x_j, and the log of the Jacobian at each."""
     logs = np.zeros(len(points))
     if is_sheared(shear):
-        points, thin, t = copy(points), int(shear[THIN]), np.zeros(1 + STEERING)
+        points, t = copy(points), np.zeros(1 + STEERING)
         for n in range(len(points)):
-            location, log_scale = _curve(shear, points[n], t)
-            points[n, thin] = (points[n, thin] - location) * math.exp(-log_scale)
-            logs[n] = -log_scale
+            logs[n] = straighten(shear, points[n], t)
     return points, logs
 
 
-@kernel
-def bend(shear: Floats, point: Floats) -> None:
+@inline
+def bend(shear: Floats, point: Floats, t: Floats) -> None:
     """Put x_j back for u."""
     if is_sheared(shear):
-        location, log_scale = _curve(shear, point, np.zeros(1 + STEERING))
+        location, log_scale = _curve(shear, point, t)
         point[int(shear[THIN])] = location + math.exp(log_scale) * point[int(shear[THIN])]
 
 
@@ -76,7 +108,7 @@ def _add_slopes(shear: Floats, point: Floats, on_x: float, on_l: float, gradient
     t, on_t = np.zeros(1 + STEERING), np.zeros(1 + STEERING)
     on_l += on_x * (point[int(shear[THIN])] - _curve(shear, point, t)[0])
     for n in range(len(TERMS)):
-        for left_out in range(DEGREE):
+        for left_out in range(DEGREE if shear[LOCATION + n] else 0):
             term = on_x * shear[LOCATION + n]
             for i in range(DEGREE):
                 term *= 1.0 if i == left_out else t[TERMS[n, i]]

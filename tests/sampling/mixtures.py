@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from bayesdsge.sampling.mixture import freedom
+from bayesdsge.sampling.transport import freedom
 
 
 def assert_inverse_and_volume(one, z):

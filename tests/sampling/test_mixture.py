@@ -7,9 +7,10 @@ from scipy import stats
 from bayesdsge.sampling.approximation import group_components
 from bayesdsge.sampling.chain_group import Group
 from bayesdsge.sampling.component_fit import fit_component
-from bayesdsge.sampling.mixture import Mixture, freedom
+from bayesdsge.sampling.mixture import Mixture
 from bayesdsge.sampling.mixture_fit import Sample
 from bayesdsge.sampling.moves import Walker
+from bayesdsge.sampling.transport import freedom
 from tests.sampling.mixtures import assert_gradient, assert_inverse_and_volume
 
 VECTORS = st.lists(st.floats(-5, 5), min_size=3, max_size=3).map(np.array)
