@@ -105,6 +105,9 @@ class Mixture(_Arrays):
     def _maps(self) -> transport.Maps:
         return transport.packed(self.numbers, self.indices, self.shears)
 
+    def __getstate__(self) -> None:
+        """A worker packs its own maps."""
+
     def log_terms(self, points: Floats) -> Floats:
         """log(w_k q_k), by point and component."""
         return transport.log_terms(self._maps, self.log_weights, np.ascontiguousarray(points))

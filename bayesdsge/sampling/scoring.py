@@ -103,7 +103,9 @@ class Scoring:
         """As `forward_differences`. Each kernel takes all the points in turn, which keeps it in
         the processor's cache."""
         points, changes = place.point + steps, np.zeros((len(steps), len(place.parts)))
-        for i, ahead in enumerate(map(self._with_barrier, points, [*map(self.density.terms, points)])):
+        for i, ahead in enumerate(
+            map(self._with_barrier, points, [*map(self.density.terms, points)])
+        ):
             if ahead is not None:
                 changes[i] = ahead - place.parts
             elif (behind := self._parts(place.point - steps[i])) is not None:

@@ -51,7 +51,7 @@ _PIECES = len(KNOTS) - 1
 _OFFSETS = KNOTS - KNOTS[0]
 # The fields of an equation. After the last come the δ of all knots but the last.
 _FIRST_KNOT, _SD, _FIRST_VALUE, _FIRST_SLOPE, _CONSTANT, _LOG_SCALE, _CHANGES = range(7)
-# The rows of a component's workspace. The straightened point is by coordinate, the rest by equation.
+# The rows of a component's workspace. They run by equation, but for the straightened point.
 _POINT, _Y, _S, _ONE, _LOCATIONS, _LOG_SCALES, _Z, _SLOPES, _CURVATURES, _SHEAR, _ROWS = range(11)
 NEGLIGIBLE_SHARE = 1e-12  # of a component in the gradient
 
@@ -323,7 +323,9 @@ def potential(
     _standardise(maps, own, point, work)
     (value, slope), term = _student_slope(z), maps.starts[own + 1]
     for i in range(size - 1, -1, -1):
-        on_y = _take_weight(work, on_work, i) + on_point[maps.coordinates[own, i]] / work[_SLOPES, i]
+        on_y = (
+            _take_weight(work, on_work, i) + on_point[maps.coordinates[own, i]] / work[_SLOPES, i]
+        )
         on_z = on_y * math.exp(work[_LOG_SCALES, i])
         on_work[_LOCATIONS, i], on_work[_LOG_SCALES, i] = on_y, on_z * z[i]
         term = _pass_back(maps, term, i, maps.starts[own], work, on_work)
