@@ -27,8 +27,9 @@ NOTABLE_SHARE = 0.01  # of a region, for a chain to start there
 # Draws have missed regions if those have this share of the posterior, and of them a fifth as much.
 MISSED_SHARE = 0.05
 # A draw is an outlier if its log ratio of posterior to proposal is this far above the usual one.
-# That matters from this share of the draws on.
-OUTLIER, OUTLIER_SHARE = 8.0, 0.02
+# That matters from this share of the draws on, and this number. Any rough mixture leaves a few to
+# passing visits, which more draws cure for less than a return to the warm-up costs.
+OUTLIER, OUTLIER_SHARE, FEWEST_OUTLIERS = 8.0, 0.02, 200
 FOLLOWED = 8  # disputed points
 
 
@@ -67,7 +68,7 @@ class Approximation(NamedTuple):
         have missed, or, if they are `apart`, where the mixture cannot explain their draws."""
         points, own = points.reshape(-1, self.mixture.size), self.sample.points
         excess = log_densities.ravel() - self.proposal.log_density(points) - self.usual_log_ratio
-        if apart and (excess > OUTLIER).mean() >= OUTLIER_SHARE:
+        if apart and (excess > OUTLIER).sum() >= max(OUTLIER_SHARE * len(excess), FEWEST_OUTLIERS):
             found = points[excess > OUTLIER]
         else:
             missed = self._missed(points)

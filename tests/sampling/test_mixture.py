@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from bayesdsge.sampling.approximation import group_components
+from bayesdsge.sampling.approximation import Approximation, group_components
 from bayesdsge.sampling.chain_group import Group
 from bayesdsge.sampling.component_fit import fit_component
 from bayesdsge.sampling.mixture import Mixture
@@ -76,6 +76,25 @@ def test_the_moves_keep_a_posterior_that_the_mixture_fits_badly():
         ends.append(walker.here.point[0])
     test = stats.kstest(ends, lambda x: (stats.norm.cdf(x) + stats.norm.cdf(x, 2, width)) / 2)
     assert test.pvalue > 0.01
+
+
+@pytest.mark.parametrize(
+    ("length", "astray", "apart", "expected"),
+    [(400, 400, True, True), (400, 400, False, False), (400, 50, True, False)]
+    + [(5000, 300, True, False), (5000, 500, True, True)],
+)
+def test_a_chain_that_stays_astray_disputes_the_warm_up_and_a_visit_does_not(
+    length, astray, apart, expected
+):
+    rng, mixture = np.random.default_rng(0), Mixture.elliptical(np.zeros(2), np.eye(2))
+    points = mixture.draw(4 * length, rng)
+    values, evenly = mixture.log_density(points), np.ones(len(points))
+    sample = Sample(points.copy(), values, evenly / len(points), evenly)
+    points[:astray] += 12
+    approximation = Approximation(mixture, mixture, np.zeros(1, int), sample, 0.0, 1.0)
+    found = approximation.disputed(points.reshape(4, length, 2), values, apart)
+    assert bool(len(found)) == expected
+    assert (found > 6).all()
 
 
 def test_a_light_region_that_the_mixture_has_lost_is_restored():
