@@ -88,10 +88,7 @@ class Scoring:
         return None if parts is None else Place(point, parts)
 
     def _parts(self, point: Floats) -> Floats | None:
-        return self._with_barrier(point, self.density.terms(point))
-
-    def _with_barrier(self, point: Floats, terms: Floats | None) -> Floats | None:
-        if terms is None or terms.min() < HOPELESS:
+        if (terms := self.density.terms(point)) is None or terms.min() < HOPELESS:
             return None
         barrier, density = 0.0, self.density
         for likelihood, vector in zip(density.likelihoods, density.vectors(point), strict=True):
@@ -99,26 +96,13 @@ class Scoring:
                 barrier += math.log(margin / (margin + MARGIN))
         return np.concatenate([terms[:-1], [barrier], terms[-1:]])
 
-    def _changes(self, place: Place, steps: Floats) -> Floats:
-        """As `forward_differences`. Each kernel takes all the points in turn, which keeps it in
-        the processor's cache."""
-        points, changes = place.point + steps, np.zeros((len(steps), len(place.parts)))
-        for i, ahead in enumerate(
-            map(self._with_barrier, points, [*map(self.density.terms, points)])
-        ):
-            if ahead is not None:
-                changes[i] = ahead - place.parts
-            elif (behind := self._parts(place.point - steps[i])) is not None:
-                changes[i] = place.parts - behind
-        return changes
-
     def shape(self, place: Place, nearby: Shape | None = None) -> Shape:
         axes, lengths = np.eye(len(self.scales)), np.full(len(self.scales), FIRST_STEP)
         if nearby is not None:
             axes, sds = nearby.axes()
             lengths = STEP * sds
         steps = (axes * lengths).T * self.scales
-        changes = self._changes(place, steps)
+        changes = np.nan_to_num(forward_differences(self._parts, place.point, steps, place.parts))
         # A forward difference is too low by half the curvature, which the scores themselves tell.
         changes[:, :-2] += changes[:, :-2].var(axis=1, keepdims=True) / 2
         slopes = axes / lengths @ changes
