@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import bayesdsge as bd
 from bayesdsge.sampling import adaptation, hidden_regions, search
-from tests.sampling.test_regions import QUIET, assert_evidence, ridge  # noqa: F401
+from tests.sampling.several_regions import QUIET, assert_evidence
 from tests.toys import ar1_graph, quadrature
 
 pytestmark = pytest.mark.filterwarnings("error::bayesdsge.ReliabilityWarning")
@@ -69,7 +69,7 @@ def test_a_region_at_the_far_end_of_a_ridge_is_found(premium, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.usefixtures("without_the_residual")
-def test_a_stall_is_not_dropped_on_the_word_of_laplace(ridge, monkeypatch):  # noqa: F811
+def test_a_stall_is_not_dropped_on_the_word_of_laplace(ridge, monkeypatch):
     graph, evidence, share = ridge
     describe = search.describe_mode
 
