@@ -12,6 +12,7 @@ from bayesdsge.analysis.subject import evenly
 from bayesdsge.errors import SamplingError
 from bayesdsge.graph.compat import Fit, groups_of, scalar_draws
 from bayesdsge.graph.prior_curves import tail_note
+from bayesdsge.graph.prior_families import priors_of
 from bayesdsge.graph.records import Estimation, estimations_of
 from bayesdsge.model.sunspots import regime
 from bayesdsge.numerics.dense import Floats
@@ -32,7 +33,8 @@ class Regions:
         By region: its `share` of the draws, with a Monte Carlo `error`; the `starts` of the search
         that reached it; and its distance `to_indeterminacy`, `by` which parameter. That is the
         least move of one parameter, in the region's standard deviations, that makes the model
-        indeterminate: the median over draws, and infinite beyond 4.
+        indeterminate: the median over draws, and infinite beyond 4. A move stays within the
+        support of the parameter's prior, where that is of a known family.
     means, sds
         Of each variable, by region.
     modes
@@ -108,10 +110,12 @@ def regions(fit: Fit) -> Regions:
     estimations, draws = estimations_of(fit), scalar_draws(fit, "posterior")
     modes = pd.DataFrame(record["search"]["modes"]).astype({"region": "Int64"})
     rows: dict[int, Any] = {}
+    priors = [(draws[name], one.support) for name, one in priors_of(fit).items() if name in draws]
+    bounded = [(one, _bounds(one, priors)) for one in estimations]
     for region in np.unique(labels).tolist():
         inside = labels == region
         share = float(inside.mean())
-        edges = [_to_indeterminacy(one, one.parameters[inside]) for one in estimations]
+        edges = [_to_indeterminacy(one, one.parameters[inside], ends) for one, ends in bounded]
         distance, name = min(edges)
         rows[region] = {
             "share": share,
@@ -133,7 +137,18 @@ def _effective_size(inside: np.ndarray) -> float:
     return max(1.0, float(az.ess(inside.astype(float), method="mean")))
 
 
-def _to_indeterminacy(estimation: Estimation, vectors: Floats) -> tuple[float, str]:
+def _bounds(estimation: Estimation, priors: list[tuple[Floats, tuple[float, float]]]) -> Floats:
+    """Each parameter's least and greatest value, from variables' draws and their priors' supports.
+    They are matched by the draws, since `params` can give a parameter a variable of any name."""
+    bounds = np.tile([-math.inf, math.inf], (estimation.parameters.shape[2], 1))
+    for place in map(estimation.model.parameters.index, estimation.varying):
+        for draws, (low, high) in priors:
+            if np.allclose(draws, estimation.parameters[:, :, place], 1e-9, 0):
+                bounds[place] = np.nextafter(low, high), np.nextafter(high, low)
+    return bounds
+
+
+def _to_indeterminacy(estimation: Estimation, vectors: Floats, bounds: Floats) -> tuple[float, str]:
     model = estimation.model
     # A region of a few draws has no spread to measure by.
     spreads = vectors.std(axis=0) if len(vectors) > 4 else estimation.parameters.std(axis=(0, 1))
@@ -141,7 +156,7 @@ def _to_indeterminacy(estimation: Estimation, vectors: Floats) -> tuple[float, s
 
     def indeterminate(vector: Floats, place: int, distance: float) -> bool:
         moved = vector.copy()
-        moved[place] += distance * spreads[place]
+        moved[place] = np.clip(vector[place] + distance * spreads[place], *bounds[place])
         return regime(model, moved) == "indeterminate"
 
     def nearest(vector: Floats) -> tuple[float, str]:

@@ -99,6 +99,25 @@ def test_a_region_beyond_a_pass_is_found_without_a_start_in_it(order, tune):
     assert bd.regions(fit).table["starts"].tolist() == [order, 0]
 
 
+def test_indeterminacy_counts_only_where_the_prior_allows():
+    """The model is indeterminate below a = 0.1 and below b = -0.1. The data tell of neither."""
+    model = bd.Model(
+        "var y p q; varexo e; parameters a b; a = 1; b = 1; model(linear);"
+        "p = p(+1)/(0.9 + a); q = q(+1)/(1.1 + b); y = p + q + e; end; varobs y;"
+    )
+    with pm.Model():
+        pm.Uniform("a", 0, 2)
+        b = pm.Exponential("response", 1)
+        data = pd.DataFrame({"y": [0.1, -0.2]})
+        bd.likelihood("obs", model, data, params={"b": b, "sd_e": 1.0})
+        fit = bd.sample(**QUIET)
+    table, largest = bd.regions(fit).table, fit.sample_stats["region"].values == 1
+    a = fit.posterior["a"].values[largest]
+    exact = np.median(evenly((a[:, None] - 0.1) / a.std(), PROBED))
+    assert table["by"][1] == "a"
+    assert table["to_indeterminacy"][1] == pytest.approx(exact, rel=0.07)
+
+
 def test_pymcs_draws_of_one_root_are_called_out(two_roots):
     graph, _, _ = two_roots
     with graph, warnings.catch_warnings():
