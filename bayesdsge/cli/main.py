@@ -1,6 +1,8 @@
 """Estimate DSGE models, and compare them by Bayes factor."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -44,14 +46,16 @@ def _run(arguments: argparse.Namespace) -> int:
     if "cores" not in arguments:
         return run(arguments)
     from bayesdsge.sampling.executor import Executor
-    from bayesdsge.sampling.precompile import compiling_first_order
+    from bayesdsge.sampling.precompile import compiling_first_order, starting_workers
 
-    with compiling_first_order(Executor(arguments.cores)):
+    executor = Executor(1 if arguments.scheduler else arguments.cores)
+    with compiling_first_order(executor), starting_workers(executor):
         return run(arguments)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    atexit.register(gc.freeze)  # or Python's last collection takes over a second
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         # Libraries' notices to programmers are of no use at a command line.

@@ -5,6 +5,8 @@ the job is and never by where or when it runs. So results do not depend on the w
 whose worker dies can simply run again.
 """
 
+import atexit
+import gc
 import math
 import os
 import signal
@@ -160,6 +162,7 @@ def _start_worker() -> None:
             time.sleep(1)
         os._exit(1)
 
+    atexit.register(gc.freeze)  # or the main process waits for a last, needless collection
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 

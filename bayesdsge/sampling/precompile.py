@@ -25,6 +25,11 @@ def compiling_first_order(executor: Executor) -> AbstractContextManager[None]:
     return executor.meanwhile(call, [] if is_done else jobs)
 
 
+def starting_workers(executor: Executor) -> AbstractContextManager[None]:
+    """Their imports and first kernel take as long as a small model's search."""
+    return executor.meanwhile(_use_a_mixture, [()] * executor.cores)
+
+
 def compiling_filters(
     executor: Executor, density: Density, point: Floats
 ) -> AbstractContextManager[None]:

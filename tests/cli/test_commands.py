@@ -1,5 +1,6 @@
 import json
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ import pytest
 import bayesdsge as bd
 from bayesdsge.cli.main import main
 from bayesdsge.graph.records import estimation_of
+from bayesdsge.sampling import precompile
+from bayesdsge.sampling.executor import Executor
 from tests.toys import AR1, ar1_data, ar1_posterior
 
 PRIORS = """estimated_params;
@@ -201,3 +204,12 @@ def test_compare_puts_a_model_with_a_bound_on_the_same_observations(tmp_path, ca
     # Without states, the two then have the same likelihood.
     gap = bound["log_marginal_likelihood"] - linear["log_marginal_likelihood"]
     assert abs(gap) < 0.1
+
+
+@pytest.mark.parametrize(("flags", "jobs"), [([], 2), (["--scheduler", "unused"], 0)])
+def test_local_workers_start_before_the_model_is_read(study, monkeypatch, flags, jobs):
+    pool = Mock()
+    monkeypatch.setattr(Executor, "_pool", lambda _: pool)
+    monkeypatch.setattr(precompile, "has_been_compiled", lambda _: True)
+    assert main(["estimate", "missing.mod", "--out", "out", "--cores", "2", *flags]) == 1
+    assert pool.submit.call_count == jobs
