@@ -30,6 +30,7 @@ ROWS = {
     "peak": "peak.shares",
     "cores": "cores.speed_ups",
     "compilation": "commands.compilation",
+    "small-command": "commands.small_model",
     "sw-command": "commands.smets_wouters",
     "us-command": "commands.us_comparison",
     "euro-command": "commands.euro_comparison",

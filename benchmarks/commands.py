@@ -1,4 +1,5 @@
-"""Whole commands beside the first release: wall time on all cores, from start-up to the report."""
+"""Whole commands beside the first release, from start-up to the report: wall time on all cores,
+processor time and memory."""
 
 import json
 from collections.abc import Callable
@@ -9,7 +10,8 @@ from typing import Any
 from benchmarks.peers import release
 from benchmarks.peers.release import Installation, new_folder
 from benchmarks.races import race
-from benchmarks.session import Session
+from benchmarks.session import Line, Session, duration
+from benchmarks.timing import children_usage
 
 Job = Callable[[Installation], dict[str, Any]]
 _FEW_DRAWS = ("--draws", "10", "--tune", "10", "--no-figures")
@@ -19,9 +21,11 @@ _EVIDENCE_NOISE = 0.5
 
 def _run(installation: Installation, *arguments: str) -> dict[str, Any]:
     out = new_folder()
-    seconds, _ = installation.run("-m", "bayesdsge", *arguments, "--seed", "1", "--out", str(out))
+    command = "-m", "bayesdsge", *arguments, "--seed", "1", "--out", str(out)
+    with children_usage() as usage:
+        seconds, _ = installation.run(*command)
     fits = json.loads((out / "summary.json").read_text())["fits"]
-    return {"seconds": seconds, "value": fits, "release": release.COMMIT}
+    return {"seconds": seconds, "usage": usage, "value": fits, "release": release.COMMIT}
 
 
 def _short_run(installation: Installation, *arguments: str) -> float:
@@ -34,8 +38,18 @@ _fill_cache = cache(_short_run)
 
 
 def _beside_release(session: Session, work: str, job: Job, **options: Any) -> None:
-    ours = job(release.present())
-    race(session, work, ours, session.ask(release=lambda: job(release.first())), {}, **options)
+    ours, peers = job(release.present()), session.ask(release=lambda: job(release.first()))
+    race(session, work, ours, peers, {}, **options)
+    if peers and "usage" in ours:
+        mine, theirs = ours["usage"], peers["release"]["usage"]
+        for label, own, other, shown in (
+            ("Its processor time", mine.seconds, theirs.seconds, duration),
+            ("Its memory", mine.memory, theirs.memory, lambda size: f"{size / 1e9:.2f} GB"),
+        ):
+            if own and other:
+                session.add(
+                    Line(label, shown(own), f"release {shown(other)}", other / own, "", True)
+                )
 
 
 def _evidence(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> tuple[str, bool]:
@@ -73,6 +87,12 @@ def _real_data(session: Session, file: str) -> Path | None:
         session.notices.append(f"Skipped the command on {file}: it needs --data.")
         return None
     return (session.data_folder / file).resolve()
+
+
+def small_model(session: Session) -> None:
+    """Without the figures, whose time would hide the sampler's."""
+    work = "hybrid_nk, which has one mode, without the report"
+    _whole(session, work, (_FIRST_ORDER,), "estimate", "hybrid_nk", "--no-figures")
 
 
 def us_comparison(session: Session) -> None:

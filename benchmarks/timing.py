@@ -1,9 +1,14 @@
-"""Clocks that count processor time, so that other work on the machine matters little."""
+"""Peak memory, and clocks that count processor time, on which other work has little effect."""
 
 import os
+import re
+import threading
 import time
 import tracemalloc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 
 def best_time(call: Callable[[], object], budget: float) -> float:
@@ -43,3 +48,45 @@ def peak_memory(call: Callable[[], object]) -> int:
         return tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
+
+
+@dataclass
+class Usage:
+    seconds: float = 0.0  # of processor time
+    memory: int = 0  # the most bytes held at once; zero except under Linux
+
+
+@contextmanager
+def children_usage() -> Iterator[Usage]:
+    """Of the processes that start and end within the block, with their own children."""
+    usage, ended = Usage(), threading.Event()
+    earlier, before = set(_children("self")), sum(os.times()[2:4])
+
+    def watch() -> None:
+        while not ended.wait(1.0):
+            held = sum(map(_held_by_family, set(_children("self")) - earlier))
+            usage.memory = max(usage.memory, held)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield usage
+    finally:
+        ended.set()
+        watcher.join()
+        usage.seconds = sum(os.times()[2:4]) - before
+
+
+def _children(process: str) -> list[str]:
+    with suppress(OSError):  # it has just ended
+        lists = Path("/proc", process).glob("task/*/children")
+        return [child for file in lists for child in file.read_text().split()]
+    return []
+
+
+def _held_by_family(process: str) -> int:
+    """Proportional set sizes, in which a library that the processes share counts once."""
+    own = None
+    with suppress(OSError):
+        own = re.search(r"Pss:\s*(\d+)", Path("/proc", process, "smaps_rollup").read_text())
+    return (1024 * int(own[1]) if own else 0) + sum(map(_held_by_family, _children(process)))
