@@ -9,9 +9,9 @@ from typing import Any
 
 from benchmarks.peers import release
 from benchmarks.peers.release import Installation, new_folder
-from benchmarks.races import race
+from benchmarks.races import Results, race
 from benchmarks.session import Line, Session, duration
-from benchmarks.timing import children_usage
+from benchmarks.timing import Usage, children_usage
 
 Job = Callable[[Installation], dict[str, Any]]
 _FEW_DRAWS = ("--draws", "10", "--tune", "10", "--no-figures")
@@ -37,19 +37,21 @@ def _short_run(installation: Installation, *arguments: str) -> float:
 _fill_cache = cache(_short_run)
 
 
-def _beside_release(session: Session, work: str, job: Job, **options: Any) -> None:
+def _beside_release(
+    session: Session, work: str, job: Job, **options: Any
+) -> tuple[dict[str, Any], Results]:
     ours, peers = job(release.present()), session.ask(release=lambda: job(release.first()))
     race(session, work, ours, peers, {}, **options)
-    if peers and "usage" in ours:
-        mine, theirs = ours["usage"], peers["release"]["usage"]
-        for label, own, other, shown in (
-            ("Its processor time", mine.seconds, theirs.seconds, duration),
-            ("Its memory", mine.memory, theirs.memory, lambda size: f"{size / 1e9:.2f} GB"),
-        ):
-            if own and other:
-                session.add(
-                    Line(label, shown(own), f"release {shown(other)}", other / own, "", True)
-                )
+    return ours, peers
+
+
+def _add_usage(session: Session, ours: Usage, theirs: Usage) -> None:
+    for label, own, other, shown in (
+        ("Its processor time", ours.seconds, theirs.seconds, duration),
+        ("Its memory", ours.memory, theirs.memory, lambda size: f"{size / 1e9:.2f} GB"),
+    ):
+        if own and other:
+            session.add(Line(label, shown(own), f"release {shown(other)}", other / own, "", True))
 
 
 def _evidence(ours: list[dict[str, Any]], theirs: list[dict[str, Any]]) -> tuple[str, bool]:
@@ -79,7 +81,9 @@ def _whole(session: Session, work: str, before: tuple[Any, ...], *arguments: str
             _fill_cache(installation, *command)
         return _run(installation, *arguments)
 
-    _beside_release(session, work, job, compare=_evidence)
+    ours, peers = _beside_release(session, work, job, compare=_evidence)
+    if peers:
+        _add_usage(session, ours["usage"], peers["release"]["usage"])
 
 
 def _real_data(session: Session, file: str) -> Path | None:
